@@ -1,0 +1,1 @@
+"""The Agents that can take part in a run."""

@@ -1,0 +1,26 @@
+"""The names of what was recorded."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Names of the positions, the time, the state, and any known inputs beside the state."""
+
+    positions: tuple[str, ...] = ("x", "y")
+    time: str = "t"
+    state: str = "u"
+    inputs: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.positions, self.time, self.state, *self.inputs)
+
+    def neutral(self) -> "Columns":
+        """The same columns under the paper's names, which say nothing of the physics."""
+        return Columns(
+            positions=tuple(f"sensor_position_{i + 1}" for i in range(len(self.positions))),
+            time="measurement_time",
+            state="sensor_reading",
+            inputs=tuple(f"known_input_{i + 1}" for i in range(len(self.inputs))),
+        )

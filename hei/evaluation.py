@@ -1,0 +1,106 @@
+"""What an evaluator says of a law: a score during the search, and an audit after it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+from hei.language.tree import Law
+from hei.trial import Array, Trial
+
+Json: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Score:
+    """The paper's errors where they are defined, and under `full` the likelihood's figures."""
+
+    search_error: float | None = None
+    transfer_errors: Mapping[str, float] = field(default_factory=dict)
+    """By direction: `a_to_b` and `b_to_a`."""
+    log_evidence: float | None = None
+    """In nats, up to a constant that all laws on the same data share. Higher is better."""
+    misfit: float | None = None
+    """Reduced χ²: near 1 when only noise is left."""
+
+
+@dataclass(frozen=True, eq=False)
+class FieldEstimate:
+    """A field in physical units, indexed by its own arguments in the order written."""
+
+    name: str
+    arguments: tuple[str, ...]
+    values: Array
+    std: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """One trial's sealed frames beside a simulation of the law. Errors are RMS, in units of u."""
+
+    trial: int
+    times: Array
+    axes: tuple[Array, ...]
+    observed: Array
+    predicted: Array
+    error: float
+    noise_floor: float
+    persistence_error: float
+    """The error of "nothing changes"."""
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another law that the data cannot separate from the chosen one."""
+
+    law: Law
+    behind: float
+    """Nats of log evidence by which it trails; negative if it leads."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    adequate: bool
+    reasons: tuple[str, ...]
+    """Plain sentences that say why."""
+    misfit: float
+    sealed_misfit: float | None
+    log_evidence: float
+    noise: tuple[float, ...]
+    """Each trial's estimated noise, as a standard deviation in units of u."""
+    rivals: tuple[Rival, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """The last word on one law. `axes` are the positions on which `fields` are given."""
+
+    law: Law
+    search_error: float | None
+    sealed_error: float | None
+    axes: Mapping[str, Array]
+    fields: tuple[FieldEstimate, ...]
+    verdict: Verdict | None = None
+    forecasts: tuple[Forecast, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Evaluator(Protocol):
+    """Built from the visible frames alone.
+
+    Each answer depends on the law and the data, never on what was asked before, so that runs
+    replay and resume. A law that cannot be fitted raises `NumericalError`. Calls may come from
+    several threads at once.
+    """
+
+    def score(self, law: Law) -> Score: ...
+
+    def evidence(self, law: Law) -> Json:
+        """The fitted fields and their diagnostics, for the Agent."""
+
+
+class Auditor(Protocol):
+    """The only code that is handed the sealed frames, once the search has ended."""
+
+    def __call__(
+        self, law: Law, trials: Sequence[Trial], others: Sequence[tuple[Law, Score]] = ()
+    ) -> Audit: ...
