@@ -1,0 +1,257 @@
+"""A law in mathematical notation: plain Unicode, LaTeX and SymPy.
+
+`Notation` decides what needs brackets, and spells the pieces as plain text. Another notation
+overrides only the spelling.
+"""
+
+import operator
+import re
+import unicodedata
+from enum import IntEnum
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+from hei.columns import Columns
+from hei.language.tree import Binary, Call, Column, Derivative, Field, Law, Negate, Node, Number
+
+if TYPE_CHECKING:
+    import sympy
+
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+GREEK = {
+    name: unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}")
+    for name in re.findall(
+        r"\w+",
+        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi "
+        "psi omega",
+    )
+}
+
+
+class Binding(IntEnum):
+    """How tightly a piece holds together."""
+
+    SUM = 0
+    QUOTIENT = 1
+    PRODUCT = 2
+    POWER = 3
+    ATOM = 4
+
+
+class Piece(NamedTuple):
+    text: str
+    binding: Binding = Binding.ATOM
+    negative: bool = False
+    """It starts with a minus sign, so it needs brackets after any operator."""
+    numeric: bool = False
+    """It starts with a digit, so it needs a visible sign after another factor."""
+
+
+class Notation:
+    plus, minus, equals, sign, space, dot, partial = " + ", " − ", " = ", "−", " ", "·", "∂"
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        # `head_depth` would not read as a derivative, and `u_x` could be a column.
+        self.subscripts = all(len(name) == 1 for name in (*columns.positions, columns.time)) and (
+            not any("_" in name for name in columns.names)
+        )
+
+    def lines(self, rhs: Node) -> list[str]:
+        """The left side with the first term, then each further term with its sign."""
+        rate = self.piece(Derivative(Column(self.columns.state), self.columns.time))
+        first, *others = self._terms(rhs)
+        return [rate.text + self.equals + first.text, *(term.text for term in others)]
+
+    def piece(self, node: Node) -> Piece:
+        match node:
+            case Column(name):
+                return Piece(self.name(name))
+            case Number(value) if value < 0:
+                return self.piece(Negate(Number(-value)))
+            case Number(value):
+                return self.number(*repr(value).split("e"))._replace(numeric=True)
+            case Field(index, arguments):
+                return Piece(self.field(index, [self.name(name) for name in arguments]))
+            case Negate(operand):
+                inner = self._held(operand, Binding.QUOTIENT)
+                return Piece(self.sign + inner.text, min(inner.binding, Binding.PRODUCT), True)
+            case Call(function, operand):
+                return Piece(self.call(function.lower(), self.piece(operand).text))
+            case Derivative():
+                return self._derivative(node)
+            case Binary("*", left, right):
+                return self._product(left, right)
+            case Binary("/", left, right):
+                return self.quotient(left, right)
+            case Binary("^", left, right):
+                base = self._held(left, Binding.ATOM)
+                return Piece(self.power(base.text, right), Binding.POWER, numeric=base.numeric)
+        terms = self._terms(node)
+        return terms[0]._replace(text="".join(term.text for term in terms), binding=Binding.SUM)
+
+    def _terms(self, node: Node) -> list[Piece]:
+        if not isinstance(node, Binary) or node.operator not in "+-":
+            return [self.piece(node)]
+        sign = self.plus if node.operator == "+" else self.minus
+        last = self._held(node.right, Binding.QUOTIENT)
+        return [*self._terms(node.left), Piece(sign + last.text)]
+
+    def _held(self, node: Node, binding: Binding, *, leading: bool = False) -> Piece:
+        """The node, in brackets unless it holds together at least as tightly as `binding`."""
+        piece = self.piece(node)
+        if piece.binding >= binding and (leading or not piece.negative):
+            return piece
+        return Piece(self.brackets(piece.text))
+
+    def _product(self, left: Node, right: Node) -> Piece:
+        first = self._held(left, Binding.PRODUCT, leading=True)
+        second = self._held(right, Binding.PRODUCT)
+        between = self.dot if second.numeric else self.space
+        return first._replace(text=first.text + between + second.text, binding=Binding.PRODUCT)
+
+    def _derivative(self, node: Node) -> Piece:
+        coordinates: list[str] = []
+        while isinstance(node, Derivative):
+            coordinates.insert(0, self.name(node.coordinate))
+            node = node.operand
+        operand = self.piece(node).text
+        if self.subscripts and isinstance(node, Column):
+            return Piece(self.subscript(operand, coordinates))
+        if self.subscripts:
+            return Piece(self.nabla(coordinates) + self.brackets(operand), Binding.PRODUCT)
+        runs = [(name, len(list(run))) for name, run in groupby(coordinates)]
+        below = "".join(self.partial + self._raised(name, order) for name, order in runs)
+        above = self._raised(self.partial, len(coordinates))
+        above += operand if isinstance(node, Column) else self.brackets(operand)
+        return self.leibniz(above, below)
+
+    def _raised(self, base: str, order: int) -> str:
+        return base if order == 1 else self.power(base, Number(order))
+
+    def name(self, name: str) -> str:
+        return name
+
+    def number(self, mantissa: str, exponent: str | None = None) -> Piece:
+        if exponent is None:
+            return Piece(mantissa)
+        return Piece(f"{mantissa}e{int(exponent)}", Binding.PRODUCT)
+
+    def field(self, index: int, arguments: list[str]) -> str:
+        return f"C{index}({','.join(arguments)})" if arguments else f"C{index}"
+
+    def brackets(self, inner: str) -> str:
+        return f"({inner})"
+
+    def call(self, function: str, operand: str) -> str:
+        return f"{function}({operand})"
+
+    def quotient(self, above: Node, below: Node) -> Piece:
+        first = self._held(above, Binding.PRODUCT, leading=True)
+        text = f"{first.text}/{self._held(below, Binding.POWER).text}"
+        return first._replace(text=text, binding=Binding.QUOTIENT)
+
+    def power(self, base: str, exponent: Node) -> str:
+        text = self._held(exponent, Binding.ATOM).text
+        return base + text.translate(_SUPERSCRIPTS) if text.isdecimal() else f"{base}^{text}"
+
+    def subscript(self, base: str, coordinates: list[str]) -> str:
+        return f"{base}_{''.join(coordinates)}"
+
+    def nabla(self, coordinates: list[str]) -> str:
+        return self.partial + "".join(coordinates)
+
+    def leibniz(self, above: str, below: str) -> Piece:
+        return Piece(f"{above}/{below}", Binding.QUOTIENT)
+
+
+class _Latex(Notation):
+    minus, sign, space, dot, partial = " - ", "-", r"\,", r" \cdot ", r"\partial "
+
+    def name(self, name: str) -> str:
+        if name in GREEK:
+            return rf"{{\{name}}}"
+        escaped = name.replace("_", r"\_")
+        return name if len(name) == 1 else rf"\mathrm{{{escaped}}}"
+
+    def number(self, mantissa: str, exponent: str | None = None) -> Piece:
+        if exponent is None:
+            return Piece(mantissa)
+        return Piece(rf"{mantissa} \times 10^{{{int(exponent)}}}", Binding.PRODUCT)
+
+    def field(self, index: int, arguments: list[str]) -> str:
+        return f"C_{{{index}}}" + (f"({','.join(arguments)})" if arguments else "")
+
+    def brackets(self, inner: str) -> str:
+        return rf"\left({inner}\right)"
+
+    def call(self, function: str, operand: str) -> str:
+        if function == "sqrt":
+            return rf"\sqrt{{{operand}}}"
+        if function == "abs":
+            return rf"\left|{operand}\right|"
+        return rf"\operatorname{{{function}}}{self.brackets(operand)}"
+
+    def quotient(self, above: Node, below: Node) -> Piece:
+        piece = self.leibniz(self.piece(above).text, self.piece(below).text)
+        # Without a sign between them, 2 and ½ would read as a mixed number.
+        return piece._replace(numeric=isinstance(above, Number))
+
+    def power(self, base: str, exponent: Node) -> str:
+        return f"{base}^{{{self.piece(exponent).text}}}"
+
+    def subscript(self, base: str, coordinates: list[str]) -> str:
+        return f"{base}_{{{''.join(coordinates)}}}"
+
+    def nabla(self, coordinates: list[str]) -> str:
+        return self.subscript(r"\partial", coordinates)
+
+    def leibniz(self, above: str, below: str) -> Piece:
+        return Piece(rf"\frac{{{above}}}{{{below}}}", Binding.PRODUCT)
+
+
+def readable(law: Law) -> str:
+    """One line of Unicode, such as `u_t = ∂x(C0(x,y) u_x) − u²`."""
+    return "".join(Notation(law.columns).lines(law.rhs))
+
+
+def latex(law: Law) -> str:
+    """The equation for a math environment, without delimiters. It needs only amsmath."""
+    return "".join(_Latex(law.columns).lines(law.rhs))
+
+
+def to_sympy(law: Law) -> "sympy.Eq":
+    """The equation with its derivatives unevaluated. Columns are never parsed, only named."""
+    import sympy
+
+    columns = law.columns
+    coordinates = {name: sympy.Symbol(name) for name in (*columns.positions, columns.time)}
+    arithmetic = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+    def build(node: Node) -> "sympy.Expr":
+        match node:
+            case Column(name) if name in coordinates:
+                return coordinates[name]
+            case Column(name):
+                return sympy.Function(name)(*coordinates.values())
+            case Number(value):
+                return sympy.Integer(value) if isinstance(value, int) else sympy.Float(value)
+            case Field(_, ()):
+                return sympy.Symbol(node.name)
+            case Field(_, arguments):
+                return sympy.Function(node.name)(*(coordinates[name] for name in arguments))
+            case Negate(operand):
+                return -build(operand)
+            case Call(function, operand):
+                name = function.lower().replace("arc", "a").replace("abs", "Abs")
+                return getattr(sympy, name)(build(operand))
+            case Derivative(operand, coordinate):
+                return sympy.Derivative(build(operand), coordinates[coordinate])
+        assert isinstance(node, Binary)
+        left, right = build(node.left), build(node.right)
+        if node.operator == "^":
+            return sympy.Pow(left, right, evaluate=False)
+        return arithmetic[node.operator](left, right)
+
+    rate = Derivative(Column(columns.state), columns.time)
+    return sympy.Eq(build(rate), build(law.rhs), evaluate=False)
