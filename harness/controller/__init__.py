@@ -1,0 +1,1 @@
+"""The conversation with the Agent: its phases, its budgets and its workspace."""

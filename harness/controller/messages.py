@@ -1,0 +1,73 @@
+"""The shape of the controller's messages, for those who write them and those who read them."""
+
+import json
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+from harness.agents.base import Message, ToolCall
+
+TOOL = "bash"
+
+
+class Notice(StrEnum):
+    """A user message from the controller. Its first line is its title in square brackets."""
+
+    task = "Task"
+    checkpoint = "Observation checkpoint"
+    progress = "Checkpoint progress"
+    transition = "Search-phase transition"
+    reminder = "No-score reminder"
+    selection = "Selection instruction"
+    no_action = "No action"
+    truncated = "Truncated reply"
+
+
+def notice_of(message: Message) -> Notice | None:
+    if message.role != "user":
+        return None
+    return next((notice for notice in Notice if message.content.startswith(f"[{notice}]")), None)
+
+
+@dataclass(frozen=True)
+class ToolResult:
+    """A command's output and error streams as one text. No exit code: rejected, or timed out."""
+
+    output: str
+    exit_code: int | None
+
+
+def finished(output: str, exit_code: int) -> str:
+    return _closed(output, f"exit code {exit_code}")
+
+
+def timed_out(output: str, seconds: float) -> str:
+    return _closed(output, f"timed out after {seconds:g} s")
+
+
+def rejected(reason: str) -> str:
+    return _closed(reason, "rejected: nothing was run")
+
+
+def _closed(output: str, last_line: str) -> str:
+    return f"{output.removesuffix(chr(10))}\n[{last_line}]"
+
+
+def result_of(message: Message) -> ToolResult:
+    output, _, last_line = message.content.rpartition("\n")
+    code = re.fullmatch(r"\[exit code (-?\d{1,9})\]", last_line)
+    return ToolResult(output, int(code[1]) if code else None)
+
+
+def bash_call(call_id: str, command: str) -> ToolCall:
+    return ToolCall(call_id, TOOL, json.dumps({"command": command}))
+
+
+def command_of(call: ToolCall) -> str | None:
+    """The command of a well-formed call."""
+    try:
+        arguments = json.loads(call.arguments)
+    except (ValueError, RecursionError):
+        return None
+    command = arguments.get("command") if isinstance(arguments, dict) else None
+    return command if call.name == TOOL and isinstance(command, str) else None
