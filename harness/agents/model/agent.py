@@ -1,0 +1,152 @@
+"""The model Agent: one reply a turn, however many requests that takes."""
+
+import math
+import os
+import random
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from harness.agents.base import AgentError, Message
+from harness.agents.model import usage
+from harness.agents.model.context import already_shortened, next_to_shorten
+from harness.agents.model.faults import REMEDIES, Fault, Overflow, Transient
+from harness.agents.model.keys import key_for
+from harness.agents.model.reply import read_reply
+from harness.agents.model.request import request_body
+from harness.agents.model.settings import ModelSettings
+
+_LONGEST_BACKOFF = 60
+_ROOM_FOR_A_REPLY = 0.2
+# No tokenizer gets this many characters into a token, on average.
+_IMPLAUSIBLE_CHARACTERS_A_TOKEN = 8
+
+
+@dataclass
+class _Turn:
+    """What it has taken so far to get one reply."""
+
+    conversation: Sequence[Message]
+    deadline: float
+    shortened: list[str] = field(default_factory=list)
+    retried: list[str] = field(default_factory=list)
+    usages: list[usage.Tokens] = field(default_factory=list)
+
+    @property
+    def all_shortened(self) -> set[str]:
+        return {*already_shortened(self.conversation), *self.shortened}
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0)
+
+
+class ModelAgent:
+    """`seconds_left` gives what remains of the run's time, and `notify` is told of each delay."""
+
+    def __init__(
+        self,
+        settings: ModelSettings,
+        *,
+        seconds_left: Callable[[], float] = lambda: math.inf,
+        notify: Callable[[str], None] = lambda note: None,
+        environ: Mapping[str, str] = os.environ,
+    ) -> None:
+        self._settings = settings
+        self._key = key_for(settings.base_url, environ)
+        self._seconds_left = seconds_left
+        self._notify = notify
+
+    def reply(self, conversation: Sequence[Message]) -> Message:
+        self._check_token_cap(conversation)
+        seconds = min(self._settings.reply_seconds, self._seconds_left())
+        turn = _Turn(conversation, time.monotonic() + seconds)
+        self._fit_stated_context(turn)
+        while True:
+            try:
+                return self._request(turn)
+            except Fault as fault:
+                if not self._recover(turn, fault):
+                    raise self._ending(turn, fault) from None
+
+    def _request(self, turn: _Turn) -> Message:
+        from harness.agents.model.transport import post  # `openai` takes a second to import.
+
+        body = self._body(turn)
+        seconds = min(self._settings.request_seconds, turn.seconds_left)
+        answer = post(self._settings.base_url, self._key, body, seconds)
+        counted = usage.read_usage(answer.get("usage"))
+        turn.usages.append(
+            counted or usage.plain_usage(usage.estimate(body), usage.estimate(answer["choices"]))
+        )
+        message = read_reply(answer, turn.conversation)
+        events = {
+            "usage_estimated": counted is None,
+            "shortened": turn.shortened,
+            "retried": turn.retried,
+            "history_dropped": counted and self._history_dropped(turn, body, counted),
+        }
+        details = {"usage": usage.add(turn.usages)} | {k: v for k, v in events.items() if v}
+        return replace(message, details=message.details | details)
+
+    def _body(self, turn: _Turn) -> dict[str, Any]:
+        return request_body(self._settings, turn.conversation, turn.all_shortened)
+
+    def _recover(self, turn: _Turn, fault: Fault) -> bool:
+        if isinstance(fault, Overflow):
+            return self._shorten(turn)
+        return isinstance(fault, Transient) and self._wait(turn, fault)
+
+    def _shorten(self, turn: _Turn) -> bool:
+        calls = next_to_shorten(turn.conversation, turn.all_shortened)
+        if calls:
+            self._notify(f"The context is full: shortening {len(calls)} of the tool outputs.")
+        turn.shortened += calls
+        return bool(calls)
+
+    def _wait(self, turn: _Turn, fault: Transient) -> bool:
+        backoff = min(self._settings.backoff_seconds * 2 ** len(turn.retried), _LONGEST_BACKOFF)
+        # The jitter keeps the runs of one benchmark from all coming back at once.
+        pause = max(fault.retry_after, backoff * random.uniform(0.75, 1.25))
+        if len(turn.retried) >= self._settings.retries or pause >= turn.seconds_left:
+            return False
+        turn.retried.append(fault.event)
+        self._notify(f"The model server {fault.event}: trying again in {pause:.0f} s.")
+        time.sleep(pause)
+        return True
+
+    def _ending(self, turn: _Turn, fault: Fault) -> AgentError:
+        tries = f", on try {len(turn.retried) + 1}" if turn.retried else ""
+        return AgentError(
+            fault.ending,
+            f"The model server at {self._settings.base_url} {fault.event}{tries}: "
+            f"{REMEDIES[fault.ending]}.",
+        )
+
+    def _check_token_cap(self, conversation: Sequence[Message]) -> None:
+        cap = self._settings.max_total_tokens
+        spent = usage.count_tokens(conversation)["total_tokens"]
+        if cap is not None and spent >= cap:
+            raise AgentError(
+                "token_cap",
+                f"The run has used {spent:,} tokens and its cap is {cap:,}: raise --max-tokens.",
+            )
+
+    def _fit_stated_context(self, turn: _Turn) -> None:
+        """For servers that never report an overflow."""
+        if window := self._settings.context_tokens:
+            room = window * (1 - _ROOM_FOR_A_REPLY)
+            while usage.estimate(self._body(turn)) > room and self._shorten(turn):
+                pass
+
+    def _history_dropped(self, turn: _Turn, body: dict[str, Any], counted: usage.Tokens) -> bool:
+        """Ollama forgets what is past its window, and only its count of the prompt shows it."""
+        sent = sum(len(word) for m in body["messages"] for word in m["content"].split())
+        dropped = sent > _IMPLAUSIBLE_CHARACTERS_A_TOKEN * counted["prompt_tokens"]
+        if dropped and not any(m.details.get("history_dropped") for m in turn.conversation):
+            self._notify(
+                f"The model server read only {counted['prompt_tokens']:,} tokens and seems to drop "
+                "old messages: enlarge its window, and state it as context_tokens."
+            )
+        return dropped

@@ -1,0 +1,125 @@
+"""One request through the `openai` package, with a deadline and with no key but the given one."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import anyio
+import openai
+from anyio.from_thread import start_blocking_portal
+
+from harness.agents.model.address import Origin
+from harness.agents.model.faults import Fault, Transient, classify
+from harness.agents.model.keys import Key
+from harness.agents.model.request import encodable
+
+_HEADERS = {"host", "accept", "accept-encoding", "content-type", "content-length", "user-agent"}
+_LARGEST_ANSWER = 32 * 2**20
+_CONNECT_SECONDS = 30
+_LONGEST_QUOTE = 300
+# Servers that check no key are given such as "EMPTY" or "x", which occur in honest replies.
+_SHORTEST_SECRET = 8
+
+
+class _Response(NamedTuple):
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+
+
+def post(base_url: str, key: Key | None, body: dict[str, Any], seconds: float) -> dict[str, Any]:
+    """An answer that has a message, or else a `Fault`. Neither holds the key."""
+    try:
+        # The package's timeout is per read, so only cancellation gives a real deadline. The
+        # portal's own thread lets this work under a running event loop, as in a notebook.
+        with start_blocking_portal() as portal:
+            response = portal.call(_exchange, base_url, key, body, seconds)
+    except TimeoutError:
+        raise Transient("model_timeout", f"gave no reply within {seconds:.3g} s") from None
+    except Fault:
+        raise
+    except Exception as error:  # A body that breaks off raises the HTTP library's own errors.
+        cause = _quote(str(error.__cause__ or error) or type(error).__name__, key)
+        raise Transient("model_unavailable", f"could not be reached ({cause})") from None
+    return _answer(response, key)
+
+
+async def _exchange(
+    base_url: str, key: Key | None, body: dict[str, Any], seconds: float
+) -> _Response:
+    with anyio.fail_after(seconds):
+        async with _client(base_url, key) as client:
+            create = client.chat.completions.with_streaming_response.create
+            try:
+                async with create(model=body["model"], messages=[], extra_body=body) as response:
+                    received = bytearray()
+                    async for chunk in response.iter_bytes():
+                        received += chunk
+                        if len(received) > _LARGEST_ANSWER:
+                            raise Fault("model_bad_reply", "sent an answer without end")
+                    return _Response(response.status_code, response.headers, bytes(received))
+            except openai.APIStatusError as error:
+                return _Response(error.status_code, error.response.headers, error.response.content)
+
+
+def _client(base_url: str, key: Key | None) -> openai.AsyncOpenAI:
+    async def set_headers(request: Any) -> None:
+        # The package adds what it finds in OPENAI_* variables, whoever the server is.
+        for name in set(request.headers) - _HEADERS:
+            del request.headers[name]
+        if key:
+            request.headers["authorization"] = f"Bearer {key.secret}"
+
+    return openai.AsyncOpenAI(
+        base_url=base_url,
+        api_key="set by the hook",
+        max_retries=0,
+        timeout=openai.Timeout(None, connect=_CONNECT_SECONDS),
+        http_client=openai.DefaultAsyncHttpxClient(
+            follow_redirects=False,
+            trust_env=not Origin.of(base_url).is_loopback,  # A proxy's loopback is not ours.
+            event_hooks={"request": [set_headers]},
+        ),
+    )
+
+
+def _answer(response: _Response, key: Key | None) -> dict[str, Any]:
+    text = response.body.decode("utf-8-sig", "replace")
+    try:
+        answer = encodable(_without_key(json.loads(text, parse_constant=lambda _: None), key))
+    except (ValueError, RecursionError):
+        answer = None
+    status, said = response.status, text
+    match answer:
+        case {"choices": [{"message": dict()}, *_]} if status < 300:
+            return dict(answer)
+        case {"error": {"message": str(said), "code": int(code)}} if status < 300 <= code:
+            status = code  # A gateway sends 200 before it hears from the provider.
+        case {"error": {"message": str(said)}} | {"error": str(said)} | {"message": str(said)}:
+            pass
+    if 300 <= status < 400:
+        said = f"to {response.headers.get('location', 'nowhere')}"
+    raise classify(status, text, _quote(said, key), response.headers)
+
+
+def _without_key(value: Any, key: Key | None) -> Any:
+    if key is None or len(key.secret) < _SHORTEST_SECRET:
+        return value
+    match value:
+        case str():
+            return value.replace(key.secret, "[key]")
+        case list():
+            return [_without_key(item, key) for item in value]
+        case dict():
+            return {_without_key(k, key): _without_key(v, key) for k, v in value.items()}
+    return value
+
+
+def _quote(text: str, key: Key | None) -> str:
+    """A server's words on one printable line, without the key, whole or half masked."""
+    if key:
+        text = text.replace("\\/", "/").replace(key.secret, "[key]")
+    words = "".join(c if c.isprintable() else " " for c in text[: 10 * _LONGEST_QUOTE]).split()
+    line = " ".join("[key]" if re.search(r"\*{3}", word) else word for word in words)
+    return line if len(line) <= _LONGEST_QUOTE else line[:_LONGEST_QUOTE] + "..."
