@@ -1,0 +1,182 @@
+"""Pointwise expressions as a graph in which equal sub-expressions are one node.
+
+Arithmetic on expressions folds constants, zeros and ones, and does nothing more. Every walk is a
+loop, because a derivative can be far deeper than the text that it came from.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from threading import Lock
+from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from hei.language.functions import FUNCTIONS
+from hei.trial import Array
+
+
+class Expr:
+    """A function of the jets and coordinates at one point. Equal expressions compare equal."""
+
+    def __add__(self, other: "Expr") -> "Expr":
+        return apply("+", self, other)
+
+    def __sub__(self, other: "Expr") -> "Expr":
+        return apply("-", self, other)
+
+    def __mul__(self, other: "Expr") -> "Expr":
+        return apply("*", self, other)
+
+    def __truediv__(self, other: "Expr") -> "Expr":
+        return apply("/", self, other)
+
+    def __pow__(self, other: "Expr") -> "Expr":
+        return apply("^", self, other)
+
+    def __neg__(self) -> "Expr":
+        return apply("NEGATE", self)
+
+
+@dataclass(frozen=True)
+class Constant(Expr):
+    value: float
+
+
+@dataclass(frozen=True)
+class Coordinate(Expr):
+    """A position or the time, by its column name."""
+
+    name: str
+
+
+@dataclass(frozen=True, order=True)
+class Jet(Expr):
+    """A spatial derivative of the state or of a known input, with one order a position."""
+
+    column: str
+    orders: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Operation(Expr):
+    """Made only by `apply`, which interns it, so that identity is equality."""
+
+    name: str
+    operands: tuple[Expr, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return apply, (self.name, *self.operands)
+
+    def __repr__(self) -> str:
+        # Written out in full, a small graph can be exponentially long.
+        return f"<Operation {self.name} of {len(in_order([self]))} nodes>"
+
+
+Lookup: TypeAlias = Callable[[Jet | Coordinate], Array | float]
+
+ZERO, ONE, TWO = Constant(0.0), Constant(1.0), Constant(2.0)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """Cubes and fourth powers are products, which are many times faster than `pow`."""
+    if np.ndim(exponent) == 0 and exponent in (3, 4):
+        square = base * base
+        return square * (base if exponent == 3 else square)
+    return base**exponent
+
+
+_ROUTINES: Mapping[str, Callable[..., Any]] = {
+    **FUNCTIONS,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": _power,
+    "NEGATE": np.negative,
+    "SIGN": np.sign,
+}
+_interned: WeakValueDictionary[tuple[str, tuple[Expr, ...]], Operation] = WeakValueDictionary()
+_interning = Lock()
+
+
+def apply(name: str, *operands: Expr) -> Expr:
+    """An operator or function of the language, `NEGATE` or `SIGN`, applied to `operands`."""
+    values = [np.float64(each.value) for each in operands if isinstance(each, Constant)]
+    if len(values) == len(operands):
+        with np.errstate(all="ignore"):
+            return Constant(float(_ROUTINES[name](*values)))
+    if values and (shorter := _without_identities(name, *operands)) is not None:
+        return shorter
+    with _interning:
+        return _interned.setdefault((name, operands), Operation(name, operands))
+
+
+def _without_identities(name: str, left: Expr, right: Expr) -> Expr | None:
+    match name, left, right:
+        case ("+" | "-", _, Constant(0.0)) | ("*" | "/" | "^", _, Constant(1.0)):
+            return left
+        case ("+", Constant(0.0), _) | ("*", Constant(1.0), _):
+            return right
+        case ("*" | "/", Constant(0.0), _) | ("*", _, Constant(0.0)):
+            return ZERO
+        case "-", Constant(0.0), _:
+            return -right
+        case "^", _, Constant(0.0):
+            return ONE
+    return None
+
+
+def in_order(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Each distinct node once, after its operands. The walk stops at `known` nodes."""
+    done: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, operands_done = stack.pop()
+        if node in done or node in known:
+            continue
+        if operands_done or not isinstance(node, Operation):
+            done[node] = None
+        else:
+            stack.append((node, True))
+            stack.extend((operand, False) for operand in reversed(node.operands))
+    return list(done)
+
+
+def jets(expr: Expr) -> frozenset[Jet]:
+    return frozenset(node for node in in_order([expr]) if isinstance(node, Jet))
+
+
+def evaluate(expr: Expr, lookup: Lookup) -> Array | float:
+    """The value, NaN or infinite where undefined. It may be the very array that `lookup` gave."""
+    return evaluate_all([expr], lookup)[0]
+
+
+def evaluate_all(exprs: Sequence[Expr], lookup: Lookup) -> list[Array | float]:
+    """Several values at once, with what they share computed once and freed after its last use."""
+    nodes, all_uses = _plan(tuple(exprs))
+    uses = dict(all_uses)
+    values: dict[Expr, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if isinstance(node, Operation):
+                values[node] = _ROUTINES[node.name](*(values[each] for each in node.operands))
+                for operand in node.operands:
+                    uses[operand] -= 1
+                    if not uses[operand]:
+                        del values[operand]
+            elif isinstance(node, Constant):
+                values[node] = np.float64(node.value)
+            elif isinstance(node, Jet | Coordinate):
+                values[node] = np.asarray(lookup(node), dtype=np.float64)[()]
+    return [values[expr] for expr in exprs]
+
+
+@lru_cache(maxsize=256)
+def _plan(exprs: tuple[Expr, ...]) -> tuple[list[Expr], Counter[Expr]]:
+    nodes = in_order(exprs)
+    uses = Counter(exprs)
+    uses.update(each for node in nodes if isinstance(node, Operation) for each in node.operands)
+    return nodes, uses

@@ -1,0 +1,40 @@
+"""The text of a candidate, and refusals that point into it."""
+
+import re
+from dataclasses import dataclass
+
+from hei.errors import CandidateError
+
+HEADER = "field-eqgpt/measured-law@1"
+
+_ANY_HEADER = re.compile(r"\s*(field-eqgpt/\S*)")
+_EXCERPT = 24
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+
+    def error(self, code: str, at: int, problem: str) -> CandidateError:
+        """A refusal that gives the line, the column and the text found there."""
+        line = self.text.count("\n", 0, at) + 1
+        column = at - self.text.rfind("\n", 0, at)
+        rest = self.text[at:].strip().partition("\n")[0].rstrip()
+        place = f"at {quoted(rest)}" if rest else "at the end"
+        return CandidateError(code, f"Line {line}, column {column}, {place}: {problem}.")
+
+    def equation(self, *, header: bool) -> str:
+        """The text with its header blanked, so that every place keeps its number."""
+        found = _ANY_HEADER.match(self.text)
+        if found is None and header:
+            raise self.error("missing_header", 0, f"the first line must be {HEADER}")
+        if found is None:
+            return self.text
+        if found[1] != HEADER:
+            raise self.error("bad_header", found.start(1), f"the only known header is {HEADER}")
+        return " " * found.end() + self.text[found.end() :]
+
+
+def quoted(text: str) -> str:
+    """A short quotation in which no character can act on a terminal."""
+    return repr(text if len(text) <= _EXCERPT else text[:_EXCERPT] + "...")
