@@ -1,0 +1,235 @@
+"""The seven `pde` actions. Each answers with one versioned JSON record, refusals too."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from hei.archive import Archive, Entry, Failure
+from hei.columns import Columns
+from hei.errors import CandidateError, CodedError, NumericalError
+from hei.evaluation import Evaluator, Json, Score
+from hei.language import Law, canonical, parse, size, term_count
+from hei.language.source import quoted
+
+RECORD_FORMAT = "her-pde/pde-record@1"
+LARGEST_BATCH = 32
+ORDERS = ("best", "chronological")
+
+_MOST_WORKERS = 4
+
+
+class Desk:
+    """The Agent's side of HEI. It takes texts, never paths, and serves one caller at a time.
+
+    `entries` restores an archive. `on_entry` is told of each new entry before it is archived.
+    `workers` threads evaluate a batch; the records do not depend on how many there are.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        columns: Columns,
+        *,
+        wide: bool,
+        budget: int,
+        entries: Iterable[Entry] = (),
+        on_entry: Callable[[Entry], None] | None = None,
+        workers: int | None = None,
+    ) -> None:
+        self.archive = Archive(entries)
+        self.submitted: Entry | None = None
+        self._evaluator = evaluator
+        self._columns = columns
+        self._wide = wide
+        self._budget = budget
+        self._on_entry = on_entry
+        self._workers = workers or min(_available_cores(), _MOST_WORKERS)
+
+    @property
+    def remaining(self) -> int:
+        return max(self._budget - len(self.archive), 0)
+
+    def status(self) -> Json:
+        submitted = self.submitted.id if self.submitted else None
+        valid = len(self.archive.ranked())
+        counts = {"valid": valid, "failed": len(self.archive) - valid}
+        return self._record("status", **counts, best=self._best(), submitted=submitted)
+
+    def validate(self, text: str) -> Json:
+        law = self._read(text)
+        if isinstance(law, CandidateError):
+            return self._refusal("validate", law, status="invalid")
+        known = self.archive.find(law)
+        return self._record(
+            "validate", status="valid", **_described(law), scored_as=known.id if known else None
+        )
+
+    def score(self, text: str) -> Json:
+        return self._scored(self._read(text), self._evaluate)
+
+    def score_batch(self, texts: Sequence[str]) -> Json:
+        """`results` holds the records that `score` would give, one call after another."""
+        if not 1 <= len(texts) <= LARGEST_BATCH:
+            problem = f"A batch takes 1 to {LARGEST_BATCH} candidates, but this has {len(texts)}."
+            return self._refusal("score-batch", CodedError("batch_size", problem))
+        readings = [self._read(text) for text in texts]
+        new = {law: None for law in readings if isinstance(law, Law) and not self.archive.find(law)}
+        affordable = [] if self.submitted else list(new)[: self.remaining]
+        pool = ThreadPoolExecutor(self._workers, thread_name_prefix="hei-score")
+        try:
+            pending: dict[Law, Future[Score | Failure]] = {
+                law: pool.submit(self._evaluate, law) for law in affordable
+            }
+            results = [self._scored(each, lambda law: pending[law].result()) for each in readings]
+        finally:
+            # An interrupt must not wait for the rest of the batch.
+            pool.shutdown(wait=False, cancel_futures=True)
+        return self._record("score-batch", results=results, best=self._best())
+
+    def history(self, limit: int | None = None, order: str = "chronological") -> Json:
+        """The best `limit` entries, with failures last; or the latest `limit`, oldest first."""
+        if order not in ORDERS or (limit is not None and limit < 1):
+            problem = f"The limit must be 1 or more, and the order {' or '.join(ORDERS)}."
+            return self._refusal("history", CodedError("bad_argument", problem))
+        entries = list(self.archive)
+        if order == "best":
+            entries = sorted(entries, key=lambda entry: entry.standing)[:limit]
+        elif limit:
+            entries = entries[-limit:]
+        ranks = self.archive.ranks()
+        shown = [_summary(entry, ranks) for entry in entries]
+        return self._record("history", order=order, total=len(self.archive), entries=shown)
+
+    def evidence(self, candidate_id: str) -> Json:
+        try:
+            entry = self._valid(candidate_id)
+            evidence = _finite(self._evaluator.evidence(entry.law))
+        except CodedError as error:
+            return self._refusal("evidence", error)
+        return self._record("evidence", candidate_id=entry.id, law=entry.text, evidence=evidence)
+
+    def submit(self, candidate_id: str) -> Json:
+        try:
+            entry = self._valid(candidate_id)
+        except CodedError as error:
+            return self._refusal("submit", error)
+        if self.submitted not in (None, entry):
+            return self._refusal("submit", _SEARCH_OVER)
+        self.submitted = entry
+        return self._record("submit", **_summary(entry, self.archive.ranks()))
+
+    def _read(self, text: str) -> Law | CandidateError:
+        try:
+            return parse(text, self._columns, wide=self._wide, header=True)
+        except CandidateError as error:
+            return error
+
+    def _scored(
+        self, law: Law | CandidateError, evaluate: Callable[[Law], Score | Failure]
+    ) -> Json:
+        if isinstance(law, CandidateError):
+            return self._refusal("score", law, status="invalid")
+        if self.submitted:
+            return self._refusal("score", _SEARCH_OVER, status="refused")
+        known = self.archive.find(law)
+        if not known and not self.remaining:
+            problem = f"All {self._budget} evaluations are used; submit a scored candidate."
+            return self._refusal("score", CodedError("budget_exhausted", problem), status="refused")
+        entry = known or self._archived(law, evaluate(law))
+        summary = _summary(entry, self.archive.ranks())
+        return self._record("score", **summary, cached=known is not None)
+
+    def _archived(self, law: Law, outcome: Score | Failure) -> Entry:
+        number = len(self.archive) + 1
+        entry = (
+            Entry(number, law, outcome)
+            if isinstance(outcome, Score)
+            else Entry(number, law, failure=outcome)
+        )
+        if self._on_entry:
+            self._on_entry(entry)
+        self.archive.add(entry)
+        return entry
+
+    def _evaluate(self, law: Law) -> Score | Failure:
+        try:
+            score = self._evaluator.score(law)
+        except NumericalError as error:
+            return Failure(error.code, error.message)
+        except (np.linalg.LinAlgError, ArithmeticError):
+            return Failure("singular_fit", "The fit broke down numerically; try a simpler law.")
+        return _checked(score)
+
+    def _valid(self, candidate_id: str) -> Entry:
+        entry = self.archive.get(candidate_id)
+        if entry is None:
+            problem = f"No candidate has the id {quoted(candidate_id)}; `pde history` lists them."
+            raise CodedError("unknown_candidate", problem)
+        if entry.failure:
+            problem = f"{entry.id} failed with {entry.failure.code}; choose a valid candidate."
+            raise CodedError("failed_candidate", problem)
+        return entry
+
+    def _best(self) -> Json | None:
+        best = self.archive.best
+        return _summary(best, {best.id: 1}) if best else None
+
+    def _record(self, action: str, **content: Any) -> Json:
+        budget = {"used": len(self.archive), "limit": self._budget, "remaining": self.remaining}
+        head = {"format": RECORD_FORMAT, "action": action, "ok": "error" not in content}
+        return {**head, **content, "budget": budget}
+
+    def _refusal(self, action: str, error: CodedError, **content: Any) -> Json:
+        return self._record(action, **content, error={"code": error.code, "message": error.message})
+
+
+_SEARCH_OVER = CodedError(
+    "already_submitted", "A candidate has been submitted; the search is over."
+)
+
+
+def _described(law: Law) -> Json:
+    counts = {"terms": term_count(law), "size": size(law), "fields": len(law.fields)}
+    return {"law": canonical(law), **counts}
+
+
+def _summary(entry: Entry, ranks: Mapping[str, int]) -> Json:
+    summary = {"candidate_id": entry.id, "status": entry.status, "rank": ranks.get(entry.id)}
+    summary |= _described(entry.law)
+    if entry.failure:
+        return summary | {"error": asdict(entry.failure)}
+    figures = asdict(entry.score or Score())
+    if figures["log_evidence"] is None:
+        del figures["log_evidence"], figures["misfit"]
+    return summary | figures
+
+
+def _checked(score: Score) -> Score | Failure:
+    """A score in plain floats, or a failure if the figure that ranks it is not finite."""
+    plain = Score(**_finite(asdict(score)))
+    if (plain.search_error if score.log_evidence is None else plain.log_evidence) is None:
+        return Failure("not_finite", "The law's score is not finite on these data.")
+    errors = {way: error for way, error in plain.transfer_errors.items() if error is not None}
+    return replace(plain, transfer_errors=errors)
+
+
+def _finite(value: Any) -> Any:
+    """The same in JSON's own types, with null for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
