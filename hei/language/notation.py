@@ -49,6 +49,7 @@ class Piece(NamedTuple):
 
 class Notation:
     plus, minus, equals, sign, space, dot, partial = " + ", " − ", " = ", "−", " ", "·", "∂"
+    stacks_fractions = False
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
@@ -83,7 +84,7 @@ class Notation:
             case Binary("*", left, right):
                 return self._product(left, right)
             case Binary("/", left, right):
-                return self.quotient(left, right)
+                return self._quotient(left, right)
             case Binary("^", left, right):
                 base = self._held(left, Binding.ATOM)
                 return Piece(self.power(base.text, right), Binding.POWER, numeric=base.numeric)
@@ -110,6 +111,15 @@ class Notation:
         between = self.dot if second.numeric else self.space
         return first._replace(text=first.text + between + second.text, binding=Binding.PRODUCT)
 
+    def _quotient(self, above: Node, below: Node) -> Piece:
+        if self.stacks_fractions:
+            piece = self.over(self.piece(above).text, self.piece(below).text)
+            # Without a sign between them, 2 and ½ would read as a mixed number.
+            return piece._replace(numeric=isinstance(above, Number))
+        first = self._held(above, Binding.PRODUCT, leading=True)
+        piece = self.over(first.text, self._held(below, Binding.POWER).text)
+        return first._replace(text=piece.text, binding=piece.binding)
+
     def _derivative(self, node: Node) -> Piece:
         coordinates: list[str] = []
         while isinstance(node, Derivative):
@@ -124,7 +134,7 @@ class Notation:
         below = "".join(self.partial + self._raised(name, order) for name, order in runs)
         above = self._raised(self.partial, len(coordinates))
         above += operand if isinstance(node, Column) else self.brackets(operand)
-        return self.leibniz(above, below)
+        return self.over(above, below)
 
     def _raised(self, base: str, order: int) -> str:
         return base if order == 1 else self.power(base, Number(order))
@@ -146,11 +156,6 @@ class Notation:
     def call(self, function: str, operand: str) -> str:
         return f"{function}({operand})"
 
-    def quotient(self, above: Node, below: Node) -> Piece:
-        first = self._held(above, Binding.PRODUCT, leading=True)
-        text = f"{first.text}/{self._held(below, Binding.POWER).text}"
-        return first._replace(text=text, binding=Binding.QUOTIENT)
-
     def power(self, base: str, exponent: Node) -> str:
         text = self._held(exponent, Binding.ATOM).text
         return base + text.translate(_SUPERSCRIPTS) if text.isdecimal() else f"{base}^{text}"
@@ -161,12 +166,13 @@ class Notation:
     def nabla(self, coordinates: list[str]) -> str:
         return self.partial + "".join(coordinates)
 
-    def leibniz(self, above: str, below: str) -> Piece:
+    def over(self, above: str, below: str) -> Piece:
         return Piece(f"{above}/{below}", Binding.QUOTIENT)
 
 
 class _Latex(Notation):
     minus, sign, space, dot, partial = " - ", "-", r"\,", r" \cdot ", r"\partial "
+    stacks_fractions = True
 
     def name(self, name: str) -> str:
         if name in GREEK:
@@ -192,11 +198,6 @@ class _Latex(Notation):
             return rf"\left|{operand}\right|"
         return rf"\operatorname{{{function}}}{self.brackets(operand)}"
 
-    def quotient(self, above: Node, below: Node) -> Piece:
-        piece = self.leibniz(self.piece(above).text, self.piece(below).text)
-        # Without a sign between them, 2 and ½ would read as a mixed number.
-        return piece._replace(numeric=isinstance(above, Number))
-
     def power(self, base: str, exponent: Node) -> str:
         return f"{base}^{{{self.piece(exponent).text}}}"
 
@@ -206,7 +207,7 @@ class _Latex(Notation):
     def nabla(self, coordinates: list[str]) -> str:
         return self.subscript(r"\partial", coordinates)
 
-    def leibniz(self, above: str, below: str) -> Piece:
+    def over(self, above: str, below: str) -> Piece:
         return Piece(rf"\frac{{{above}}}{{{below}}}", Binding.PRODUCT)
 
 

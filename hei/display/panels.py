@@ -1,0 +1,156 @@
+"""The two kinds of panel, a map and a curve, and their colour scales."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
+
+from hei.display.sheet import BLUE, INK, place
+from hei.trial import Array
+
+_UNMEASURED = "#c4c8ce"
+_LONGEST_LABEL = 30
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    colours: str
+
+
+def shared_scale(*arrays: Array, signed: bool = False) -> Scale:
+    """One scale for all the arrays: diverging about zero where they change sign."""
+    low, high = _extent(arrays)
+    if signed or low < 0 < high:
+        reach = max(-low, high) or 1.0
+        return Scale(-reach, reach, "RdBu_r")
+    margin = 0.0 if high > low else abs(high) / 100 or 1.0
+    return Scale(low - margin, high + margin, "viridis")
+
+
+def magnitude_scale(values: Array) -> Scale:
+    return Scale(0.0, _extent([values])[1] or 1.0, "Purples")
+
+
+def _extent(arrays: Sequence[Array]) -> tuple[float, float]:
+    values = np.concatenate([array[np.isfinite(array)] for array in arrays])
+    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """An axis of a panel."""
+
+    label: str
+    points: Array
+
+    @property
+    def edges(self) -> Array:
+        middles = (self.points[1:] + self.points[:-1]) / 2
+        if not middles.size:
+            return self.points + np.array([-0.5, 0.5]) * (abs(self.points[0]) / 100 or 1.0)
+        return np.r_[2 * self.points[0] - middles[0], middles, 2 * self.points[-1] - middles[-1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    title: str
+    across: Ruler
+    up: Ruler
+    values: Array
+    """Indexed (across, up)."""
+    scale: Scale
+    spatial: bool = True
+
+    def draw(self, figure: Figure, cell: Bbox) -> None:
+        across, up = self.across.edges, self.up.edges
+        shape = float(np.ptp(up) / np.ptp(across))
+        shape = shape if self.spatial and 1 / 3 <= shape <= 3 else 1.0
+        side = min(cell.width - 1.4, cell.height - 0.8)
+        width, height = side * min(1, 1 / shape), side * min(1, shape)
+        frame = Bbox.from_bounds(
+            cell.x0 + 0.62 + (side - width) / 2, cell.y0 + 0.45 + (side - height) / 2, width, height
+        )
+        axes = _axes(figure, frame, self.title, self.across)
+        axes.set_ylabel(_label(self.up.label))
+        _ticks(axes.yaxis, up[0], up[-1])
+        image = axes.pcolorfast(
+            across,
+            up,
+            np.ma.masked_invalid(self.values.T),
+            cmap=colormaps[self.scale.colours].with_extremes(bad=_UNMEASURED),
+            vmin=self.scale.low,
+            vmax=self.scale.high,
+        )
+        bar = figure.add_axes(
+            place(figure, Bbox.from_bounds(frame.x1 + 0.06, frame.y0, 0.09, height))
+        )
+        figure.colorbar(image, cax=bar)
+        _ticks(bar.yaxis, self.scale.low, self.scale.high)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    title: str
+    across: Ruler
+    values: Array
+    half_width: Array | None = None
+    truth: Array | None = None
+
+    def draw(self, figure: Figure, cell: Bbox) -> None:
+        frame = Bbox.from_extents(cell.x0 + 0.75, cell.y0 + 0.45, cell.x1 - 0.15, cell.y1 - 0.35)
+        axes, points = _axes(figure, frame, self.title, self.across), self.across.points
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.plot(points, self.values, color=BLUE, linewidth=1.5, label="fitted")
+        if self.half_width is not None:
+            band = self.values - self.half_width, self.values + self.half_width
+            axes.fill_between(points, *band, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
+        if self.truth is not None:
+            axes.plot(points, self.truth, color=INK, linewidth=1, linestyle="--", label="truth")
+        low, high = axes.get_ylim()
+        _ticks(axes.yaxis, low, high)
+        axes.set(xlim=self.across.edges[[0, -1]], ylim=(low, high + 0.15 * (high - low)))
+        axes.legend(
+            loc="upper center", ncols=3, fontsize=7.5, handlelength=1.4, columnspacing=0.9,
+            handletextpad=0.4, borderaxespad=0,
+        )  # fmt: skip
+
+
+def _axes(figure: Figure, frame: Bbox, title: str, across: Ruler) -> Axes:
+    axes = figure.add_axes(place(figure, frame))
+    axes.set_title(_label(title, 40))
+    axes.set_xlabel(_label(across.label))
+    _ticks(axes.xaxis, across.edges[0], across.edges[-1], bins=4 if frame.width > 1 else 1)
+    return axes
+
+
+def _label(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """Short, and with only such letters as the font has."""
+    text = "".join(c if c.isprintable() and ord(c) < 0x2300 else "?" for c in text)
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def _ticks(axis: Axis, low: float, high: float, bins: int = 4) -> None:
+    """Ticks that each carry their whole value, since a shared offset is easy to overlook."""
+    for count in (bins, min(bins, 2)):
+        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(0, high - low))
+        step = float(ticks[1] - ticks[0])
+        values = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+        digits = 2 + math.ceil(math.log10(max(abs(low), abs(high)) / step))
+        labels = [_number(value, digits) for value in values]
+        if axis.axis_name == "y" or sum(map(len, labels)) <= 20:
+            break
+    axis.set_ticks(values, labels)
+
+
+def _number(value: float, digits: int) -> str:
+    mantissa, _, exponent = f"{value + 0.0:.{max(digits, 5)}g}".partition("e")
+    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
