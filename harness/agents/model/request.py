@@ -9,7 +9,8 @@ from harness.agents.base import Message, ToolCall
 from harness.agents.model.address import DEEPSEEK_URL, OPENAI_URL, OPENROUTER_URL, Origin
 from harness.agents.model.context import shorten
 from harness.agents.model.settings import ModelSettings
-from harness.bundled import PROMPTS
+from harness.controller import prompts
+from harness.controller.messages import TOOL
 
 _HOST_DIALECTS = {
     Origin.of(DEEPSEEK_URL): "deepseek",
@@ -71,8 +72,8 @@ def _bash_tool() -> dict[str, Any]:
     return {
         "type": "function",
         "function": {
-            "name": "bash",
-            "description": (PROMPTS / "model" / "bash-tool.md").read_text("utf-8").strip(),
+            "name": TOOL,
+            "description": prompts.text("tool"),
             "parameters": {
                 "type": "object",
                 "properties": {"command": {"type": "string"}},

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import anyio
+import httpx2
 import openai
 from anyio.from_thread import start_blocking_portal
 
@@ -14,7 +15,10 @@ from harness.agents.model.faults import Fault, Transient, classify
 from harness.agents.model.keys import Key
 from harness.agents.model.request import encodable
 
-_HEADERS = {"host", "accept", "accept-encoding", "content-type", "content-length", "user-agent"}
+_HEADERS = {
+    *("host", "accept", "accept-encoding", "content-type", "content-length", "user-agent"),
+    "x-stainless-raw-response",  # The package reads this one back.
+}
 _LARGEST_ANSWER = 32 * 2**20
 _CONNECT_SECONDS = 30
 _LONGEST_QUOTE = 300
@@ -37,9 +41,7 @@ def post(base_url: str, key: Key | None, body: dict[str, Any], seconds: float) -
             response = portal.call(_exchange, base_url, key, body, seconds)
     except TimeoutError:
         raise Transient("model_timeout", f"gave no reply within {seconds:.3g} s") from None
-    except Fault:
-        raise
-    except Exception as error:  # A body that breaks off raises the HTTP library's own errors.
+    except (openai.APIError, httpx2.HTTPError, httpx2.InvalidURL, OSError) as error:
         cause = _quote(str(error.__cause__ or error) or type(error).__name__, key)
         raise Transient("model_unavailable", f"could not be reached ({cause})") from None
     return _answer(response, key)
@@ -64,7 +66,7 @@ async def _exchange(
 
 
 def _client(base_url: str, key: Key | None) -> openai.AsyncOpenAI:
-    async def set_headers(request: Any) -> None:
+    async def set_headers(request: httpx2.Request) -> None:
         # The package adds what it finds in OPENAI_* variables, whoever the server is.
         for name in set(request.headers) - _HEADERS:
             del request.headers[name]
