@@ -1,0 +1,18 @@
+# Diffusion with a cubic reaction, which drives the state towards -1 or 1.
+format: her-pde/case@1
+system:
+  law: D(u,t) = D(C0(x,y)*D(u,x),x) + D(C0(x,y)*D(u,y),y) + C1(x,y)*(u - u^N3)
+  fields:
+    C0: {kind: log-normal, median: 0.003, spread: 0.35, length: 0.25}
+    C1: {kind: log-normal, median: 1.0, spread: 0.35, length: 0.25}
+  grid:
+    t: {start: 0, stop: 1, points: 41}
+    x: {start: 0, stop: 1, points: 49}
+    y: {start: 0, stop: 1, points: 49}
+  excitations: {trials: 2, wavelength: 0.45, mean: 0, spread: 1}
+noise: 0.05
+seed: 0
+paper:
+  anchors: 10
+  widths: [0.08, 0.16, 0.24]
+  ridge: 1e-8

@@ -1,0 +1,200 @@
+"""Case files: a simulated system or some data files, and the settings of a run on them."""
+
+import os
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from harness.agents.model.settings import ModelSettings
+from harness.bundled import CASES
+from harness.controller.settings import ControllerSettings
+from harness.yamlfile import Place, YamlFile, to_yaml
+from hei.errors import InputError
+from hei.paper import PaperSettings
+from hei.readers import ReadOptions
+from hei.simulate.system import FromFile, System
+
+FORMAT = "her-pde/case@1"
+SUFFIXES = (".yaml", ".yml")
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Data(_Section):
+    files: tuple[Path, ...] = Field(min_length=1)
+    read: ReadOptions = ReadOptions()
+    truth: Path | None = None
+    """A folder with truth.json and truth.npz, by which the result is judged."""
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _one_or_many(cls, files: Any) -> Any:
+        return [files] if isinstance(files, str) else files
+
+    @field_validator("read", mode="wrap")
+    @classmethod
+    def _read_options(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(given, dict):
+            given = {key: _as_list(v) if key in _LISTS else v for key, v in given.items()}
+        return _checked(given, validate)
+
+
+class Case(_Section):
+    """No key bears on the sandbox, so a case from someone else cannot weaken it."""
+
+    format: str = FORMAT
+    name: str = Field(pattern=r"^\w[\w .+-]*$", max_length=80)
+    description: str | None = Field(None, max_length=20_000)
+    """For the model, which is told nothing else of the case."""
+    system: System | None = None
+    data: Data | None = None
+    noise: float = Field(0.0, ge=0, le=100)
+    seed: int = Field(0, ge=0)
+    paper: PaperSettings = PaperSettings()
+    controller: ControllerSettings = ControllerSettings()
+    model: ModelSettings | None = None
+
+    @field_validator("paper", mode="wrap")
+    @classmethod
+    def _paper_settings(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        return _checked(given, validate)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.system is None) == (self.data is None):
+            raise ValueError("give either `system`, to simulate, or `data`, to read files")
+        return self
+
+    def record(self) -> dict[str, Any]:
+        """The case as JSON, with its defaults written out, which `model_validate` reads back."""
+        record = self.model_dump(mode="json", exclude_none=True)
+        if self.model:  # What the case leaves unsaid about the model, the environment may say.
+            record["model"] = self.model.model_dump(mode="json", exclude_unset=True)
+        return record
+
+    def save(self, path: Path) -> None:
+        path.write_text(to_yaml(self.record()), encoding="utf-8")
+
+
+def bundled_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(CASES.glob("*.yaml"))}
+
+
+def load_case(path: Path) -> Case:
+    """The case, with every path in it made absolute."""
+    file = YamlFile.read(path)
+    if not isinstance(file.content, dict):
+        raise file.refusal((), "a case is a set of keys; start with `system:` or `data:`")
+    if file.content.get("format", FORMAT) != FORMAT:
+        raise file.refusal(("format",), f"this release reads {FORMAT}; write that, or upgrade")
+    # A heading with nothing under it, as commenting out leaves it, means the defaults.
+    given = {k: v for k, v in file.content.items() if v is not None or k not in Case.model_fields}
+    try:
+        case = Case.model_validate({"name": name_from(path.stem), **given})
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, so unknown keys come first.
+        first = min(error.errors(), key=lambda details: details["type"] not in _UNKNOWN_KEY)
+        raise file.refusal(_place(first, file), _reason(first)) from None
+    _refuse_switches_as_numbers(case, file)
+    return _relative_to(case, path.absolute().parent)
+
+
+def name_from(text: str) -> str:
+    """A case name, which is also safe as the name of a folder."""
+    words = "".join(c if c.isalnum() or c in "_-" else " " for c in text[:80]).split()
+    return "-".join(words).strip("-") or "data"
+
+
+_LISTS = {field.name for field in fields(ReadOptions) if field.default == ()}
+_UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
+
+
+def _as_list(value: Any) -> Any:
+    """`t,x,y` as on the command line, or one number, may stand for a list."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+def _checked(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(given)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _place(error: ErrorDetails, file: YamlFile) -> Place:
+    """The keys that lead to the error, without the names that pydantic gives to alternatives."""
+    place: Place = ()
+    for part in error["loc"]:
+        if (*place, part) in file.lines:
+            place = (*place, part)
+    return place
+
+
+def _reason(error: ErrorDetails) -> str:
+    key, kind = str(error["loc"][-1]) if error["loc"] else "", error["type"]
+    if kind in _UNKNOWN_KEY:
+        close = get_close_matches(key.lower(), _keys() - {key}, n=1, cutoff=0.7)
+        return f"there is no such key here; {f'use `{close[0]}`' if close else 'move or remove it'}"
+    if kind == "missing":
+        return f"`{key}` is missing; add it"
+    if kind in ("union_tag_not_found", "union_tag_invalid", "model_attributes_type"):
+        return "a field needs a `kind`: constant, normal, log-normal or file"
+    if kind in ("model_type", "dataclass_type", "dict_type"):
+        return "this must hold keys and values, as in {key: value}"
+    if kind == "string_pattern_mismatch":
+        return "use letters, digits, spaces and . + - _ only"
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "this must")
+    return message.replace("valid tuple", "list, as in [1, 2]").replace("valid ", "")
+
+
+def _keys() -> set[str]:
+    schema = Case.model_json_schema()
+    return {
+        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())
+    }
+
+
+def _refuse_switches_as_numbers(case: Case, file: YamlFile) -> None:
+    """Pydantic would take `noise: true` for 1."""
+    for place in file.switches:
+        value: Any = case.record()
+        for part in place:
+            value = value.get(part) if isinstance(value, dict) and part != "<<" else value
+            value = value[part] if isinstance(value, list) and isinstance(part, int) else value
+        if type(value) in (int, float):
+            raise file.refusal(place, "this must be a number")
+
+
+def _relative_to(case: Case, folder: Path) -> Case:
+    def located(path: Path) -> Path:
+        # A case that was written on Windows names its files with backslashes.
+        return folder / Path(os.path.expanduser(str(path).replace("\\", "/")))  # noqa: PTH111
+
+    if case.data:
+        truth = case.data.truth and located(case.data.truth)
+        paths = {"files": tuple(map(located, case.data.files)), "truth": truth}
+        return case.model_copy(update={"data": case.data.model_copy(update=paths)})
+    assert case.system
+    sources = {
+        name: s.model_copy(update={"path": located(s.path)}) if isinstance(s, FromFile) else s
+        for name, s in case.system.fields.items()
+    }
+    return case.model_copy(update={"system": case.system.model_copy(update={"fields": sources})})

@@ -1,0 +1,147 @@
+"""YAML files as people save them, read with the line of every key."""
+
+import re
+from dataclasses import dataclass, field
+from json import detect_encoding  # YAML tells its encodings apart by the same rule.
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import yaml
+from yaml.constructor import SafeConstructor
+
+from harness.errors import HarnessError
+
+Place: TypeAlias = tuple[str | int, ...]
+
+LARGEST_FILE = 256_000
+MOST_VALUES = 10_000
+DEEPEST = 20
+
+# YAML 1.2, in which 1e-8 is a number, 010 is ten, and `no` and 1:30 are text.
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_TAGS = {tag for tag in SafeConstructor.yaml_constructors if tag} | {"tag:yaml.org,2002:value"}
+_MERGE = "tag:yaml.org,2002:merge"
+
+
+@dataclass
+class YamlFile:
+    path: Path
+    content: Any = None
+    lines: dict[Place, int] = field(default_factory=dict)
+    switches: list[Place] = field(default_factory=list)
+    """The places of `true` and `false`."""
+    _values: int = 0
+
+    @classmethod
+    def read(cls, path: Path) -> "YamlFile":
+        file = cls(path)
+        try:
+            root = yaml.compose(_text(path), yaml.SafeLoader)
+        except (yaml.YAMLError, RecursionError, ValueError) as error:
+            raise HarnessError(_syntax_error(path, error)) from None
+        file.content = None if root is None else file._value(root, ())
+        return file
+
+    def refusal(self, place: Place, reason: str) -> HarnessError:
+        """An error that gives the file, the line and the key."""
+        known = [place[:n] for n in range(len(place), 0, -1) if place[:n] in self.lines]
+        line = f", line {self.lines[known[0]]}" if known else ""
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
+        at = f", at {key[1:100]}" if key else ""
+        return HarnessError(f"{self.path}{line}{at}: {reason.rstrip('.')}.")
+
+    def _value(self, node: yaml.Node, place: Place) -> Any:
+        self._values += 1
+        if self._values > MOST_VALUES or len(place) > DEEPEST:
+            raise self.refusal(place[:1], "the file nests or repeats too much; write it out flat")
+        if node.tag not in _TAGS:
+            raise self.refusal(place, f"the tag {node.tag} is not supported; remove it")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, place)
+        if isinstance(node, yaml.SequenceNode):
+            for index, item in enumerate(node.value):
+                self.lines[(*place, index)] = item.start_mark.line + 1
+            return [self._value(item, (*place, index)) for index, item in enumerate(node.value)]
+        value = (
+            _plain(node.value)
+            if isinstance(node, yaml.ScalarNode) and not node.style
+            else node.value
+        )
+        if isinstance(value, bool):
+            self.switches.append(place)
+        return value
+
+    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        first: dict[str, int] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self.refusal(place, "a key is a list or a mapping; use a plain name")
+            inner = (*place, key.value)
+            self.lines[inner] = key.start_mark.line + 1
+            if key.value in first:
+                raise self.refusal(inner, f"this key is also on line {first[key.value]}; keep one")
+            first[key.value] = self.lines[inner]
+            if key.tag != _MERGE:
+                own[key.value] = self._value(value, inner)
+            elif isinstance(value, yaml.MappingNode):
+                merged = self._value(value, inner)
+            else:
+                raise self.refusal(inner, "a merge takes one mapping, as in <<: *defaults")
+        return merged | own
+
+
+def to_yaml(content: Any) -> str:
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        """Quote text such as 1e3, which would come back as a number."""
+        style = None if isinstance(_plain(data), str) else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def _plain(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if len(text) <= 100 and _DECIMAL.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise HarnessError(f"{path} cannot be read ({error.strerror}); check the path.") from None
+    if len(data) > LARGEST_FILE:
+        raise HarnessError(
+            f"{path} is over {LARGEST_FILE // 1000} kB; keep data in files of its own."
+        )
+    encoding = detect_encoding(data)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise HarnessError(
+            f"{path}, line {line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8."
+        ) from None
+
+
+def _syntax_error(path: Path, error: Exception) -> str:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        reason = "it nests too deeply" if isinstance(error, RecursionError) else str(error)
+        return f"{path} is not valid YAML ({reason.splitlines()[0]}); correct it."
+    reason = ", ".join(part for part in (error.context, error.problem) if part)
+    remedy = "indent with spaces" if "'\\t'" in reason else "check its indents, brackets and quotes"
+    return (
+        f"{path}, line {error.problem_mark.line + 1}: this is not valid YAML ({reason}); {remedy}."
+    )
