@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from harness.agents.base import Message
-from harness.bundled import PROMPTS
+from harness.controller import prompts
 
 _KEPT_AT_EACH_END = 150
 _WORTH_SHORTENING = 500
@@ -38,5 +38,5 @@ def next_to_shorten(conversation: Sequence[Message], shortened: Collection[str])
 
 
 def shorten(output: str) -> str:
-    notice = (PROMPTS / "model" / "shortened.md").read_text("utf-8").strip()
+    notice = prompts.text("shortened")
     return f"{output[:_KEPT_AT_EACH_END]}\n{notice}\n{output[-_KEPT_AT_EACH_END:]}"

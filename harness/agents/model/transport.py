@@ -1,5 +1,6 @@
 """One request through the `openai` package, with a deadline and with no key but the given one."""
 
+import functools
 import json
 import re
 from collections.abc import Mapping
@@ -24,6 +25,8 @@ _CONNECT_SECONDS = 30
 _LONGEST_QUOTE = 300
 # Servers that check no key are given such as "EMPTY" or "x", which occur in honest replies.
 _SHORTEST_SECRET = 8
+
+_certificates = functools.cache(httpx2.create_ssl_context)
 
 
 class _Response(NamedTuple):
@@ -80,6 +83,7 @@ def _client(base_url: str, key: Key | None) -> openai.AsyncOpenAI:
         timeout=openai.Timeout(None, connect=_CONNECT_SECONDS),
         http_client=openai.DefaultAsyncHttpxClient(
             follow_redirects=False,
+            verify=_certificates(),
             trust_env=not Origin.of(base_url).is_loopback,  # A proxy's loopback is not ours.
             event_hooks={"request": [set_headers]},
         ),
