@@ -31,7 +31,7 @@ def notice_of(message: Message) -> Notice | None:
 
 @dataclass(frozen=True)
 class ToolResult:
-    """A command's output and error streams as one text. No exit code: rejected, or timed out."""
+    """A command's output and error streams as one text. No exit code: it did not finish."""
 
     output: str
     exit_code: int | None
@@ -47,6 +47,10 @@ def timed_out(output: str, seconds: float) -> str:
 
 def rejected(reason: str) -> str:
     return _closed(reason, "rejected: nothing was run")
+
+
+def lost(reason: str) -> str:
+    return _closed(reason, "sandbox lost")
 
 
 def _closed(output: str, last_line: str) -> str:

@@ -1,0 +1,108 @@
+"""What the Agent is given: the specifications and the raw data, from the visible frames alone."""
+
+import io
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from harness.controller import prompts
+from harness.controller.settings import ControllerSettings
+from harness.record.files import pack_arrays
+from harness.record.setup import trial_name
+from hei.columns import Columns
+from hei.evaluation import Json
+from hei.split import Visible
+from hei.trial import Array, Trial
+
+METADATA_FORMAT = "her-pde/metadata@1"
+ROWS_FORMAT = "her-pde/rows@1"
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """`visible` is in the neutral names. The user's own appear only beside a description."""
+
+    visible: Visible
+    protocol: str
+    settings: ControllerSettings
+    description: str | None
+    own_columns: Columns
+
+    def text(self, name: str, /, **values: object) -> str:
+        every_trial = {1: "the recorded trial", 2: "both recorded trials"}
+        return prompts.text(
+            name,
+            full=self.protocol == "full",
+            settings=self.settings,
+            columns=self.visible.columns,
+            every_trial=every_trial.get(len(self.visible.trials), "all the recorded trials"),
+            **values,
+        )
+
+    @cached_property
+    def specifications(self) -> dict[str, bytes]:
+        trials = self.visible.trials
+        facts = [_facts(index, trial) for index, trial in enumerate(trials)]
+        problem = self.text(
+            "PROBLEM",
+            trials=facts,
+            even_times=all(_is_even(trial.times) for trial in trials),
+            same_probes=all(all(map(np.array_equal, t.axes, trials[0].axes)) for t in trials),
+            description=(self.description or "").strip(),
+            names=zip(self.own_columns.names, self.visible.columns.names, strict=True),
+        )
+        metadata = {
+            "format": METADATA_FORMAT,
+            "protocol": self.protocol,
+            "columns": asdict(self.visible.columns),
+            "trials": facts,
+            "budgets": self.settings.model_dump(),
+        }
+        texts = {
+            "PROBLEM.md": problem,
+            "DSL.md": self.text("DSL"),
+            "data/metadata.json": json.dumps(metadata, indent=2),
+        }
+        return {path: f"{text}\n".encode(errors="replace") for path, text in texts.items()}
+
+    def raw_data(self) -> dict[str, bytes]:
+        return {_file(index): _rows(index, t) for index, t in enumerate(self.visible.trials)}
+
+
+def _file(index: int) -> str:
+    return f"data/trial_{trial_name(index)}.npz"
+
+
+def _facts(index: int, trial: Trial) -> Json:
+    missing = int(np.isnan(trial.state).sum())
+    return {
+        "name": trial_name(index).upper(),
+        "file": _file(index),
+        "rows": trial.state.size - missing,
+        "missing_rows": missing,
+        "frames": len(trial.times),
+        "grid": [len(axis) for axis in trial.axes],
+    }
+
+
+def _is_even(axis: Array) -> bool:
+    steps = np.diff(axis)
+    return bool(np.ptp(steps) <= 1e-3 * steps.mean())
+
+
+def _rows(index: int, trial: Trial) -> bytes:
+    """One array a column and one row a measurement, shuffled."""
+    cells = np.flatnonzero(~np.isnan(trial.state))
+    # NumPy promises that this older generator's stream never changes, so every machine agrees.
+    np.random.RandomState(index).shuffle(cells)
+    time, *positions = np.meshgrid(trial.times, *trial.axes, indexing="ij", sparse=True)
+    grids = [*positions, time, trial.state, *(trial.inputs[name] for name in trial.columns.inputs)]
+    columns = {
+        name: np.broadcast_to(grid, trial.state.shape).ravel()[cells]
+        for name, grid in zip(trial.columns.names, grids, strict=True)
+    }
+    file = io.BytesIO()
+    pack_arrays(file, columns, ROWS_FORMAT)
+    return file.getvalue()

@@ -1,0 +1,77 @@
+"""`fields.npz` for the user's scripts, and `audit.npz`, which holds the whole audit."""
+
+import json
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.record import files
+from hei.columns import Columns
+from hei.evaluation import Audit, FieldEstimate, Forecast, Rival, Verdict
+from hei.language import Law, canonical, parse
+from hei.trial import Array
+
+FIELDS, FIELDS_FORMAT = "fields.npz", "her-pde/fields@1"
+AUDIT, AUDIT_FORMAT = "audit.npz", "her-pde/audit@1"
+
+_PARTS = {part.__name__: part for part in (Audit, FieldEstimate, Forecast, Rival, Verdict)}
+
+
+def field_arrays(audit: Audit) -> dict[str, Array]:
+    arrays = dict(audit.axes)
+    for estimate in audit.fields:
+        arrays[estimate.name] = estimate.values
+        if estimate.std is not None:
+            arrays[f"{estimate.name}_std"] = estimate.std
+    return arrays
+
+
+def write_audit(folder: Path, audit: Audit) -> None:
+    arrays: dict[str, Any] = {}
+    outline = json.dumps(_flattened(audit, arrays))
+    arrays["outline"] = np.frombuffer(outline.encode(), dtype=np.uint8)
+    files.write_arrays(folder / AUDIT, arrays, AUDIT_FORMAT)
+    files.write_arrays(folder / FIELDS, field_arrays(audit), FIELDS_FORMAT)
+
+
+def read_audit(folder: Path, columns: Columns) -> Audit:
+    arrays = files.read_arrays(folder / AUDIT, AUDIT_FORMAT)
+    with files.reading(folder / AUDIT):
+        audit = _restored(json.loads(arrays["outline"].tobytes()), arrays, columns)
+        if not isinstance(audit, Audit):
+            raise ValueError("not an audit")
+    return audit
+
+
+def _flattened(value: Any, arrays: dict[str, Any]) -> Any:
+    """The value as JSON, with each array moved into `arrays`."""
+    if isinstance(value, Law):
+        return {"law": canonical(value)}
+    if isinstance(value, np.ndarray):
+        name = f"array_{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+    if is_dataclass(value):
+        parts = {f.name: _flattened(getattr(value, f.name), arrays) for f in fields(value)}
+        return {"type": type(value).__name__, "parts": parts}
+    if isinstance(value, dict):
+        return {"parts": {key: _flattened(item, arrays) for key, item in value.items()}}
+    if isinstance(value, tuple | list):
+        return [_flattened(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _restored(value: Any, arrays: files.Arrays, columns: Columns) -> Any:
+    match value:
+        case {"law": text}:
+            return parse(text, columns, wide=True)
+        case {"array": name}:
+            return arrays[name].astype(np.float64, copy=False)
+        case {"parts": stored}:
+            parts = {key: _restored(item, arrays, columns) for key, item in stored.items()}
+            return _PARTS[value["type"]](**parts) if "type" in value else parts
+        case list():
+            return tuple(_restored(item, arrays, columns) for item in value)
+    return value

@@ -1,0 +1,79 @@
+"""Making a run's folder, and keeping other processes out of it."""
+
+import fcntl
+import itertools
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from harness.errors import HarnessError
+
+RUNS = Path("runs")
+LOCK = ".lock"
+
+
+def new_folder(name: str) -> Path:
+    """An empty folder under `runs/`, named after the case and the time."""
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    RUNS.mkdir(exist_ok=True)
+    for attempt in itertools.count(1):
+        folder = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
+
+
+def require_unused(folder: Path) -> None:
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise HarnessError(f"{folder} is a file; give --out a new or empty folder.")
+    if (folder / "run.json").exists():
+        raise HarnessError(
+            f"{folder} already holds a run; give --out another folder, or go on with that run by "
+            f"`harness resume {folder}`."
+        )
+    if any(path.name != LOCK for path in folder.iterdir()):
+        raise HarnessError(f"{folder} is not empty; give --out a new or empty folder.")
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold a new or empty folder."""
+    require_unused(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder):
+        require_unused(folder)
+        yield
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the only writer. The system frees the lock, however the process ends."""
+    lock = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise HarnessError(
+                f"Another process is writing the run in {folder}; wait for it to end, or stop it."
+            ) from None
+        yield
+    finally:
+        os.close(lock)
+
+
+def regular_files(folder: Path) -> list[Path]:
+    """Every file below a folder. A link or a device, which no run writes, is refused."""
+    files = []
+    for parent, folders, names in os.walk(folder):
+        for path in (Path(parent, name) for name in sorted([*folders, *names])):
+            if path.is_symlink() or not (path.is_file() or path.is_dir()):
+                if os.path.lexists(path):
+                    raise HarnessError(f"{path} is a link or a special file; remove it.")
+            elif path.is_file():
+                files.append(path)
+    return files

@@ -1,0 +1,125 @@
+"""`run.json` and the trials: everything that is settled before the first turn."""
+
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from harness.controller.settings import ControllerSettings
+from harness.record import files
+from hei.columns import Columns
+from hei.paper import PaperSettings
+from hei.trial import Array, Trial
+from hei.truth import Truth
+
+SETUP = "run.json"
+FORMAT = "her-pde/run@1"
+TRIAL_FORMAT = "her-pde/trial@1"
+
+
+def installed_versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("her-pde", "numpy", "scipy")}
+    return packages | {"python": platform.python_version()}
+
+
+class Setup(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format: str = FORMAT
+    kind: Literal["run", "score"]
+    name: str
+    started: str
+    protocol: Literal["paper", "full"]
+    agent: Literal["builtin", "model"] | None = None
+    sandbox: Literal["docker", "bubblewrap", "local"] | None = None
+    model: dict[str, Any] | None = None
+    law: str | None = None
+    """What `harness score` was given."""
+    columns: Columns
+    units: dict[str, str] = {}
+    description: str | None = None
+    controller: ControllerSettings
+    paper: PaperSettings
+    seed: int
+    noise: float
+    case: dict[str, Any]
+    versions: dict[str, str] = Field(default_factory=installed_versions)
+    data_hashes: dict[str, str] = {}
+    """SHA-256 of each trial as it is stored in the folder, by its path there."""
+    source_hashes: dict[str, str] = {}
+    """SHA-256 of each file that the trials were read from."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def wide(self) -> bool:
+        """Whether the language has fitted constants and decimals."""
+        return self.protocol == "full"
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The whole trials and the truth, in the user's names. The search is never handed this."""
+
+    setup: Setup
+    trials: tuple[Trial, ...]
+    truth: Truth | None
+
+    def save(self, folder: Path) -> Setup:
+        """`run.json` comes last: a folder that has it has all that a run needs."""
+        hashes = {}
+        (folder / "trials").mkdir()
+        for path, trial in zip(trial_paths(len(self.trials)), self.trials, strict=True):
+            files.write_arrays(folder / path, _trial_arrays(trial), TRIAL_FORMAT)
+            hashes[path] = files.sha256(folder / path)
+        if self.truth:
+            self.truth.save(folder / "trials")
+        setup = self.setup.model_copy(update={"data_hashes": hashes})
+        files.write_json(folder / SETUP, setup.model_dump(mode="json"))
+        return setup
+
+
+def trial_name(index: int) -> str:
+    """a, b, ..., z, aa, ab, ..."""
+    rest, letter = divmod(index, 26)
+    return (trial_name(rest - 1) if rest else "") + chr(ord("a") + letter)
+
+
+def trial_paths(count: int) -> list[str]:
+    return [f"trials/{trial_name(index)}.npz" for index in range(count)]
+
+
+def read_trial(path: Path, columns: Columns) -> Trial:
+    stored = files.read_arrays(path, TRIAL_FORMAT)
+    with files.reading(path):
+        arrays = {name: stored[name].astype(np.float64, copy=False) for name in columns.names}
+        coordinates = [arrays[name] for name in (columns.time, *columns.positions)]
+        state, inputs = arrays[columns.state], {name: arrays[name] for name in columns.inputs}
+        _require_grid(coordinates, state, list(inputs.values()))
+    return Trial(columns, coordinates[0], tuple(coordinates[1:]), state, inputs)
+
+
+def _require_grid(coordinates: Sequence[Array], state: Array, inputs: Sequence[Array]) -> None:
+    shape = tuple(len(axis) for axis in coordinates)
+    ascending = all(axis.ndim == 1 and np.all(np.diff(axis) > 0) for axis in coordinates)
+    fitting = np.broadcast_shapes(shape, *(values.shape for values in inputs)) == shape
+    if not (ascending and fitting and state.shape == shape):
+        raise ValueError("the arrays do not make a grid")
+
+
+def _trial_arrays(trial: Trial) -> files.Arrays:
+    columns = trial.columns
+    with np.errstate(over="ignore"):
+        single = trial.state.astype(np.float32)
+    lossless = np.array_equal(single, trial.state, equal_nan=True)
+    return {
+        columns.time: trial.times,
+        **dict(zip(columns.positions, trial.axes, strict=True)),
+        columns.state: single if lossless else trial.state,
+        **trial.inputs,
+    }
