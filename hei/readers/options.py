@@ -1,5 +1,6 @@
 """What the user may say about data files, where the files do not say it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import isfinite
@@ -12,7 +13,10 @@ DATE_ORDERS = ("dmy", "mdy")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the command-line flag of the same name."""
+    """Each field is the command-line flag of the same name.
+
+    A `law` that is to be scored settles the state, and any known inputs, by naming them.
+    """
 
     var: str | None = None
     axes: tuple[str, ...] = ()
@@ -23,6 +27,7 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     decimal: str | None = None
     dates: str | None = None
+    law: str | None = None
 
     def __post_init__(self) -> None:
         if len(set(self.axes)) < len(self.axes):
@@ -34,6 +39,12 @@ class ReadOptions:
             raise InputError(f"--decimal takes '.' or ',', not {self.decimal!r}.")
         if self.dates not in (None, *DATE_ORDERS):
             raise InputError(f"--dates takes dmy or mdy, not {self.dates!r}.")
+
+    @property
+    def atoms(self) -> list[str]:
+        """The names that the law uses, beginning with its state."""
+        equation = (self.law or "").partition("D(")[2]
+        return re.findall(r"\b[A-Za-z_]\w*\b(?!\s*\()", equation)
 
     @classmethod
     def from_flags(
