@@ -1,0 +1,122 @@
+"""Which laws to score next, and why."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from harness.agents.builtin.notebook import Notebook
+from harness.agents.builtin.survey import edits
+from harness.agents.builtin.survey.algebra import law
+from harness.agents.builtin.survey.grammar import operators
+from harness.agents.builtin.survey.price import price
+from harness.agents.builtin.survey.terms import Law, Term, rounded
+
+CLOSE = 25.0
+"""Nats of the survey's evidence within which HEI must decide between two laws."""
+PLAUSIBLE = 150.0
+AT_THE_NOISE = 1.15
+"""The misfit below which no term is thought to be missing."""
+
+
+class Idea(NamedTuple):
+    law: Law
+    reason: str
+
+
+def pressing(notes: Notebook) -> Iterator[Idea]:
+    """What must be settled before a law can be submitted."""
+    yield from _surveyed(notes, CLOSE, count=4)
+    parent = notes.leader
+    if parent is None:
+        yield from independent(notes)
+    elif notes.words.wide:
+        yield from _hinted(notes, parent)
+        if parent != next(iter(notes.survey.behind), None):
+            yield from _rearranged(notes, parent)
+        yield from _widened(notes, parent)
+        yield from _extended(notes, parent, count=1)
+        if (notes.records[parent].get("misfit") or 0) > AT_THE_NOISE:
+            yield from _surveyed(notes, PLAUSIBLE, count=8)
+            yield from _extended(notes, parent, count=4)
+    if parent is not None and not notes.survey.behind:
+        yield from revisions(notes)
+
+
+def revisions(notes: Notebook) -> Iterator[Idea]:
+    """Single changes to the leader, the likeliest first."""
+    parent = notes.leader
+    if parent is not None:
+        changes = [*_extended(notes, parent, count=6), *_rearranged(notes, parent)]
+        changes += _widened(notes, parent)
+        yield from sorted(changes, key=lambda idea: notes.survey.behind.get(idea.law, CLOSE))
+
+
+def independent(notes: Notebook) -> Iterator[Idea]:
+    """Laws built with no scored law as a template."""
+    for other in notes.survey.alternatives:
+        yield Idea(other, "the best that the survey builds from other operators")
+    singles = ((term,) for term in _library(notes))
+    yield from (Idea(law(single), "one operator of the grammar, alone") for single in singles)
+
+
+def _surveyed(notes: Notebook, within: float, count: int) -> Iterator[Idea]:
+    """The survey's laws, but for those that only add a term to its first."""
+    first = next(iter(notes.survey.behind), ())
+    rivals = (
+        Idea(rival, f"{nats:g} nats behind in the survey" if nats else "first in the survey")
+        for rival, nats in notes.survey.behind.items()
+        if nats <= within and not set(first) < set(rival)
+    )
+    return islice(rivals, count)
+
+
+def _hinted(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    hints, source = notes.hints.get(parent, {}), notes.identifier(parent)
+    terms = {f"C{index}": term for index, term in enumerate(parent)}
+    for name, hint in hints.get("fields", {}).items():
+        term = terms[name]
+        if hint["zero"] and len(parent) > 1:
+            yield Idea(edits.replaced(parent, term), f"{name} of {source} looks zero")
+        elif term.support:
+            # The neutral names of the positions end in their number, counted from 1.
+            axes = () if hint["constant"] else (int(axis[-1]) - 1 for axis in hint["depends_on"])
+            narrower = edits.replaced(parent, term, Term(term.operator, tuple(sorted(axes))))
+            yield Idea(narrower, f"{name} of {source} seems to vary along fewer axes")
+    for pair in hints.get("proportional", []):
+        a, b = (terms[name] for name in pair["fields"])
+        ratio, reason = pair["ratio"], f"{' and '.join(pair['fields'])} of {source} look alike"
+        if ratio and 0.7 < abs(ratio) < 1.4 and edits.may_share(a, b):
+            yield Idea(edits.tied(parent, a, b, ratio / abs(ratio)), reason)
+        if ratio and a.support and b.support:
+            yield Idea(edits.tied(parent, a, b, rounded(ratio, 4)), reason)
+
+
+def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    source = notes.identifier(parent)
+    shorter = (child for child in edits.dropped(parent) if len(child) < len(parent))
+    yield from _because(shorter, f"{source} may not need one of its terms")
+    yield from _because(edits.moved(parent), f"a field of {source} may sit in another place")
+    alike = (child for child in edits.shared(parent) if child in notes.survey.behind)
+    yield from _because(alike, f"two terms of {source} may share a field")
+    yield from _because(islice(edits.split(parent), 2), f"a shared field of {source} may be two")
+
+
+def _widened(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    everywhere = notes.words.everywhere
+    children = (edits.replaced(parent, term, Term(term.operator, everywhere)) for term in parent)
+    return _because(children, f"a coefficient of {notes.identifier(parent)} may vary more freely")
+
+
+def _extended(notes: Notebook, parent: Law, count: int) -> Iterator[Idea]:
+    children = (law([*parent, term]) for term in notes.survey.additions or _library(notes))
+    longer = islice((child for child in children if len(child) > len(parent)), count)
+    return _because(longer, f"{notes.identifier(parent)} may lack a term")
+
+
+def _library(notes: Notebook) -> list[Term]:
+    terms = (Term(pieces, notes.words.everywhere) for pieces in operators(notes.words))
+    return sorted(terms, key=lambda term: price((term,)) - len(term.operator))
+
+
+def _because(laws: Iterable[Law], reason: str) -> Iterator[Idea]:
+    return (Idea(child, reason) for child in laws)

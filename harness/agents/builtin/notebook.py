@@ -1,0 +1,67 @@
+"""What the Agent has learned so far, and which law that favours."""
+
+from dataclasses import dataclass, field
+from math import log
+
+from harness.agents.builtin.survey.grammar import Vocabulary
+from harness.agents.builtin.survey.price import price
+from harness.agents.builtin.survey.terms import Law, Term, law_from_json
+from hei.evaluation import Json
+
+NATS_PER_LOG_ERROR = 20.0
+"""Search errors of rival laws differ by tens of percent through chance and smoothing alone."""
+UNLISTED = 30.0
+"""A law that the survey does not list trails its last listed one by this much."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The findings of the analysis in the sandbox. It is empty if that did not run."""
+
+    behind: dict[Law, float] = field(default_factory=dict)
+    """Nats by which each listed law trails the first."""
+    additions: tuple[Term, ...] = ()
+    """Terms that came nearest to joining the first law."""
+    alternatives: tuple[Law, ...] = ()
+    """The best laws that were built without any term of the first."""
+
+    @classmethod
+    def from_json(cls, record: Json) -> "Survey":
+        return cls(
+            behind={law_from_json(terms): nats for terms, nats in record["laws"]},
+            additions=law_from_json(record["additions"]),
+            alternatives=tuple(map(law_from_json, record["alternatives"])),
+        )
+
+
+@dataclass
+class Notebook:
+    words: Vocabulary
+    survey: Survey
+    records: dict[Law, Json] = field(default_factory=dict)
+    """Every law that was sent to be scored, with the answer."""
+    hints: dict[Law, Json] = field(default_factory=dict)
+
+    @property
+    def valid(self) -> list[Law]:
+        return [law for law, record in self.records.items() if record.get("status") == "valid"]
+
+    @property
+    def evaluations(self) -> int:
+        return len({record.get("candidate_id") for record in self.records.values()} - {None})
+
+    @property
+    def leader(self) -> Law | None:
+        return max(self.valid, key=self.merit, default=None)
+
+    def identifier(self, law: Law) -> str:
+        return str(self.records[law]["candidate_id"])
+
+    def merit(self, law: Law) -> float:
+        """In nats. The paper's error is no likelihood, so it is weighed with the survey's."""
+        record = self.records[law]
+        if record.get("log_evidence") is not None:
+            return float(record["log_evidence"]) - price(law)
+        unlisted = max(self.survey.behind.values(), default=0.0) + UNLISTED + price(law)
+        behind = self.survey.behind.get(law, unlisted)
+        return -behind - NATS_PER_LOG_ERROR * log(record["search_error"] + 1e-6)
