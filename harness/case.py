@@ -28,6 +28,7 @@ from hei.simulate.system import FromFile, System
 
 FORMAT = "her-pde/case@1"
 SUFFIXES = (".yaml", ".yml")
+_ONE_SOURCE = "give either `system`, to simulate, or `data`, to read files"
 
 
 class _Section(BaseModel):
@@ -56,7 +57,10 @@ class Data(_Section):
 
 
 class Case(_Section):
-    """No key bears on the sandbox, so a case from someone else cannot weaken it."""
+    """No key bears on the sandbox, so a case from someone else cannot weaken it.
+
+    Only a case for trials that are already in memory has neither `system` nor `data`.
+    """
 
     format: str = FORMAT
     name: str = Field(pattern=r"^\w[\w .+-]*$", max_length=80)
@@ -76,9 +80,9 @@ class Case(_Section):
         return _checked(given, validate)
 
     @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        if (self.system is None) == (self.data is None):
-            raise ValueError("give either `system`, to simulate, or `data`, to read files")
+    def _has_no_two_sources(self) -> Self:
+        if self.system and self.data:
+            raise ValueError(f"there is both `system` and `data`; {_ONE_SOURCE}")
         return self
 
     def record(self) -> dict[str, Any]:
@@ -111,6 +115,8 @@ def load_case(path: Path) -> Case:
         # A misspelt key also makes the right one missing, so unknown keys come first.
         first = min(error.errors(), key=lambda details: details["type"] not in _UNKNOWN_KEY)
         raise file.refusal(_place(first, file), _reason(first)) from None
+    if not (case.system or case.data):
+        raise file.refusal((), _ONE_SOURCE)
     _refuse_switches_as_numbers(case, file)
     return _relative_to(case, path.absolute().parent)
 

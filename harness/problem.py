@@ -59,7 +59,7 @@ def resolve_case(
 def problem_of(case: Case) -> Problem:
     if case.system:
         clean, truth = simulate(case.system, case.seed)
-        return Problem(case, add_noise(clean, case.noise, case.seed), truth)
+        return Problem(case, add_noise(clean, case.noise, case.seed, law=truth.law), truth)
     assert case.data
     reading = read_trials(case.data.files, case.data.read)
     trials, notes = reading.trials, reading.notes

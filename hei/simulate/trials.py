@@ -66,12 +66,16 @@ def _simulate_on(box: Box, system: System, seed: int) -> tuple[tuple[Trial, ...]
     fine, observed = {}, {}
     for field in law.fields:
         own = box.along([law.columns.positions.index(name) for name in field.arguments])
-        fine[field.name] = fields.field(system.fields[field.name], own, stream(seed, field.name))
+        fine[field.name] = fields.field(
+            system.fields[field.name], own, stream(seed, field.name, law)
+        )
         observed[field.name] = np.array(fine[field.name][own.window])
     rate = rate_on(box, law, fine)
     trials = []
     for number in range(system.excitations.trials):
-        initial = fields.excitation(system.excitations, box, stream(seed, f"excitation {number}"))
+        initial = fields.excitation(
+            system.excitations, box, stream(seed, f"excitation {number}", law)
+        )
         state = _observe(rate, box, initial, times)
         trials.append(Trial(law.columns, times, tuple(axes.values()), state))
     return tuple(trials), Truth(law, axes, observed)
