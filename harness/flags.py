@@ -48,6 +48,9 @@ Sandbox = Annotated[
 ]
 Model = Annotated[str | None, Option(metavar="NAME", help="The model to ask.")]
 BaseUrl = Annotated[str | None, Option(metavar="URL", help="An OpenAI-compatible server.")]
+MaxTokens = Annotated[
+    int | None, Option(min=1, help="Stop when the model has used this many tokens.")
+]
 Seed = Annotated[int | None, Option(min=0, help="Seed of a case's fields, excitations and noise.")]
 Noise = Annotated[
     float | None, Option(min=0, help="Noise to add, as a share of the standard deviation: 0.05.")
@@ -95,4 +98,5 @@ def read_options(context: Context) -> "ReadOptions":
 
     from hei.readers import ReadOptions
 
-    return ReadOptions.from_flags(**{f.name: context.params[f.name] for f in fields(ReadOptions)})
+    names = [field.name for field in fields(ReadOptions) if field.name != "law"]
+    return ReadOptions.from_flags(**{name: context.params[name] for name in names})

@@ -113,8 +113,11 @@ class PdeService:
     def _export(self, candidate_id: str) -> Json:
         record = self._desk.evidence(candidate_id)
         if record["ok"]:
-            self._evidence[candidate_id] = json.dumps(record.pop("evidence")).encode() + b"\n"
+            evidence = record.pop("evidence")
+            self._evidence[candidate_id] = json.dumps(evidence).encode() + b"\n"
             record["path"] = _evidence_path(candidate_id)
+            if "hints" in evidence:
+                record["hints"] = evidence["hints"]
             if candidate_id not in self._history.exported:
                 self._ledger.record(Exported(candidate_id))
         return record

@@ -1,11 +1,11 @@
 """Making a run's folder, and keeping other processes out of it."""
 
 import fcntl
-import itertools
 import os
+import secrets
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from harness.errors import HarnessError
@@ -15,15 +15,8 @@ LOCK = ".lock"
 
 
 def new_folder(name: str) -> Path:
-    """An empty folder under `runs/`, named after the case and the time."""
-    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    RUNS.mkdir(exist_ok=True)
-    for attempt in itertools.count(1):
-        folder = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
-        with suppress(FileExistsError):
-            folder.mkdir()
-            break
-    return folder
+    """An unused path under `runs/`, named after the case and the time. It is not made yet."""
+    return RUNS / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
 
 
 def require_unused(folder: Path) -> None:

@@ -30,7 +30,7 @@ class Journal(Protocol):
 
 
 class FileJournal:
-    """The caller holds the folder's lock."""
+    """The caller holds the folder's lock. After a failure, open the journal anew."""
 
     def __init__(self, folder: Path, elapsed: float = 0.0) -> None:
         self._folder = folder
@@ -45,8 +45,6 @@ class FileJournal:
         try:
             self._write(b"" if lines else FIRST_LINE)
             self._workspaces.settle(self._events)
-            # Random bytes, since a file system may store zeros in no space at all.
-            (self._folder / RESERVE).write_bytes(os.urandom(RESERVE_BYTES))
         except BaseException:
             self.__exit__()
             raise
@@ -55,7 +53,7 @@ class FileJournal:
     def __exit__(self, *exception: object) -> None:
         os.close(self._file)
         with suppress(OSError):
-            self.release_reserve()
+            self._release_reserve()
 
     def clock(self) -> float:
         return time.monotonic() - self._began
@@ -69,15 +67,18 @@ class FileJournal:
         except OSError as error:
             if error.errno not in NO_ROOM:
                 raise
-            self.release_reserve()
+            self._release_reserve()
             self._write(line)
-            self._events += 1
-            raise
+            raise  # The event is safe, but there is no room for another.
         self._events += 1
         if snapshot:
             self._workspaces.settle(self._events)
 
-    def release_reserve(self) -> None:
+    def hold_reserve(self) -> None:
+        # Random bytes, since a file system may store zeros in no space at all.
+        (self._folder / RESERVE).write_bytes(os.urandom(RESERVE_BYTES))
+
+    def _release_reserve(self) -> None:
         (self._folder / RESERVE).unlink(missing_ok=True)
 
     def _write(self, line: bytes) -> None:

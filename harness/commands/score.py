@@ -1,0 +1,45 @@
+from typing import Annotated
+
+import typer
+
+from harness import flags
+
+Law = Annotated[
+    str, typer.Option(help="In the data's own column names: 'D(u,t) = C0(x,y)*D(D(u,x),x)'.")
+]
+
+
+def score(
+    context: typer.Context,
+    inputs: flags.Inputs,
+    law: Law,
+    protocol: flags.Protocol = flags.ProtocolName.full,
+    seed: flags.Seed = None,
+    noise: flags.Noise = None,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
+    var: flags.Var = None,
+    axes: flags.Axes = None,
+    step: flags.Step = None,
+    known: flags.Known = None,
+    time: flags.Time = None,
+    trial: flags.Trial = None,
+    missing: flags.Missing = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
+) -> None:
+    """Evaluate and audit one law of your own, with no Agent."""
+    from dataclasses import replace
+    from functools import partial
+
+    from harness.problem import load_problem
+    from harness.record.folder import new_folder
+    from harness.runner import RunOptions, score_problem
+    from harness.views.summary import show_reading, watch
+
+    read = replace(flags.read_options(context), law=law)
+    problem = load_problem(inputs, seed=seed, noise=noise, read=read)
+    show_reading(problem)
+    folder = out or new_folder(problem.case.name)
+    options = RunOptions(protocol=protocol.value)
+    watch(folder, partial(score_problem, problem, law, options, folder), as_json=as_json)

@@ -1,0 +1,150 @@
+"""`run` and `score` as plain functions. They print nothing, and raise on bad input."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from harness.agents.model import ModelSettings, configure
+from harness.controller.ledger import Ledger
+from harness.errors import HarnessError
+from harness.problem import Problem
+from harness.record.events import Ended
+from harness.record.files import sha256
+from harness.record.folder import claimed, new_folder, require_unused
+from harness.record.journal import Journal
+from harness.record.setup import Experiment, Setup
+from harness.session.choices import announce_agent, make_agent, pick_backend
+from harness.session.inquiry import Inquiry
+from harness.session.progress import Progress
+from harness.session.recording import Work, carry_on
+from hei.evaluation import Json
+from hei.language import canonical, parse
+
+CASE = "case.yaml"
+
+_CHOICES = {
+    "agent": ("auto", "builtin", "model"),
+    "protocol": ("full", "paper"),
+    "sandbox": ("auto", "docker", "bubblewrap", "local"),
+}
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    agent: str = "auto"
+    protocol: str = "full"
+    sandbox: str = "auto"
+    model: str | None = None
+    base_url: str | None = None
+    max_tokens: int | None = None
+    threads: int | None = None
+    """For scoring a batch. None takes the machine's cores."""
+    report: bool = True
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) not in choices:
+                raise HarnessError(f"{given!r} is no {name}; use one of {', '.join(choices)}.")
+        if self.agent == "builtin" and (self.model or self.base_url or self.max_tokens):
+            raise HarnessError(
+                "The built-in Agent uses no model; leave out --model, --base-url and --max-tokens, "
+                "or give --agent model."
+            )
+
+
+def run_problem(
+    problem: Problem, options: RunOptions, out: Path | None, progress: Progress | None = None
+) -> Json:
+    """Search for the law, write the run's folder, and give its `result.json`."""
+    progress = progress or Progress()
+    folder = _unused_folder(problem, out)
+    model = _model(problem, options)
+    announce_agent(model, progress, chosen=options.agent != "auto")
+    backend = pick_backend(options.sandbox, progress, trusted=model is None)
+    experiment = _experiment(
+        problem,
+        options,
+        kind="run",
+        agent="model" if model else "builtin",
+        sandbox=backend.name,
+        model=model and model.model_dump(mode="json"),
+    )
+    inquiry = Inquiry(experiment, progress, options.threads)
+
+    def search(journal: Journal) -> tuple[Ledger, Ended]:
+        ledger = inquiry.ledger(journal)
+        agent = make_agent(model, experiment.setup, ledger, progress)
+        return ledger, inquiry.search(ledger, agent, backend)
+
+    return _record(problem, options, folder, inquiry, search)
+
+
+def score_problem(
+    problem: Problem,
+    law: str,
+    options: RunOptions,
+    out: Path | None,
+    progress: Progress | None = None,
+) -> Json:
+    """Evaluate and audit one law in the data's own column names, with no Agent."""
+    folder = _unused_folder(problem, out)
+    parsed = parse(law, problem.trials[0].columns, wide=options.protocol == "full")
+    experiment = _experiment(problem, options, kind="score", law=canonical(parsed))
+    inquiry = Inquiry(experiment, progress, options.threads)
+
+    def score(journal: Journal) -> tuple[Ledger, Ended]:
+        ledger = inquiry.ledger(journal)
+        return ledger, inquiry.score(ledger)
+
+    return _record(problem, options, folder, inquiry, score)
+
+
+def _unused_folder(problem: Problem, out: Path | None) -> Path:
+    folder = Path(out) if out else new_folder(problem.case.name)
+    require_unused(folder)
+    return folder
+
+
+def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
+    if options.agent == "builtin":
+        return None
+    return configure(
+        problem.case.model,
+        name=options.model,
+        base_url=options.base_url,
+        max_tokens=options.max_tokens,
+        required=options.agent == "model",
+    )
+
+
+def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Experiment:
+    case = problem.case
+    sources = [path for path in (case.data.files if case.data else ()) if path.is_file()]
+    common = {
+        "name": case.name,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "protocol": str(options.protocol),
+        "columns": problem.trials[0].columns,
+        "units": dict(problem.reading.units) if problem.reading else {},
+        "description": case.description,
+        "controller": case.controller,
+        "paper": case.paper,
+        "seed": case.seed,
+        "noise": case.noise,
+        "case": case.record(),
+        "source_hashes": {str(path): sha256(path) for path in sources},
+        "notes": problem.notes,
+        "warnings": problem.warnings,
+    }
+    return Experiment(Setup.model_validate(common | particulars), problem.trials, problem.truth)
+
+
+def _record(
+    problem: Problem, options: RunOptions, folder: Path, inquiry: Inquiry, work: Work
+) -> Json:
+    with claimed(folder):
+        problem.case.save(folder / CASE)
+        inquiry.experiment.save(folder)
+        inquiry.progress.note(f"Folder: {folder}")
+        return carry_on(folder, inquiry, work, report=options.report)

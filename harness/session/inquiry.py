@@ -1,0 +1,127 @@
+"""One experiment's evaluator, and the three things done with it: search, score and audit."""
+
+import re
+from dataclasses import replace
+
+from harness.agents.base import Agent
+from harness.controller.ledger import Ledger
+from harness.controller.loop import Controller
+from harness.controller.service import PdeService
+from harness.controller.workbench import Workbench
+from harness.controller.workspace import Briefing
+from harness.record.events import Ended
+from harness.record.history import History
+from harness.record.journal import Journal
+from harness.record.setup import Experiment
+from harness.session.endings import final
+from harness.session.progress import Progress
+from hei import protocols
+from hei.columns import Columns
+from hei.errors import NumericalError
+from hei.evaluation import Audit
+from hei.language import HEADER, canonical, parse, rename
+from hei.split import visible
+from sandbox import Backend, Request, Workspace
+
+
+class Inquiry:
+    """Only `audit` touches the sealed frames. The rest is built from `_briefing.visible`."""
+
+    def __init__(
+        self, experiment: Experiment, progress: Progress | None = None, threads: int | None = None
+    ) -> None:
+        self.experiment = experiment
+        self.progress = progress or Progress()
+        self._threads = threads
+        self._setup = setup = experiment.setup
+        self._trials = [trial.renamed(setup.columns.neutral()) for trial in experiment.trials]
+        self._briefing = Briefing(
+            visible(self._trials),
+            setup.protocol,
+            setup.controller,
+            setup.description,
+            setup.columns,
+        )
+        self._evaluator = protocols.evaluator(setup.protocol, self._briefing.visible, setup.paper)
+
+    def ledger(self, journal: Journal, history: History | None = None) -> Ledger:
+        history = history or History(self._setup.columns)
+        return Ledger(history, journal, lambda now: self.progress.update(self._setup, now))
+
+    def service(self, ledger: Ledger, budget: int | None = None) -> PdeService:
+        return PdeService(
+            self._evaluator,
+            self._briefing.visible.columns,
+            ledger,
+            wide=self._setup.wide,
+            budget=budget or self._setup.controller.evaluations,
+            threads=self._threads,
+        )
+
+    def workbench(
+        self, ledger: Ledger, service: PdeService, backend: Backend, files: Workspace | None
+    ) -> Workbench:
+        return Workbench(backend, self._briefing, service, ledger, files)
+
+    def search(
+        self, ledger: Ledger, agent: Agent, backend: Backend, files: Workspace | None = None
+    ) -> Ended:
+        with self.workbench(ledger, self.service(ledger), backend, files) as bench:
+            return final(Controller(agent, self._briefing, bench, ledger).run())
+
+    def score(self, ledger: Ledger) -> Ended:
+        """Score the user's own law and submit it, as an Agent would."""
+        columns = self._setup.columns
+        law = rename(
+            parse(self._setup.law or "", columns, wide=self._setup.wide), columns.neutral()
+        )
+        service = self.service(ledger)
+        service.answer(Request(("score", "law"), {"law": f"{HEADER}\n{canonical(law)}"}))
+        if not (entry := ledger.history.archive.find(law)):
+            return final("law_failed", "It is too long.")
+        if entry.failure:
+            return final("law_failed", in_own_names(entry.failure.message, columns))
+        service.answer(Request(("submit", entry.id)))
+        return final("submitted")
+
+    def audit(self, ledger: Ledger, ending: Ended) -> tuple[Ended, Audit | None]:
+        """The audit of what was submitted, in the user's names."""
+        chosen, columns = ledger.history.submitted, self._setup.columns
+        if chosen is None:
+            return ending, None
+        self.progress.auditing()
+        ranked = ledger.history.archive.ranked()
+        others = [(e.law, e.score) for e in ranked if e.score and e.id != chosen.id]
+        protocol, settings = self._setup.protocol, self._setup.paper
+        try:
+            with ledger.stopwatch.charging("audit"):
+                audit = protocols.audit(
+                    protocol, chosen.law, self._trials, settings, others, self._evaluator
+                )
+        except NumericalError as error:
+            return final("audit_failed", in_own_names(error.message, columns)), None
+        return ending, _renamed(audit, columns)
+
+
+def in_own_names(text: str, columns: Columns) -> str:
+    own = dict(zip(columns.neutral().names, columns.names, strict=True))
+    return re.sub(r"\w+", lambda word: own.get(word[0], word[0]), text)
+
+
+def _renamed(audit: Audit, columns: Columns) -> Audit:
+    def own(texts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(in_own_names(text, columns) for text in texts)
+
+    verdict = audit.verdict and replace(
+        audit.verdict,
+        reasons=own(audit.verdict.reasons),
+        rivals=tuple(replace(r, law=rename(r.law, columns)) for r in audit.verdict.rivals),
+    )
+    return replace(
+        audit,
+        law=rename(audit.law, columns),
+        axes={in_own_names(name, columns): axis for name, axis in audit.axes.items()},
+        fields=tuple(replace(field, arguments=own(field.arguments)) for field in audit.fields),
+        verdict=verdict,
+        warnings=own(audit.warnings),
+    )

@@ -1,0 +1,20 @@
+"""What a run tells whoever is watching it."""
+
+from harness.record.history import History
+from harness.record.setup import Setup
+
+
+class Progress:
+    """This one shows nothing."""
+
+    def note(self, text: str) -> None:
+        """A choice that was made, or a delay."""
+
+    def warn(self, text: str) -> None:
+        """Something that bears on how far the result can be trusted."""
+
+    def update(self, setup: Setup, history: History) -> None:
+        """Called after each event."""
+
+    def auditing(self) -> None:
+        """The search is over."""

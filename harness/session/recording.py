@@ -1,0 +1,89 @@
+"""Carrying a run to an ending in its folder. Whatever happens, the folder says what did."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from harness.controller.ledger import Ledger
+from harness.errors import HarnessError
+from harness.record import Run, files
+from harness.record.audits import write_audit
+from harness.record.events import Ended
+from harness.record.journal import FileJournal, Journal
+from harness.record.reader import ARCHIVE, RESULT
+from harness.session import endings
+from harness.session.inquiry import Inquiry
+from harness.session.progress import Progress
+from harness.session.result import archive_of, result_of
+from hei.evaluation import Audit, Json
+
+REPORT = "report.html"
+
+Work = Callable[[Journal], tuple[Ledger, Ended]]
+"""The search or the scoring, given the journal to write to."""
+
+
+def carry_on(folder: Path, inquiry: Inquiry, work: Work, *, report: bool) -> Json:
+    """The caller holds the folder's lock."""
+    try:
+        result = _finish(folder, inquiry, work)
+    except BaseException as error:
+        ending = endings.foreseen(error)
+        if ending is None:
+            with suppress(Exception):
+                _stop(folder, inquiry, endings.unforeseen(error))
+            raise
+        result = _stop(folder, inquiry, ending)
+    if report:
+        add_report(folder, inquiry.progress)
+    return result
+
+
+def add_report(folder: Path, progress: Progress) -> None:
+    try:
+        from harness.report import write_report
+
+        write_report(folder)
+    except Exception as error:
+        progress.warn(
+            f"The result is saved, but the report failed ({error}); try `harness report {folder}`."
+        )
+
+
+def _finish(folder: Path, inquiry: Inquiry, work: Work) -> Json:
+    with FileJournal(folder, _elapsed(Run(folder))) as journal:
+        journal.hold_reserve()
+        ledger, ending = work(journal)
+        ending, audit = inquiry.audit(ledger, ending)
+        ledger.record(ending)
+    return _write_up(folder, inquiry, ending, audit)
+
+
+def _stop(folder: Path, inquiry: Inquiry, ending: Ended) -> Json:
+    """After a fault, only what reached the disk counts as having happened."""
+    run = Run(folder)
+    try:
+        with FileJournal(folder, _elapsed(run)) as journal:
+            Ledger(run.history, journal).record(ending)
+        return _write_up(folder, inquiry, ending, None)
+    except OSError as error:
+        raise HarnessError(
+            f"{folder} cannot be written ({error.strerror}); mend that, and go on with "
+            f"`harness resume {folder}`."
+        ) from error
+
+
+def _write_up(folder: Path, inquiry: Inquiry, ending: Ended, audit: Audit | None) -> Json:
+    """`result.json` comes last: a folder that has it is complete."""
+    run = Run(folder)
+    if audit:
+        write_audit(folder, audit)
+    files.write_json(folder / ARCHIVE, archive_of(run.setup, run.history))
+    result = result_of(replace(inquiry.experiment, setup=run.setup), run.history, ending, audit)
+    files.write_json(folder / RESULT, result)
+    return result
+
+
+def _elapsed(run: Run) -> float:
+    return run.events[-1].elapsed if run.events else 0.0

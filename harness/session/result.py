@@ -1,0 +1,152 @@
+"""`result.json` and `archive.json`, both of which follow from the history and the audit."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from harness.agents.model import count_tokens
+from harness.record.events import Ended
+from harness.record.history import History
+from harness.record.reader import ARCHIVE_FORMAT, RESULT_FORMAT, Evaluation, evaluations_of
+from harness.record.setup import Experiment, Setup
+from harness.session.inquiry import in_own_names
+from hei.display.verdict import finding
+from hei.evaluation import Audit, Json, Score
+from hei.judge import judge, recovers
+from hei.language import canonical
+from hei.truth import Truth
+
+ACCOUNTS = ("agent", "commands", "hei", "sandbox", "audit")
+
+
+def result_of(experiment: Experiment, history: History, end: Ended, audit: Audit | None) -> Json:
+    setup, truth = experiment.setup, experiment.truth
+    evaluations = evaluations_of(history, setup)
+    chosen = evaluations[history.submitted.number - 1] if history.submitted else None
+    score = (chosen and chosen.score) or Score()
+    result = {
+        "format": RESULT_FORMAT,
+        "status": end.status,
+        "message": end.message,
+        "law": chosen and canonical(chosen.law),
+        "candidate_id": chosen and chosen.id,
+        "rank": chosen and chosen.rank,
+        "search_error": score.search_error,
+        "sealed_error": audit and audit.sealed_error,
+        **(_likelihood(audit) if setup.protocol == "full" else {}),
+        **(_findings(audit) if audit else {}),
+        **({"truth": _truth(truth, setup, evaluations, audit)} if truth else {}),
+        "case": setup.name,
+        "agent": setup.agent,
+        "protocol": setup.protocol,
+        "sandbox": setup.sandbox,
+        "turns": history.position.turn,
+        "evaluations": len(evaluations),
+        "seed": setup.seed,
+        "noise": setup.noise,
+        "model": _model(setup, history),
+        "tokens": count_tokens(history.conversation),
+        "seconds": _seconds(history),
+        "warnings": [*setup.warnings, *(audit.warnings if audit else ())],
+        "notes": list(setup.notes),
+        "settings": {"controller": setup.controller.model_dump(), "paper": asdict(setup.paper)},
+        "versions": setup.versions,
+        "data_hashes": setup.data_hashes,
+        "source_hashes": setup.source_hashes,
+    }
+    return {key: _plain(value) for key, value in result.items()}
+
+
+def archive_of(setup: Setup, history: History) -> Json:
+    entries = [
+        {
+            "candidate_id": each.id,
+            "law": canonical(each.law),
+            "rank": each.rank,
+            "turn": each.turn,
+            "phase": each.phase,
+            "score": each.score and asdict(each.score),
+            "failure": each.failure
+            and {"code": each.failure[0], "message": in_own_names(each.failure[1], setup.columns)},
+        }
+        for each in evaluations_of(history, setup)
+    ]
+    return {"format": ARCHIVE_FORMAT, "entries": _plain(entries)}
+
+
+def _likelihood(audit: Audit | None) -> Json:
+    if not (audit and audit.verdict):
+        return {"adequate": False, "misfit": None, "sealed_misfit": None, "log_evidence": None}
+    verdict = audit.verdict
+    return {
+        "adequate": finding(audit).kind == "adequate",
+        "misfit": verdict.misfit,
+        "sealed_misfit": verdict.sealed_misfit,
+        "log_evidence": verdict.log_evidence,
+        "estimated_noise": verdict.noise,
+        "rivals": [{"law": canonical(r.law), "behind": r.behind} for r in verdict.rivals],
+        "forecasts": [
+            {
+                "trial": forecast.trial,
+                "error": forecast.error,
+                "noise_floor": forecast.noise_floor,
+                "persistence_error": forecast.persistence_error,
+            }
+            for forecast in audit.forecasts
+        ],
+    }
+
+
+def _findings(audit: Audit) -> Json:
+    constants = {
+        field.name: {"value": field.values, "std": field.std}
+        for field in audit.fields
+        if not field.arguments
+    }
+    return {"verdict": asdict(finding(audit)), "constants": constants}
+
+
+def _truth(
+    truth: Truth, setup: Setup, evaluations: Sequence[Evaluation], audit: Audit | None
+) -> Json:
+    unjudged = {"law": canonical(truth.law), "recovered": False, "fields": {}}
+    judged = judge(audit, truth, trim=setup.paper.trim).record() if audit else unjudged
+    first = next((each.number for each in evaluations if recovers(each.law, truth)), None)
+    return {**judged, "first_evaluation": first}
+
+
+def _model(setup: Setup, history: History) -> Json | None:
+    if setup.model is None:
+        return None
+
+    def reported(key: str) -> list[str]:
+        return sorted({str(m.details[key]) for m in history.replies if m.details.get(key)})
+
+    return {
+        "name": setup.model.get("name"),
+        "served_by": reported("model"),
+        "system_fingerprints": reported("system_fingerprint"),
+    }
+
+
+def _seconds(history: History) -> Json:
+    spent: Counter[str] = Counter()
+    for event in history.events:
+        spent.update(event.seconds)
+    total = history.events[-1].elapsed if history.events else 0.0
+    return {"total": total} | {account: round(spent[account], 4) for account in ACCOUNTS}
+
+
+def _plain(value: Any) -> Any:
+    """The value as it will read back from JSON, with null for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, str):
+        return str(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

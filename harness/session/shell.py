@@ -1,0 +1,43 @@
+"""A throwaway sandbox on a copy of a recorded workspace, with `pde` working."""
+
+from itertools import takewhile
+
+from harness.controller.phases import Phase
+from harness.record import Run
+from harness.record.events import Event, Exported, PhaseChange, Scored
+from harness.record.history import History
+from harness.record.journal import Snapshot
+from harness.session.choices import backend_for_record
+from harness.session.inquiry import Inquiry
+from harness.session.progress import Progress
+from sandbox import Workspace
+
+
+class _Unwritten:
+    def clock(self) -> float:
+        return 0.0
+
+    def append(self, event: Event, snapshot: Snapshot | None = None) -> None:
+        pass
+
+
+def open_shell(run: Run, phase: int, files: Workspace, sandbox: str, progress: Progress) -> int:
+    """The archive is as that phase left it, and there is a fresh budget on top."""
+    backend = backend_for_record(run.setup, sandbox, progress, trusted=False)
+    inquiry = Inquiry(run.experiment)
+    history = History(run.setup.columns, _archive_events(run, phase))
+    ledger = inquiry.ledger(_Unwritten(), history)
+    budget = len(history.archive) + run.setup.controller.evaluations
+    service = inquiry.service(ledger, budget)
+    with inquiry.workbench(ledger, service, backend, files) as bench:
+        box = bench.ready()
+        progress.note(f"A copy of the workspace of phase {phase}; `exit` discards it.")
+        return box.shell(service.answer)
+
+
+def _archive_events(run: Run, phase: int) -> list[Event]:
+    def is_freeze(event: Event) -> bool:
+        return isinstance(event, PhaseChange) and event.phase is Phase.search
+
+    events = takewhile(lambda event: phase == 2 or not is_freeze(event), run.history.events)
+    return [event for event in events if isinstance(event, Scored | Exported) or is_freeze(event)]
