@@ -1,6 +1,6 @@
 """Running a stranger's commands in isolation, with `pde` as their only way out."""
 
-from sandbox.backends import choose_backend
+from sandbox.backends import build_image, choose_backend, clean
 from sandbox.base import (
     Backend,
     BackendName,
@@ -13,12 +13,14 @@ from sandbox.base import (
     Sandbox,
     Workspace,
 )
+from sandbox.diagnosis import Finding, diagnose
 from sandbox.errors import SandboxError, SandboxLost
 from sandbox.text import inert
 
 __all__ = [
     "Backend",
     "BackendName",
+    "Finding",
     "Handler",
     "Limits",
     "Outcome",
@@ -29,6 +31,9 @@ __all__ = [
     "SandboxError",
     "SandboxLost",
     "Workspace",
+    "build_image",
     "choose_backend",
+    "clean",
+    "diagnose",
     "inert",
 ]

@@ -1,9 +1,9 @@
 """The host's end of the connection to a supervisor. No read or write is without a bound."""
 
 import json
+import os
 import socket
 import subprocess
-import tempfile
 import time
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -66,14 +66,13 @@ class ChildChannel(Channel):
     def __init__(self, argv: list[str], **options: Any) -> None:
         ours, theirs = socket.socketpair()
         super().__init__(ours)
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         with theirs:
             # A session of its own keeps the terminal, and its Ctrl-C, away from the sandbox.
             self._process = subprocess.Popen(
                 argv,
                 stdin=theirs,
                 stdout=theirs,
-                stderr=self._errors,
+                stderr=subprocess.PIPE,
                 cwd="/",
                 start_new_session=True,
                 **options,
@@ -88,6 +87,7 @@ class ChildChannel(Channel):
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
-        with self._errors:
-            self._errors.seek(0)
-            return self._errors.read(CHUNK).decode(errors="replace")
+        assert self._process.stderr is not None
+        with self._process.stderr as errors:
+            os.set_blocking(errors.fileno(), False)
+            return (errors.read(CHUNK) or b"").decode(errors="replace")

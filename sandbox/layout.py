@@ -75,14 +75,17 @@ def file_rlimits(limits: Limits) -> dict[str, int]:
     return {"RLIMIT_FSIZE": limits.file_bytes, "RLIMIT_CORE": 0}
 
 
-def tool_files(python: str, tools: str = TOOLS) -> dict[str, bytes]:
-    """The supervisor and `pde`, for a folder at `tools`. Those in `bin/` must be executable."""
-    sources = sorted((Path(__file__).parent / "inside").glob("*.py"))
+def sources() -> dict[str, bytes]:
+    """The code of the supervisor and of `pde`, by path in the tools folder."""
+    modules = sorted((Path(__file__).parent / "inside").glob("*.py"))
     return {
-        **{f"inside/{source.name}": source.read_bytes() for source in sources},
+        **{f"inside/{module.name}": module.read_bytes() for module in modules},
         "__main__.py": b"from inside.supervisor import main\n\nmain()\n",
-        "bin/pde": launcher(python, "-I", "-S", f"{tools}/inside/client.py"),
     }
+
+
+def pde_script(python: str, tools: str = TOOLS) -> bytes:
+    return launcher(python, "-I", "-S", f"{tools}/inside/client.py")
 
 
 def supervisor_command(python: str, tools: str = TOOLS) -> list[str]:

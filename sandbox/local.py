@@ -46,7 +46,20 @@ class Local:
             variables, str(folder / "workspace"), layout.file_rlimits(limits), alone=False
         )
         command = [*layout.supervisor_command(sys.executable, tools), str(folder)]
-        return Session(ChildChannel(command, env=variables), place, contents, limits)
+        return Session(_LocalChannel(command, variables, folder), place, contents, limits)
+
+
+class _LocalChannel(ChildChannel):
+    """Either end removes the folder, in case the other was killed."""
+
+    def __init__(self, argv: list[str], variables: dict[str, str], folder: Path) -> None:
+        super().__init__(argv, env=variables)
+        self._folder = folder
+
+    def close(self) -> str:
+        last_words = super().close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+        return last_words
 
 
 def remove_leftovers() -> list[str]:
@@ -66,8 +79,9 @@ def _parent() -> Path:
 
 def _furnish(folder: Path, data: RawData) -> None:
     python = layout.launcher(sys.executable)
-    tools = layout.tool_files(sys.executable, str(folder / "tools"))
-    for path, script in {**tools, "bin/python": python, "bin/python3": python}.items():
+    pde = layout.pde_script(sys.executable, str(folder / "tools"))
+    programs = {"bin/pde": pde, "bin/python": python, "bin/python3": python}
+    for path, script in {**layout.sources(), **programs}.items():
         _put(folder / "tools" / path, script, layout.mode(path))
     (folder / "tmp").mkdir()
     (folder / "workspace").mkdir()

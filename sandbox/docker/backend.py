@@ -1,0 +1,148 @@
+"""Starting the supervisor in a container.
+
+Nothing of the host is mounted: a bind mount would show its path inside, and would not work with a
+remote engine. What is read-only lives in anonymous volumes, which go when the container does.
+"""
+
+import io
+import tarfile
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Self
+
+import docker
+from docker.types import LogConfig, Mount
+
+from sandbox import layout, owner
+from sandbox.base import DEFAULT_LIMITS, BackendName, Limits, RawData, Sandbox, Workspace
+from sandbox.docker import engine, image
+from sandbox.docker.attached import AttachedChannel, remove
+from sandbox.session import Session
+
+PYTHON = "python3"
+USUAL_PATH = "/usr/local/bin:/usr/bin:/bin"
+
+
+@dataclass(frozen=True)
+class Docker:
+    api: docker.APIClient
+    image: str
+    name: BackendName = "docker"
+
+    @classmethod
+    def ready(cls, dockerfile: Path | None, notify: Callable[[str], object]) -> Self:
+        """Given a Dockerfile, the default image is built from it if it is missing."""
+        api, name = engine.connect(), image.chosen_name()
+        if not image.exists(api, name):
+            if dockerfile is None or name != image.DEFAULT_NAME:
+                raise image.missing(name)
+            notify(f"Building the sandbox image {name}. This happens once, and takes a minute.")
+            image.build_image(dockerfile)
+        return cls(api, name)
+
+    def open(
+        self, workspace: Workspace, raw: RawData | None = None, limits: Limits = DEFAULT_LIMITS
+    ) -> Sandbox:
+        contents = layout.Contents.of(workspace, raw)
+        engine.remove_leftovers(self.api)
+        with engine.asking("start a sandbox"), ExitStack() as on_failure:
+            variables = layout.environment(self._search_path())
+            with self._volumes(contents.data) as holder:
+                container = self._create(holder, bool(contents.data), limits)
+                on_failure.callback(remove, self.api, container)
+            channel = AttachedChannel(self.api, container)
+            on_failure.callback(channel.close)
+            self.api.start(container)
+            on_failure.pop_all()
+        site = layout.Site(variables, rlimits=layout.file_rlimits(limits))
+        return Session(channel, site, contents, limits)
+
+    def _search_path(self) -> str:
+        settings = self.api.inspect_image(self.image)["Config"].get("Env") or ()
+        paths = (line.removeprefix("PATH=") for line in settings if line.startswith("PATH="))
+        return next(paths, USUAL_PATH)
+
+    @contextmanager
+    def _volumes(self, data: RawData) -> Iterator[str]:
+        """A container that never starts, through which the read-only volumes are filled."""
+        volumes: dict[str, Mapping[str, bytes | Path | None]] = {
+            layout.TOOLS: {**layout.sources(), "bin/pde": layout.pde_script(PYTHON)}
+        }
+        if data:
+            volumes[layout.DATA] = {**data, "evidence": None}
+        mounts = [Mount(target, None, labels=_labels()) for target in volumes]
+        holder = self.api.create_container(
+            self.image,
+            ["true"],
+            labels=_labels(),
+            host_config=self.api.create_host_config(mounts=mounts, network_mode="none"),
+            use_config_proxy=False,
+        )["Id"]
+        try:
+            with tempfile.TemporaryFile() as archive:
+                _pack(volumes, archive)
+                archive.seek(0)
+                self.api.put_archive(holder, "/", archive)
+            yield holder
+        finally:
+            remove(self.api, holder)
+
+    def _create(self, holder: str, has_data: bool, limits: Limits) -> str:
+        user = layout.USER_ID
+        writable = [layout.ROOT, "/tmp", *([layout.EVIDENCE] if has_data else [])]
+        options = f"exec,size={limits.disk_bytes},uid={user},gid={user},mode=755"
+        confinement = self.api.create_host_config(
+            network_mode="none",
+            dns=["127.0.0.1"],  # Or /etc/resolv.conf would be the host's.
+            dns_search=["."],
+            read_only=True,
+            cap_drop=["ALL"],
+            security_opt=["no-new-privileges"],
+            init=True,
+            mem_limit=limits.memory_bytes,
+            memswap_limit=limits.memory_bytes,
+            pids_limit=limits.processes,
+            tmpfs=dict.fromkeys(writable, options),
+            volumes_from=[f"{holder}:ro"],
+            log_config=LogConfig(type="none"),
+            auto_remove=True,
+        )
+        # Standard input closes when the harness dies, however it dies. The supervisor then exits,
+        # and Docker removes the container and its volumes.
+        created = self.api.create_container(
+            self.image,
+            entrypoint=layout.supervisor_command(PYTHON),
+            stdin_open=True,
+            user=f"{user}:{user}",
+            hostname=layout.HOST_NAME,
+            working_dir="/",
+            labels=_labels(),
+            host_config=confinement,
+            use_config_proxy=False,  # A proxy's address may hold a password.
+        )
+        return str(created["Id"])
+
+
+def _labels() -> dict[str, str]:
+    return {engine.OWNER_LABEL: owner.mark()}
+
+
+def _pack(volumes: Mapping[str, Mapping[str, bytes | Path | None]], archive: IO[bytes]) -> None:
+    """None stands for a folder."""
+    with tarfile.open(fileobj=archive, mode="w") as tar:
+        for target, files in volumes.items():
+            for path, content in files.items():
+                member = tarfile.TarInfo(f"{target[1:]}/{path}")
+                if content is None:
+                    member.type, member.mode = tarfile.DIRTYPE, 0o755
+                    tar.addfile(member)
+                    continue
+                with (
+                    content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file
+                ):
+                    member.size, member.mode = file.seek(0, io.SEEK_END), layout.mode(path)
+                    file.seek(0)
+                    tar.addfile(member, file)

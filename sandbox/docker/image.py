@@ -1,0 +1,65 @@
+"""The sandbox image: its name, and building it. Nothing here pulls but a build's own base."""
+
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import docker
+from docker.errors import NotFound
+
+from sandbox.docker import engine
+from sandbox.errors import SandboxError
+from sandbox.text import inert, last_line
+
+# The tag changes when an image built by an earlier release would no longer do.
+DEFAULT_NAME = "her-pde-sandbox:1"
+IMAGE_VARIABLE = "HER_PDE_IMAGE"
+BASE_VARIABLE = "HER_PDE_BASE_IMAGE"
+
+
+def chosen_name() -> str:
+    return os.environ.get(IMAGE_VARIABLE) or DEFAULT_NAME
+
+
+def exists(api: docker.APIClient, name: str) -> bool:
+    with engine.asking(f"look for the image {name}"):
+        try:
+            api.inspect_image(name)
+        except NotFound:
+            return False
+    return True
+
+
+def missing(name: str) -> SandboxError:
+    if name == DEFAULT_NAME:
+        return SandboxError(f"The image {name} is not built: run `harness doctor --build`.")
+    return SandboxError(
+        f"Docker has no image {name}, which {IMAGE_VARIABLE} names: "
+        "load it, or build it with `harness doctor --build`."
+    )
+
+
+def build_image(
+    dockerfile: Path,
+    base: str | None = None,
+    notify: Callable[[str], object] | None = None,
+    name: str | None = None,
+) -> str:
+    """Build the image and give its name. `notify` gets each line of the build's output."""
+    api, name = engine.connect(), name or chosen_name()
+    base = base or os.environ.get(BASE_VARIABLE)
+    recipe = io.BytesIO(dockerfile.read_bytes())
+    with engine.asking("build the sandbox image"):
+        arguments = {"BASE": base} if base else {}
+        for step in api.build(
+            fileobj=recipe, tag=name, buildargs=arguments, rm=True, forcerm=True, decode=True
+        ):
+            if "error" in step:
+                raise SandboxError(
+                    f"The sandbox image could not be built ({last_line(step['error'])}): check "
+                    f"the network, or name a base image that is here in {BASE_VARIABLE}."
+                )
+            if notify and (text := step.get("stream", "").strip()):
+                notify(inert(text))
+    return name

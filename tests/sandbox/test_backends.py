@@ -1,0 +1,139 @@
+"""Choosing and diagnosing backends."""
+
+import subprocess
+import sys
+
+import pytest
+
+from sandbox import SandboxError, build_image, choose_backend, clean, diagnose
+from sandbox.bubblewrap import runtime
+from sandbox.docker import engine, image
+from tests.support.images import DOCKERFILE
+from tests.support.sandboxes import output
+
+
+@pytest.fixture
+def no_docker(monkeypatch, tmp_path):
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/none.sock")
+
+
+@pytest.fixture
+def no_bubblewrap(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+
+@pytest.fixture
+def unbuilt(docker_image, monkeypatch, request):
+    """A default image that is not built yet, and a base for it that is already here."""
+    name = f"her-pde-test:{request.node.name[:100]}"
+    monkeypatch.delenv(image.IMAGE_VARIABLE)
+    monkeypatch.setenv(image.BASE_VARIABLE, docker_image)
+    monkeypatch.setattr(image, "DEFAULT_NAME", name)
+    yield name
+    if image.exists(api := engine.connect(), name):
+        api.remove_image(name)
+
+
+def recipe(folder, step):
+    (folder / "Dockerfile").write_text(f"ARG BASE\nFROM $BASE\n{step}\n")
+    return folder / "Dockerfile"
+
+
+def choose(name="auto", *, trusted, dockerfile=DOCKERFILE, notify=None):
+    return choose_backend(name, trusted=trusted, dockerfile=dockerfile, notify=notify).name
+
+
+def test_auto_takes_docker_first(docker_image):
+    assert choose(trusted=True) == choose(trusted=False) == "docker"
+
+
+def test_auto_takes_bubblewrap_next(bubblewrap, no_docker):
+    assert choose(trusted=True) == choose(trusted=False) == "bubblewrap"
+
+
+def test_only_trusted_commands_ever_run_without_isolation(no_docker, no_bubblewrap):
+    assert choose(trusted=True) == "local"
+    with pytest.raises(SandboxError, match=r"need isolation.*Docker.*[Bb]ubblewrap"):
+        choose(trusted=False)
+    with pytest.raises(SandboxError, match="no isolation"):
+        choose("local", trusted=False)
+
+
+@pytest.mark.parametrize("name", ["docker", "bubblewrap", "chroot"])
+def test_a_backend_asked_for_by_name_is_never_swapped(name, no_docker, no_bubblewrap):
+    with pytest.raises(SandboxError, match=f"(?i){name}"):
+        choose(name, trusted=True)
+
+
+def test_trusted_commands_wait_for_a_build_only_if_docker_is_named(unbuilt, tmp_path):
+    dockerfile, heard = recipe(tmp_path, "LABEL test=1"), []
+    assert choose(trusted=True, dockerfile=dockerfile) != "docker"
+    assert not image.exists(engine.connect(), unbuilt)
+    assert choose("docker", trusted=True, dockerfile=dockerfile, notify=heard.append) == "docker"
+    assert image.exists(engine.connect(), unbuilt)
+    assert "Building" in heard[0]
+
+
+def test_a_failed_build_is_explained_and_auto_goes_on(unbuilt, bubblewrap, tmp_path):
+    dockerfile, heard = recipe(tmp_path, "COPY missing /"), []
+    with pytest.raises(SandboxError, match=r"could not be built.*missing"):
+        build_image(dockerfile)
+    assert choose(trusted=False, dockerfile=dockerfile, notify=heard.append) == "bubblewrap"
+    assert "could not be built" in heard[-1]
+
+
+def test_a_named_image_is_neither_built_nor_pulled(docker_image, monkeypatch):
+    monkeypatch.setenv(image.IMAGE_VARIABLE, "her-pde-test:absent")
+    with pytest.raises(SandboxError, match="no image her-pde-test:absent"):
+        choose("docker", trusted=False)
+
+
+def test_diagnosis_tries_each_sandbox(docker_image, bubblewrap):
+    engine_, image_, namespaces = diagnose()
+    assert engine_.ok and image_.ok and namespaces.ok
+    assert "NumPy" in image_.detail and "SciPy" in namespaces.detail
+
+
+def test_diagnosis_and_cleaning_work_with_nothing_installed(no_docker, no_bubblewrap):
+    findings = diagnose()
+    assert [(f.subject, f.ok) for f in findings] == [
+        ("docker", False),
+        ("image", False),
+        ("bubblewrap", False),
+    ]
+    assert "install" in findings[0].detail
+    assert not any(item.startswith(("container", "volume")) for item in clean())
+
+
+def test_a_bubblewrap_that_is_not_allowed_to_work_says_so(bubblewrap, monkeypatch):
+    monkeypatch.setattr("shutil.which", lambda _: "/bin/false")
+    with pytest.raises(SandboxError, match="user namespaces"):
+        choose("bubblewrap", trusted=False)
+
+
+def test_an_old_bubblewrap_works_and_owns_up_to_its_limits(bubblewrap):
+    old = type(bubblewrap)(bubblewrap.program, frozenset(), bubblewrap.python)
+    assert "disk space" in old.unlimited
+    with old.open({}) as box:
+        assert output(box, "pde status") == '{"ok": true}\n'
+
+
+def test_a_copy_of_python_that_has_lost_a_file_is_not_taken_for_whole(tmp_path):
+    for name, text in {"a.py": "", "b.py": "", "count": "2"}.items():
+        (tmp_path / name).write_text(text)
+    assert runtime._is_whole(tmp_path)
+    (tmp_path / "a.py").unlink()
+    assert not runtime._is_whole(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("statement", "unwanted"),
+    [
+        ("import sandbox", {"docker", "numpy", "hei", "harness"}),
+        ("sys.path.insert(0, 'sandbox/inside'); import client", {"os", "json", "re", "socket"}),
+    ],
+)
+def test_starting_imports_little(statement, unwanted):
+    script = f"import sys; {statement}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-Sc", script], cwd=DOCKERFILE.parent)
+    assert not unwanted & set(loaded.decode().split())
