@@ -59,11 +59,13 @@ class ReadOptions:
         missing: str | None = None,
         decimal: str | None = None,
         dates: str | None = None,
+        law: str | None = None,
     ) -> "ReadOptions":
         """The options from their text on a command line, where lists are comma-separated."""
         steps = dict(_step(item) for item in _items(step))
+        absent = _items(missing)
         return cls(
-            var, _items(axes), steps, _items(known), time, trial, _items(missing), decimal, dates
+            var, _items(axes), steps, _items(known), time, trial, absent, decimal, dates, law
         )
 
 
