@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from hei.language.algebra import in_order
 from hei.language.expand import Coordinate, Expr, Jet, evaluate_all, expand, jets, partial
 from hei.language.tree import Field, Law
 from hei.trial import Array
@@ -33,7 +34,7 @@ class Rate:
         self.jets = sorted(jets(self._rhs))
         self.state_jets = [jet for jet in self.jets if jet.column == law.columns.state]
         self._slopes = [partial(self._rhs, jet) for jet in self.state_jets]
-        self.is_linear = not any(jets(slope) for slope in self._slopes)
+        self.has_fixed_slopes = not {self._time, *self.jets} & {*in_order(self._slopes)}
 
     def __call__(self, time: float, values: Jets) -> Array:
         return self._evaluate([self._rhs], time, values)[0]
