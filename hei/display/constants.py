@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from hei.evaluation import Audit
 from hei.language.tree import Binary, Call, Derivative, Field, Law, Negate, Node, Number
+from hei.trial import Array
 
 BAND = 1.96
 """The half-width of a 95% band, in standard deviations."""
@@ -13,6 +14,11 @@ BAND = 1.96
 
 def constants(audit: Audit) -> dict[str, float]:
     return {field.name: float(field.values) for field in audit.fields if not field.arguments}
+
+
+def constant_lines(audit: Audit) -> list[str]:
+    fitted = (field for field in audit.fields if not field.arguments)
+    return [f"{field.name} = {plus_minus(field.values, field.std)}" for field in fitted]
 
 
 def with_constants(audit: Audit) -> Law:
@@ -52,9 +58,10 @@ def _hoisted(node: Binary) -> Node:
     return node
 
 
-def plus_minus(value: float, std: float | None) -> str:
+def plus_minus(value: Array | float, std: Array | float | None) -> str:
     """The value with its 95% band, to as many digits as the band warrants."""
-    if std is None or not 0 < std < math.inf:
+    value, std = float(value), 0.0 if std is None else float(std)
+    if not (0 < std < math.inf and math.isfinite(value)):
         return f"{value:.4g}".replace("-", "−")
     half = BAND * std
     digits = 2 + math.floor(math.log10(max(abs(value), half))) - math.floor(math.log10(half))

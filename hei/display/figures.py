@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hei.columns import Columns
 from hei.display.constants import BAND
 from hei.display.panels import Curve, Map, Ruler, Scale, magnitude_scale, shared_scale
 from hei.display.sheet import Panel
-from hei.evaluation import FieldEstimate, Forecast
-from hei.trial import Array
+from hei.evaluation import FieldEstimate
+from hei.trial import Array, Trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,29 +71,31 @@ def field_rows(
 
 
 def frame_row(
-    forecast: Forecast, columns: Columns, units: Mapping[str, str], trial: str
+    frames: Trial, predicted: Array | None, units: Mapping[str, str], name: str
 ) -> list[Panel]:
-    """The last measured sealed frame, or in one dimension the whole sealed interval."""
+    """The last frame and its forecast, if any. In one dimension, all the frames."""
+    columns = frames.columns
     rulers = [
-        _ruler(name, axis, units)
-        for name, axis in zip(columns.positions, forecast.axes, strict=True)
+        _ruler(x, axis, units) for x, axis in zip(columns.positions, frames.axes, strict=True)
     ]
     if len(rulers) == 1:
-        plane = _Plane(rulers[0], _ruler(columns.time, forecast.times, units), spatial=False)
-        observed, predicted = forecast.observed.T, forecast.predicted.T
+        plane = _Plane(rulers[0], _ruler(columns.time, frames.times, units), spatial=False)
     else:
-        plane, last = next(_planes(columns.positions, rulers)), last_measured(forecast)
-        observed, predicted = forecast.observed[last], forecast.predicted[last]
-    residual = observed - predicted
+        plane = next(_planes(columns.positions, rulers))
+
+    def shown(values: Array) -> Array:
+        return values.T if len(rulers) == 1 else np.asarray(values[-1])
+
+    observed = shown(frames.state)
     # A forecast that has run away must not flatten the picture of the data.
     scale = shared_scale(observed[plane.index])
-    return [
-        plane.map(f"{trial} observed", observed, scale),
-        plane.map(f"{trial} forecast", predicted, scale),
-        plane.map(f"{trial} residual", residual, shared_scale(residual[plane.index], signed=True)),
-    ]
-
-
-def last_measured(forecast: Forecast) -> int:
-    measured = [np.isfinite(frame).any() for frame in forecast.observed]
-    return int(np.flatnonzero(measured)[-1]) if any(measured) else len(measured) - 1
+    row: list[Panel] = [plane.map(f"Observed {name}", observed, scale)]
+    if predicted is not None:
+        residual = observed - shown(predicted)
+        row += [
+            plane.map(f"Forecast {name}", shown(predicted), scale),
+            plane.map(
+                f"Residual {name}", residual, shared_scale(residual[plane.index], signed=True)
+            ),
+        ]
+    return row

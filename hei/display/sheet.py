@@ -1,7 +1,6 @@
 """Panels on a sheet of equal cells. Nothing here touches pyplot."""
 
 import io
-import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,8 +9,10 @@ from typing import Any, Protocol
 import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
+from PIL import Image
 
 INK, MUTED, GRID, BLUE, RED, GOLD = "#1c2430", "#7b8594", "#e3e6eb", "#1f5fbf", "#c9362b", "#f2b01e"
+DPI = 200
 
 _STYLE: dict[Any, Any] = {
     # Labels come from data files, so neither TeX nor mathtext may read them.
@@ -50,6 +51,9 @@ def drawing() -> Iterator[None]:
 
 
 class Panel(Protocol):
+    @property
+    def title(self) -> str: ...
+
     def draw(self, figure: Figure, cell: Bbox) -> None:
         """Draw inside `cell`, which is in inches."""
 
@@ -57,25 +61,41 @@ class Panel(Protocol):
 class Sheet(Figure):
     """A figure that a notebook shows although pyplot does not know of it."""
 
-    def render(self, kind: str, dpi: int = 200) -> bytes:
-        """The figure as `png` or `pdf`, with no date, so that equal figures are equal files."""
-        buffer = io.BytesIO()
-        metadata = {"CreationDate": None} if kind == "pdf" else None
-        with drawing():
-            self.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
-        return buffer.getvalue()
+    cells: dict[Panel, Bbox]
+
+    def image(self) -> Image.Image:
+        """The figure at `DPI` dots an inch."""
+        pixels = self._saved("png", DPI, pil_kwargs={"compress_level": 0})
+        return Image.open(io.BytesIO(pixels)).convert("RGB")
+
+    def pdf(self) -> bytes:
+        """With no date, so that equal figures are equal files."""
+        return self._saved("pdf", DPI, metadata={"CreationDate": None})
 
     def _repr_png_(self) -> bytes:
-        return self.render("png", dpi=100)
+        return self._saved("png", DPI // 2)
+
+    def _saved(self, kind: str, dpi: int, **options: Any) -> bytes:
+        buffer = io.BytesIO()
+        with drawing():
+            self.savefig(buffer, format=kind, dpi=dpi, **options)
+        return buffer.getvalue()
 
 
 def sheet(rows: Sequence[Sequence[Panel]], cell: tuple[float, float] = (3.2, 2.6)) -> Sheet:
+    """The rows as they are, except that panels which each stand alone are set three abreast."""
+    if all(len(row) == 1 for row in rows):
+        rows = [[row[0] for row in rows[start : start + 3]] for start in range(0, len(rows), 3)]
     width, height = cell
     with drawing():
         figure = Sheet(figsize=(width * max(map(len, rows)), height * len(rows)))
-        for up, row in enumerate(reversed(rows)):
-            for across, panel in enumerate(row):
-                panel.draw(figure, Bbox.from_bounds(across * width, up * height, width, height))
+        figure.cells = {
+            panel: Bbox.from_bounds(across * width, up * height, width, height)
+            for up, row in enumerate(reversed(rows))
+            for across, panel in enumerate(row)
+        }
+        for panel, box in figure.cells.items():
+            panel.draw(figure, box)
     return figure
 
 
@@ -83,9 +103,3 @@ def place(figure: Figure, inches: Bbox) -> tuple[float, float, float, float]:
     """A box as `add_axes` wants it."""
     width, height = figure.get_size_inches()
     return inches.x0 / width, inches.y0 / height, inches.width / width, inches.height / height
-
-
-def wrapped(panels: Sequence[Panel], columns: int = 3) -> list[Sequence[Panel]]:
-    """The panels in the fewest rows of nearly equal length."""
-    length = math.ceil(len(panels) / math.ceil(len(panels) / columns))
-    return [panels[start : start + length] for start in range(0, len(panels), length)]

@@ -1,0 +1,83 @@
+"""Discovery from Python."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Literal, Unpack
+
+from numpy.typing import ArrayLike
+
+from harness.case import Case
+from harness.errors import HarnessError
+from harness.problem import Problem, load_problem
+from harness.record import Run
+from harness.record.folder import new_folder
+from harness.runner import RunOptions, run_problem
+from harness.session.progress import Progress
+from harness.views.live import LiveProgress
+from hei.judge import judge
+from hei.keywords import ReadKeywords, flags_explained, read_options
+from hei.protocols import ProtocolName
+from hei.readers import ReadOptions, read_data
+from hei.result import Result
+
+
+def discover(
+    data: object,
+    *,
+    coords: Mapping[str, ArrayLike] | None = None,
+    agent: Literal["auto", "builtin", "model"] = "auto",
+    protocol: ProtocolName = "full",
+    sandbox: Literal["auto", "docker", "bubblewrap", "local"] = "auto",
+    model: str | None = None,
+    base_url: str | None = None,
+    max_tokens: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **reading: Unpack[ReadKeywords],
+) -> Result:
+    """Search for the law behind `data`, as `harness run` does.
+
+    `data` and `coords` are as for `hei.score`; `data` may also be a case file, or the name of a
+    bundled case. The run and its report go to `out`, or to a new folder under `runs/`. Progress
+    goes to standard error. A run that ends with no law raises `HarnessError`.
+    """
+    options = RunOptions(agent, protocol, sandbox, model, base_url, max_tokens)
+    with flags_explained():
+        problem = _problem(data, coords, read_options(reading))
+    folder = Path(out) if out else new_folder(problem.case.name)
+    with LiveProgress() if progress else nullcontext(Progress()) as watcher:
+        result = run_problem(problem, options, folder, watcher)
+    if result["status"] == "interrupted":
+        raise KeyboardInterrupt(f"`harness resume {folder}` goes on with the run.")
+    return load(folder)
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """The result of a stored `run` or `score`."""
+    run = Run(Path(folder))
+    if run.result is None:
+        raise HarnessError(f"The run in {folder} has not ended; `harness resume` finishes it.")
+    if run.audit is None:
+        raise HarnessError(f"The run in {folder} ended with no law. {run.result.get('message')}")
+    compared = judge(run.audit, run.truth, run.setup.paper.trim).fields if run.truth else ()
+    return Result(
+        run.audit,
+        run.trials[0].axes,
+        units=run.setup.units,
+        notes=run.setup.notes,
+        warnings=run.setup.warnings,
+        truth={field.name: field.truth for field in compared},
+        folder=run.folder.absolute(),
+    )
+
+
+def _problem(data: object, coords: Mapping[str, ArrayLike] | None, read: ReadOptions) -> Problem:
+    items = data if isinstance(data, list | tuple) else [data]
+    if coords is None and all(isinstance(item, str | os.PathLike) for item in items):
+        return load_problem([os.fspath(item) for item in items], read=read)
+    reading = read_data(data, read, coords=coords)
+    return Problem(
+        Case(name="data"), reading.trials, None, reading.notes, reading.warnings, reading
+    )

@@ -1,0 +1,78 @@
+"""The second section: the fitted fields and constants, beside the truth where it is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.record import Run
+from harness.report.gallery import Gallery, Picture
+from hei.display.constants import plus_minus
+from hei.display.figures import field_rows
+from hei.display.sheet import sheet
+from hei.evaluation import FieldEstimate
+from hei.judge import FieldComparison, Judgement
+from hei.trial import Array
+
+
+@dataclass(frozen=True)
+class FieldView:
+    symbol: str
+    facts: Sequence[str]
+    rows: Sequence[Sequence[Picture]]
+
+
+@dataclass(frozen=True)
+class Medium:
+    fields: Sequence[FieldView] = ()
+    constants: Sequence[tuple[str, str, str | None]] = ()
+    """Each constant's name, its value with its band, and its true value."""
+    banded: bool = False
+
+
+def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
+    audit = run.audit
+    if audit is None:
+        return Medium()
+    compared = {field.name: field for field in judgement.fields} if judgement else {}
+    truth = {name: comparison.truth for name, comparison in compared.items()}
+    panels = {
+        field: field_rows(field, audit.axes, run.setup.units, truth.get(field.name))
+        for field in audit.fields
+        if field.arguments
+    }
+    rows = [row for rows in panels.values() for row in rows]
+    pictures = gallery.add("fields", sheet(rows)) if rows else {}
+    return Medium(
+        [
+            FieldView(
+                f"{field.name}({', '.join(field.arguments)})",
+                _facts(field, compared.get(field.name)),
+                [[pictures[panel] for panel in row] for row in rows],
+            )
+            for field, rows in panels.items()
+        ],
+        [
+            (field.name, plus_minus(field.values, field.std), _true_value(truth.get(field.name)))
+            for field in audit.fields
+            if not field.arguments
+        ],
+        any(field.std is not None for field in audit.fields),
+    )
+
+
+def _true_value(truth: Array | None) -> str | None:
+    return None if truth is None else _signed(float(truth.mean()), 4)
+
+
+def _signed(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}".replace("-", "−")
+
+
+def _facts(field: FieldEstimate, comparison: FieldComparison | None) -> list[str]:
+    if comparison is None:
+        return [f"from {_signed(field.values.min())} to {_signed(field.values.max())}"]
+    facts = [f"relative error {comparison.relative_error:.1%}"]
+    if comparison.correlation is not None:
+        facts.append(f"correlation {comparison.correlation:.3f}")
+    if comparison.coverage is not None:
+        facts.append(f"{comparison.coverage:.0%} of the truth inside the band")
+    return facts

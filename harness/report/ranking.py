@@ -1,0 +1,127 @@
+"""The best distinct laws of a run, and the reason that each lost."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from harness.record import Evaluation, Run
+from hei.evaluation import Score
+from hei.judge import equivalence_key
+from hei.language import Law, size
+from hei.language.notation import Notation
+from hei.language.tree import Binary, Negate, Node
+
+SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Standing:
+    place: int
+    evaluation: Evaluation
+    score: Score
+    submitted: bool
+    generating: bool
+    reason: str
+
+
+def standings(run: Run) -> list[Standing]:
+    """The top five, and the submission wherever it stands. Equivalent laws count once."""
+    submitted = run.history.submitted
+    chosen = next((e for e in run.evaluations if submitted and e.id == submitted.id), None)
+    distinct: dict[Hashable, Evaluation] = {}
+    for evaluation in sorted((e for e in run.evaluations if e.score), key=lambda e: e.rank or 0):
+        key = equivalence_key(evaluation.law)
+        if key not in distinct or evaluation is chosen:
+            distinct[key] = evaluation
+    true_key = equivalence_key(run.truth.law) if run.truth else None
+    reference = chosen or next(iter(distinct.values()), None)
+    return [
+        Standing(
+            place,
+            evaluation,
+            evaluation.score,
+            evaluation is chosen,
+            key == true_key,
+            _reason(evaluation, reference, submitted=chosen is not None),
+        )
+        for place, (key, evaluation) in enumerate(distinct.items(), start=1)
+        if reference and evaluation.score and (place <= SHOWN or evaluation is chosen)
+    ]
+
+
+def margin(score: Score, other: Score) -> tuple[bool, str]:
+    """Whether `score` is at least as good as `other`, and the gap between them in words."""
+    if score.log_evidence is not None and other.log_evidence is not None:
+        gap = score.log_evidence - other.log_evidence
+        return gap >= 0, f"{abs(gap):,.{0 if abs(gap) >= 100 else 1}f} nats"
+    gap = (other.search_error or 0.0) - (score.search_error or 0.0)
+    return gap >= 0, f"{abs(gap):.2g}"
+
+
+def _reason(loser: Evaluation, winner: Evaluation, *, submitted: bool) -> str:
+    assert loser.score and winner.score
+    if loser is winner:
+        return "" if submitted else "It has the best score, but the Agent did not submit it."
+    return (
+        f"{difference(loser.law, winner.law)} {_outcome(loser, loser.score, winner, winner.score)}"
+    )
+
+
+def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> str:
+    behind, gap = margin(won, lost)
+    longer = size(loser.law) > size(winner.law)
+    measure = f"{gap} in search error" if lost.log_evidence is None else gap
+    if not behind:
+        choice = "the shorter law" if longer else "the other"
+        return f"It scores better, by {measure}, but the Agent chose {choice}."
+    if (lost.log_evidence, lost.search_error) == (won.log_evidence, won.search_error):
+        return "It has the same score" + (", with a longer expression." if longer else ".")
+    if lost.misfit is None or won.misfit is None:
+        return f"It transfers worse between the trials, by {measure}."
+    if lost.misfit > 1.02 * won.misfit:
+        return f"It leaves more unexplained, and is {gap} behind."
+    return f"It fits about as well, but pays for its freedom: {gap} behind."
+
+
+def difference(law: Law, reference: Law) -> str:
+    """How a law departs from another, term by term. The numbers of fields do not matter."""
+    added, dropped = _only_in(law, reference), _only_in(reference, law)
+    if added and dropped:
+        return f"Has {_listed(added)} in place of {_listed(dropped)}."
+    if added or dropped:
+        return f"Adds {_listed(added)}." if added else f"Lacks {_listed(dropped)}."
+    more = len(law.fields) - len(reference.fields)
+    if more:
+        return "Splits a shared field." if more > 0 else "Makes terms share a field."
+    return "Has the same terms, with other signs or other shared fields."
+
+
+def _only_in(law: Law, other: Law) -> list[str]:
+    notation = Notation(law.columns)
+    theirs = Counter(_shape(notation.piece(term).text) for term in _terms(other.rhs))
+    own = []
+    for text in (notation.piece(term).text for term in _terms(law.rhs)):
+        theirs[_shape(text)] -= 1
+        if theirs[_shape(text)] < 0:
+            own.append(text)
+    return own
+
+
+def _shape(term: str) -> str:
+    return re.sub(r"\bC\d+", "C", term)
+
+
+def _terms(node: Node) -> Iterator[Node]:
+    match node:
+        case Binary("+" | "-", left, right):
+            yield from _terms(left)
+            yield from _terms(right)
+        case Negate(operand):
+            yield from _terms(operand)
+        case _:
+            yield node
+
+
+def _listed(terms: Sequence[str]) -> str:
+    return " and ".join(terms) if len(terms) <= 2 else f"{len(terms)} terms"

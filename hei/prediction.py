@@ -1,0 +1,133 @@
+"""A fitted law run forward from a state that the user gives, on that state's own grid."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
+
+from hei.errors import InputError
+from hei.evaluation import Audit
+from hei.simulate import forecast
+from hei.simulate.differences import Boundary
+from hei.trial import Array
+
+Grid: TypeAlias = Mapping[str, Array]
+
+_ROUNDING = 1e-6
+
+
+def predict(
+    audit: Audit,
+    recorded: Grid,
+    initial: ArrayLike,
+    times: ArrayLike,
+    boundary: Boundary | ArrayLike,
+    inputs: Mapping[str, ArrayLike],
+) -> xr.DataArray:
+    """`recorded` is the data's grid, which is wider than the audit's under the paper's protocol."""
+    columns = audit.law.columns
+    clock = _clock(times)
+    given = _grid_of(initial, audit, recorded)
+    kept = {name: _with_fields(name, given[name], audit, recorded) for name in columns.positions}
+    grid = {name: given[name][kept[name]] for name in columns.positions}
+    shape = (len(clock), *map(len, given.values()))
+
+    def frames(values: ArrayLike, what: str) -> Array:
+        return _broadcast(values, (columns.time, *given), shape, what)[:, *kept.values()]
+
+    values = forecast(
+        audit.law,
+        _fields_on(grid, audit),
+        tuple(grid.values()),
+        frames(initial, "initial")[0],
+        clock,
+        measured=None if isinstance(boundary, str) else frames(boundary, "boundary"),
+        inputs={name: frames(values, name) for name, values in inputs.items()},
+        boundary=boundary if isinstance(boundary, str) else "held",
+    )
+    coords = {columns.time: clock, **grid}
+    return xr.DataArray(values, coords=coords, dims=list(coords), name=columns.state)
+
+
+def _numbers(values: ArrayLike, what: str) -> Array:
+    array = np.ma.asarray(values)
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"`{what}` holds {array.dtype}; give real numbers, in the data's units.")
+    return np.asarray(array.astype(float).filled(np.nan))
+
+
+def _clock(times: ArrayLike) -> Array:
+    clock = _numbers(times, "times")
+    if not (clock.ndim == 1 and clock.size > 1 and _ascends(clock)):
+        raise InputError(
+            "`times` must be two or more ascending times, the first that of `initial`."
+        )
+    return clock
+
+
+def _ascends(points: Array) -> bool:
+    return bool(np.isfinite(points).all() and (np.diff(points) > 0).all())
+
+
+def _grid_of(initial: ArrayLike, audit: Audit, recorded: Grid) -> Grid:
+    """A DataArray's own coordinates, or whichever known grid has a bare array's shape."""
+    positions = audit.law.columns.positions
+    if isinstance(initial, xr.DataArray):
+        if set(initial.dims) != set(positions) or not set(positions) <= set(initial.coords):
+            raise InputError(f"`initial` must have the dimensions {positions}, with coordinates.")
+        grid = {name: _numbers(initial[name].values, name) for name in positions}
+        if not all(map(_ascends, grid.values())):
+            raise InputError("The coordinates of `initial` must ascend; sort them with `sortby`.")
+        return grid
+    for known in (audit.axes, recorded):
+        if np.shape(initial) == tuple(len(known[name]) for name in positions):
+            return {name: known[name] for name in positions}
+    raise InputError(
+        f"`initial` has the shape {np.shape(initial)}; give it the data's shape, "
+        f"{tuple(len(recorded[name]) for name in positions)} indexed ({', '.join(positions)}), "
+        "or give a DataArray with coordinates."
+    )
+
+
+def _with_fields(name: str, points: Array, audit: Audit, recorded: Grid) -> slice:
+    """The points at which the fields are known."""
+    if not any(name in field.arguments for field in audit.fields):
+        return slice(None)
+    fitted = audit.axes[name]
+    slack = _ROUNDING * np.ptp(fitted)
+    low, high = min(fitted[0], recorded[name][0]), max(fitted[-1], recorded[name][-1])
+    start, stop = np.searchsorted(points, [fitted[0] - slack, fitted[-1] + slack])
+    if points[0] < low - slack or points[-1] > high + slack or stop - start < 2:
+        raise InputError(
+            f"The fields are known only for {name} from {fitted[0]:g} to {fitted[-1]:g}; "
+            "give `initial` inside that range."
+        )
+    return slice(start, stop)
+
+
+def _broadcast(
+    values: ArrayLike, dims: tuple[str, ...], shape: tuple[int, ...], what: str
+) -> Array:
+    try:
+        if isinstance(values, xr.DataArray):
+            values = values.variable.set_dims(dims).values
+        return np.broadcast_to(_numbers(values, what), shape)
+    except ValueError:
+        raise InputError(
+            f"`{what}` does not fit the forecast; give it the shape {shape}, "
+            f"indexed ({', '.join(dims)})."
+        ) from None
+
+
+def _fields_on(grid: Grid, audit: Audit) -> dict[str, Array]:
+    fields = {}
+    for field in audit.fields:
+        values = field.values
+        for axis, name in enumerate(field.arguments):
+            degree = min(3, len(audit.axes[name]) - 1)
+            values = make_interp_spline(audit.axes[name], values, degree, axis=axis)(grid[name])
+        fields[field.name] = values
+    return fields
