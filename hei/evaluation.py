@@ -1,11 +1,11 @@
 """What an evaluator says of a law: a score during the search, and an audit after it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 from hei.language.tree import Law
-from hei.trial import Array, Trial
+from hei.trial import Array
 
 Json: TypeAlias = dict[str, Any]
 
@@ -96,11 +96,3 @@ class Evaluator(Protocol):
 
     def evidence(self, law: Law) -> Json:
         """The fitted fields and their diagnostics, for the Agent."""
-
-
-class Auditor(Protocol):
-    """The only code that is handed the sealed frames, once the search has ended."""
-
-    def __call__(
-        self, law: Law, trials: Sequence[Trial], others: Sequence[tuple[Law, Score]] = ()
-    ) -> Audit: ...

@@ -7,6 +7,10 @@ from hypothesis import settings
 # The suite runs in two processes, and more threads than cores only slow it down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# With a developer's key in reach, `--agent auto` would call a live service.
+for variable in [name for name in os.environ if name.endswith("_API_KEY")] + ["HARNESS_BASE_URL"]:
+    os.environ.pop(variable, None)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -1,0 +1,56 @@
+"""A fitted field with its uncertainty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hei.evaluation import FieldEstimate
+from hei.language.tree import Field, Law
+from hei.likelihood.fit import Fit
+from hei.likelihood.prior import Prior
+from hei.trial import Array
+
+CHUNK = 64
+
+
+@dataclass(frozen=True, eq=False)
+class FittedField:
+    """A Gaussian over a field's first modes, with covariance rootᵀ root."""
+
+    field: Field
+    prior: Prior
+    mean: Array
+    root: Array
+
+    @property
+    def variances(self) -> Array:
+        return np.asarray(np.sum(self.root**2, axis=0))
+
+    def on(self, axes: Mapping[str, Array]) -> FieldEstimate:
+        """The field on its own among `axes`, which are in the data's order."""
+        own = [name for name in axes if name in self.field.arguments]
+        points = [axis if name in own else axis[:1] for name, axis in axes.items()]
+
+        def values(coefficients: Array) -> Array:
+            return self.prior.space.values(coefficients, points, (0,) * len(points))
+
+        # Modes too fine to be fitted keep their prior variance.
+        variance = self.prior.variances[len(self.mean) :].sum() + sum(
+            np.sum(values(self.root[start : start + CHUNK]) ** 2, axis=0)
+            for start in range(0, len(self.root), CHUNK)
+        )
+        shape = [len(axes[name]) for name in own]
+        written = [own.index(name) for name in self.field.arguments]
+        mean, std = (
+            a.reshape(shape).transpose(written) for a in (values(self.mean), np.sqrt(variance))
+        )
+        return FieldEstimate(self.field.name, self.field.arguments, mean, std)
+
+
+def fitted_fields(law: Law, fit: Fit) -> list[FittedField]:
+    if fit.posterior is None:
+        return []
+    roots = np.split(fit.posterior.root, np.cumsum(fit.posterior.model.counts)[:-1], axis=1)
+    pieces = zip(law.fields, fit.posterior.priors, fit.coefficients, roots, strict=True)
+    return [FittedField(*piece) for piece in pieces]

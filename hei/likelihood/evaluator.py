@@ -1,0 +1,103 @@
+"""The search side of the `full` protocol."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hei.errors import InputError, NumericalError
+from hei.evaluation import Json, Score
+from hei.language import size
+from hei.language.expand import expand
+from hei.language.tree import Law, Number
+from hei.likelihood.evidence import evidence
+from hei.likelihood.fit import Fit, fit
+from hei.likelihood.guard import guarded
+from hei.likelihood.prior import FieldSpace
+from hei.likelihood.record import level, windows
+from hei.likelihood.system import System
+from hei.likelihood.window import Window
+from hei.paper import PaperEvaluator, PaperSettings
+from hei.split import Visible
+from hei.trial import Array
+
+SEARCH_MODES = 360
+"""The most modes that a field gets during the search."""
+FIELD_CHARGE = 3.0
+"""Nats for each field and for each of its arguments, which settles ties between nested laws."""
+NODE_CHARGE = 0.05
+"""Nats for each node of the tree, so that the shorter of two spellings leads."""
+DISCRETISATION = 1e-3
+"""A field must also explain more than this share of the motion, as no solver or sensor is exact."""
+
+
+class FullEvaluator:
+    def __init__(self, visible: Visible, settings: PaperSettings) -> None:
+        self.columns = visible.columns
+        self.axes = {
+            name: _common([trial.axes[a] for trial in visible.trials])
+            for a, name in enumerate(self.columns.positions)
+        }
+        self._spaces: dict[frozenset[str], FieldSpace] = {}
+        self._evidence: dict[Law, Json] = {}
+        with guarded():
+            self.levels = [level(trial) for trial in visible.trials]
+            self.windows = windows(visible.trials, self.levels)
+            self.stillness = self.fit(Law(Number(0), self.columns))
+        self._paper: PaperEvaluator | None = None
+        with suppress(InputError):
+            self._paper = PaperEvaluator(visible, settings)
+
+    def score(self, law: Law) -> Score:
+        with guarded():
+            fitted = self.fit(law)
+            # A fit takes megabytes to keep and its evidence kilobytes, so that is what is kept.
+            self._evidence[law] = evidence(law, fitted, self.windows, self.axes)
+        return replace(
+            self._paper_score(law),
+            log_evidence=self.log_evidence(law, fitted),
+            misfit=fitted.misfit,
+        )
+
+    def evidence(self, law: Law) -> Json:
+        if law not in self._evidence:
+            self.score(law)
+        record = dict(self._evidence[law])
+        if self._paper:
+            with suppress(NumericalError), guarded():
+                record["paper"] = self._paper.evidence(law)
+        return record
+
+    def system(self, law: Law, on: Sequence[Window]) -> System:
+        return System(expand(law), [self._space(field.arguments) for field in law.fields], on)
+
+    def fit(self, law: Law) -> Fit:
+        return fit(self.system(law, self.windows), SEARCH_MODES)
+
+    def log_evidence(self, law: Law, fitted: Fit) -> float:
+        """Nats by which the law beats "nothing changes", after the charges for its complexity."""
+        excess = max(1.0, fitted.misfit)
+        each = FIELD_CHARGE + DISCRETISATION**2 * self.stillness.weighed.chi2 / excess / 2
+        charge = each * sum(1 + len(field.arguments) for field in law.fields)
+        return (self.stillness.cost - fitted.cost) / 2 - charge - NODE_CHARGE * size(law)
+
+    def _space(self, arguments: Sequence[str]) -> FieldSpace:
+        key = frozenset(arguments)
+        if key not in self._spaces:
+            own = {a: axis for a, (name, axis) in enumerate(self.axes.items()) if name in key}
+            self._spaces.setdefault(key, FieldSpace(own))
+        return self._spaces[key]
+
+    def _paper_score(self, law: Law) -> Score:
+        if self._paper:
+            with suppress(NumericalError), guarded():
+                return self._paper.score(law)
+        return Score()
+
+
+def _common(axes: Sequence[Array]) -> Array:
+    """The first of the finest axes that span all the others, or else an even one that does."""
+    low, high = min(axis[0] for axis in axes), max(axis[-1] for axis in axes)
+    spanning = [axis for axis in axes if axis[0] == low and axis[-1] == high]
+    return max(spanning, key=len) if spanning else np.linspace(low, high, max(map(len, axes)))

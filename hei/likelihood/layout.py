@@ -1,0 +1,114 @@
+"""How finely to look: where the signal stands above the noise, and the windows that follow."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from math import ceil, prod
+from typing import TypeAlias
+
+import numpy as np
+from scipy import ndimage
+
+from hei.likelihood.bases import MOST_MODES, modes, polynomials
+from hei.likelihood.tensor import along
+from hei.trial import Array
+
+SIGNIFICANT = 3.0
+"""Pooled power, in units of the noise's, above which modes hold signal."""
+TESTS_PER_MODE = 0.8
+MOST_SPACE_TESTS = (160, 400, 640)
+"""In one window, for one, two and three dimensions."""
+FEWEST_SPACE_TESTS = (16, 10, 5)
+MOST_TIME_TESTS = 3
+FEWEST_TIME_TESTS = 2
+SHORTEST_SPAN = 6
+NARROWEST_PATCH = 32
+TIME_POWER = 3.0
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A run of one axis's points, and how many test functions it gets."""
+
+    start: int
+    stop: int
+    tests: int
+    band: float = 0.0
+    """How many of its modes hold signal."""
+
+    @property
+    def points(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+Box: TypeAlias = tuple[Extent, ...]
+
+
+def layout(
+    times: Array, axes: Sequence[Array], states: Iterable[Array], fineness: float
+) -> list[Box]:
+    """Boxes (time, *positions) that tile trials on one grid, given in units of their noise."""
+    bands, series = zip(*(_signal(times, axes, state) for state in states), strict=True)
+    spans = _spans(times, np.hstack(series), 0, len(times))
+    return list(product(spans, *_patches(axes, np.max(bands, axis=0), fineness)))
+
+
+def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int], Array]:
+    """How many modes of each position hold signal, and the history of each mode that does."""
+    histories = along(state, [modes(axis).values.T for axis in axes])
+    power = np.tensordot(modes(times).values.T, histories, 1) ** 2
+    pooled = pool(np.minimum(power, 10 * SIGNIFICANT), 5 if len(axes) == 1 else 3)
+    signal = pooled > SIGNIFICANT
+    signal[(0,) * signal.ndim] = True
+    bands = [int(np.quantile(index, 0.995)) + 1 for index in np.nonzero(signal)[1:]]
+    bands = [
+        max(band, len(axis) // 3) if band > 0.9 * MOST_MODES else band
+        for band, axis in zip(bands, axes, strict=True)
+    ]
+    return bands, histories[:, signal.any(axis=0)]
+
+
+def pool(power: Array, size: int | Sequence[int]) -> Array:
+    """The mean over neighbouring modes, summed afresh since powers span many decades."""
+    for axis, width in enumerate(np.broadcast_to(size, power.ndim)):
+        power = ndimage.correlate1d(power, np.full(width, 1 / width), axis)
+    return power
+
+
+def _spans(times: Array, series: Array, start: int, stop: int) -> list[Extent]:
+    """Halve the frames until a low polynomial follows the signal in each part."""
+    frames = stop - start
+    basis = polynomials(times[start:stop], min(frames, MOST_TIME_TESTS + 3))
+    power = np.mean((basis.values.T @ series[start:stop]) ** 2, axis=1)
+    left = np.sum(np.mean(series[start:stop] ** 2, axis=1)) - power.sum()
+    degree = int(np.max(np.nonzero(power > TIME_POWER)[0], initial=0))
+    if left > 1.1 * (frames - basis.count) + TIME_POWER and frames >= 2 * SHORTEST_SPAN:
+        middle = start + frames // 2
+        return _spans(times, series, start, middle) + _spans(times, series, middle, stop)
+    tests = min(max(degree, FEWEST_TIME_TESTS), MOST_TIME_TESTS, max(1, frames - 3))
+    return [Extent(start, stop, tests)]
+
+
+def _patches(axes: Sequence[Array], bands: Sequence[int], fineness: float) -> list[list[Extent]]:
+    """Along each position, one patch, or several where the signal outnumbers a window's tests."""
+    most, fewest = fineness * MOST_SPACE_TESTS[len(axes) - 1], FEWEST_SPACE_TESTS[len(axes) - 1]
+    wanted = [
+        min(fineness * max(TESTS_PER_MODE * band, fewest), max(2, 0.55 * (len(axis) - 3)))
+        for band, axis in zip(bands, axes, strict=True)
+    ]
+    parts = [1] * len(axes)
+    while prod(wanted) > 2 * most * prod(parts):
+        divisible = [
+            a for a, axis in enumerate(axes) if len(axis) >= NARROWEST_PATCH * (parts[a] + 1)
+        ]
+        if not divisible:
+            break
+        parts[max(divisible, key=lambda a: wanted[a] / parts[a])] += 1
+    shrink = min(1.0, (most * prod(parts) / prod(wanted)) ** (1 / len(axes)))
+    return [
+        [
+            Extent(start, stop, max(2, ceil(shrink * tests / count - 0.5)), band / count)
+            for start, stop in pairwise(len(axis) * i // count for i in range(count + 1))
+        ]
+        for axis, band, tests, count in zip(axes, bands, wanted, parts, strict=True)
+    ]

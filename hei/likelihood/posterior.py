@@ -1,0 +1,115 @@
+"""The Gaussian posterior of the fields' coefficients, with priors tuned by the evidence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from hei.likelihood.prior import Prior, gain
+from hei.trial import Array
+
+TUNINGS = 8
+SETTLED = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """χ²(α) ≈ chi2 − 2 pullᵀδ + δᵀ curvature δ over `rows` constraints, with δ = α − centre."""
+
+    centre: Array
+    chi2: float
+    pull: Array
+    curvature: Array
+    rows: int
+    counts: tuple[int, ...]
+    """Of each field's modes."""
+
+    def split(self, values: Array) -> list[Array]:
+        return np.split(values, np.cumsum(self.counts)[:-1])
+
+
+class Posterior:
+    """`excess` scales the noise's variance, so that a poor law does not chase its own misfit."""
+
+    def __init__(self, model: Quadratic, priors: Sequence[Prior], excess: float) -> None:
+        self.model, self.priors, self.excess = model, tuple(priors), excess
+        self.spread = np.sqrt(
+            np.concatenate([p.variances[:n] for p, n in zip(priors, model.counts, strict=True)])
+        )
+        precision = model.curvature * np.outer(self.spread, self.spread / excess)
+        precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
+        self._factor = linalg.cholesky(
+            precision.T, lower=True, overwrite_a=True, check_finite=False
+        )
+        self.occam = 2 * float(np.log(np.diag(self._factor)).sum())
+        step = self.step(model.centre, model.pull)
+        self.mean = model.centre + step
+        self.chi2 = max(0.0, float(model.chi2 - step @ (2 * model.pull - model.curvature @ step)))
+
+    def step(self, centre: Array, pull: Array) -> Array:
+        """The Newton step from `centre`, where the data pulls as given."""
+        force = self.spread * pull / self.excess - centre / self.spread
+        return np.asarray(
+            self.spread * linalg.cho_solve((self._factor, True), force, check_finite=False)
+        )
+
+    def cost(self, coefficients: Array, chi2: float) -> float:
+        """−2 log evidence, by Laplace's formula about these coefficients."""
+        prior = float(np.sum((coefficients / self.spread) ** 2))
+        return float(
+            chi2 / self.excess + self.model.rows * np.log(self.excess) + prior + self.occam
+        )
+
+    @cached_property
+    def root(self) -> Array:
+        """The covariance is rootᵀ root."""
+        return np.asarray(lapack.dtrtri(self._factor, lower=True)[0] * self.spread)
+
+    @cached_property
+    def variances(self) -> Array:
+        return np.asarray(np.einsum("ij,ij->j", self.root, self.root))
+
+    @property
+    def freedom(self) -> float:
+        """The constraints that are left once the fields have taken their share."""
+        return max(1.0, self.model.rows - float(np.sum(1 - self.variances / self.spread**2)))
+
+    @cached_property
+    def _alone(self) -> list[tuple[Array, Array]]:
+        """By field, what the data says of each mode once all the others are integrated out."""
+        precision = np.maximum(1 / self.variances - 1 / self.spread**2, 0.0)
+        shift = self.mean / self.variances
+        return list(zip(self.model.split(precision), self.model.split(shift), strict=True))
+
+    def tuned(self) -> tuple[list[Prior], float]:
+        """Better priors, and a better excess."""
+        pieces = zip(self.priors, self.model.split(self.mean), self._alone, strict=True)
+        priors = [prior.tuned(mean[0], *alone) for prior, mean, alone in pieces]
+        return priors, max(1.0, self.chi2 / self.freedom)
+
+    def promise(self, priors: Sequence[Prior], excess: float) -> float:
+        """About how much cost a change to these priors and this excess would save."""
+        saved = sum(
+            gain(new.variances[: len(alone[0])], *alone)
+            - gain(old.variances[: len(alone[0])], *alone)
+            for new, old, alone in zip(priors, self.priors, self._alone, strict=True)
+        )
+        change = np.log(excess / self.excess)
+        return float(saved - self.freedom * change - self.chi2 * (1 / excess - 1 / self.excess))
+
+
+def most_evident(model: Quadratic, priors: Sequence[Prior], excess: float) -> Posterior:
+    """The posterior under the priors, and the excess, that make the data most probable."""
+    best = Posterior(model, priors, excess)
+    for _ in range(TUNINGS):
+        priors, excess = best.tuned()
+        if best.promise(priors, excess) < SETTLED:
+            break
+        tuned = Posterior(model, priors, excess)
+        if tuned.cost(tuned.mean, tuned.chi2) > best.cost(best.mean, best.chi2):
+            break
+        best = tuned
+    return best

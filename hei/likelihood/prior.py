@@ -1,0 +1,131 @@
+"""A field as a constant plus a Matérn random function, in modes ordered by frequency."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hei.likelihood.bases import modes
+from hei.likelihood.tensor import along
+from hei.trial import Array
+
+MOST_MODES_AN_AXIS = (128, 64, 16)
+LENGTHS = 0.03 * 1.6 ** np.arange(9)
+"""Correlation lengths on offer, as shares of the longest side."""
+SMOOTHNESSES = (1.5,)
+STEPS = np.exp(0.25 * np.sinh(np.linspace(-3.2, 3.2, 25)))
+"""Factors on offer for a field's scale: fine near 1, and up to 20 either way."""
+
+
+class FieldSpace:
+    """Functions of some positions. Mode 0 is the constant 1, and each has a mean square of 1."""
+
+    def __init__(self, axes: Mapping[int, Array]) -> None:
+        """`axes` holds the grid along each position that the field depends on, by its number."""
+        most = MOST_MODES_AN_AXIS[len(axes) - 1]
+        self._modes, frequencies = {}, []
+        longest = max((len(axis) for axis in axes.values()), default=1)
+        for position, axis in axes.items():
+            count = min(most, len(axis))
+            grid = np.linspace(axis[0], axis[-1], 2 * count)
+            self._modes[position] = modes(grid, smoothness=2).first(count)
+            # Those of a free beam. Lengths count in cells, so no axis's unit matters.
+            half_waves = np.r_[0, 0.8, np.arange(2, count) - 0.5]
+            frequencies.append(np.pi * half_waves * longest / len(axis))
+        squared = reduce(np.add.outer, [f**2 for f in frequencies], np.zeros(()))
+        order = np.argsort(squared, axis=None, kind="stable")
+        self._squared_frequencies = squared.ravel()[order]
+        self._indices = dict(
+            zip(axes, np.unravel_index(order, squared.shape) if axes else (), strict=True)
+        )
+        self.size = len(order)
+
+    @cached_property
+    def spectra(self) -> Array:
+        """For each length and smoothness on offer, the variances of modes 1, 2, ..., of sum 1."""
+        power = np.array(
+            [
+                (2 * nu / length**2 + self._squared_frequencies[1:]) ** -(nu + len(self._modes) / 2)
+                for nu, length in product(SMOOTHNESSES, LENGTHS)
+            ]
+        )
+        return np.asarray(power / power.sum(axis=1, keepdims=True))
+
+    def varies(self, position: int) -> NDArray[np.bool_]:
+        """Which modes change along a position."""
+        return np.asarray(self._indices[position] > 0)
+
+    def box(self, count: int, dimensions: int) -> tuple[list[int], NDArray[np.intp]]:
+        """The smallest tensor of modes that holds the first `count`, and their places in it."""
+        none = np.zeros(count, np.intp)
+        indices = [self._indices.get(a, none)[:count] for a in range(dimensions)]
+        shape = [int(index.max()) + 1 for index in indices]
+        return shape, np.ravel_multi_index(indices, shape)
+
+    def factors(
+        self, points: Sequence[Array], orders: Sequence[int], shape: Sequence[int]
+    ) -> list[Array]:
+        """Along each position, derivatives of its first modes, indexed (point, mode)."""
+        factors = []
+        for position, (at, order, count) in enumerate(zip(points, orders, shape, strict=True)):
+            basis = self._modes.get(position)
+            if basis is None:
+                factors.append(np.ones((len(at), 1)))
+            else:
+                factors.append(basis.first(count).at(at, order) / basis.values[0, 0])
+        return factors
+
+    def values(self, coefficients: Array, points: Sequence[Array], orders: Sequence[int]) -> Array:
+        """A derivative on a grid, for coefficients along the last axis."""
+        shape, places = self.box(coefficients.shape[-1], len(points))
+        tensor = np.zeros((*coefficients.shape[:-1], np.prod(shape)))
+        tensor[..., places] = coefficients
+        tensor = tensor.reshape(*coefficients.shape[:-1], *shape)
+        return along(tensor, self.factors(points, orders, shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Independent normal coefficients. `unit` is the size at which the field would matter."""
+
+    space: FieldSpace
+    unit: float
+    level: float
+    """The standard deviation of the constant, in `unit`s."""
+    scale: float
+    """The standard deviation about the constant, in `unit`s."""
+    shape: int
+    """Which of the space's spectra."""
+
+    @classmethod
+    def vague(cls, space: FieldSpace, unit: float) -> "Prior":
+        return cls(space, unit, 1e3, 0.3, len(LENGTHS) // 2)
+
+    @cached_property
+    def variances(self) -> Array:
+        spread = self.scale**2 * self.space.spectra[self.shape] if self.space.size > 1 else []
+        return np.asarray(self.unit**2 * np.r_[self.level**2, spread])
+
+    def tuned(self, mean: float, precision: Array, shift: Array) -> "Prior":
+        """The prior of greatest evidence, if each mode had only a likelihood of its own.
+
+        That of mode k is exp(shiftₖ α − precisionₖ α²/2). With the rest of the model integrated
+        out, its gradient is the true one, so that repeating this finds the true optimum.
+        """
+        level = float(np.hypot(1.0, 3 * mean / self.unit))
+        if self.space.size == 1:
+            return Prior(self.space, self.unit, level, 0.0, 0)
+        scales = np.clip(self.scale * STEPS, 1e-5, 1e4)
+        spectra = self.space.spectra[:, : len(precision) - 1]
+        gains = gain((self.unit * scales[:, None, None]) ** 2 * spectra, precision[1:], shift[1:])
+        best, shape = np.unravel_index(np.argmax(gains), gains.shape)
+        return Prior(self.space, self.unit, level, float(scales[best]), int(shape))
+
+
+def gain(variances: Array, precision: Array, shift: Array) -> Array:
+    """Twice the log evidence that independent modes with these variances add."""
+    sharpness = variances * precision
+    return np.asarray(np.sum(variances * shift**2 / (1 + sharpness) - np.log1p(sharpness), axis=-1))

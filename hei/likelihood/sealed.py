@@ -1,0 +1,142 @@
+"""The audit under `full`: a finer fit on the visible frames, then tests on the sealed ones."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hei import paper
+from hei.errors import HeiError, InputError, NumericalError
+from hei.evaluation import Audit, Forecast, Score, Verdict
+from hei.language.tree import Law
+from hei.likelihood.estimate import FittedField, fitted_fields
+from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.fit import Fit, fit
+from hei.likelihood.guard import guarded
+from hei.likelihood.record import Level, denoised, windows
+from hei.likelihood.verdict import CLAIM, Misfit, drifts, predicted_misfit, rivals
+from hei.paper.layout import label
+from hei.simulate import forecast, forecast_region
+from hei.split import intervals, visible
+from hei.trial import Array, Trial
+
+AUDIT_MODES = 900
+SHORTEST_AUDIT = 6
+"""Frames. A shorter sealed interval borrows visible ones, as a rate needs several."""
+
+
+def audit(
+    law: Law,
+    trials: Sequence[Trial],
+    settings: paper.PaperSettings,
+    others: Sequence[tuple[Law, Score]] = (),
+    evaluator: FullEvaluator | None = None,
+) -> Audit:
+    seen = visible(trials)
+    evaluator = evaluator or FullEvaluator(seen, settings)
+    score = dict(others).get(law) or evaluator.score(law)
+    assert score.log_evidence is not None
+    warnings: list[str] = []
+    with guarded():
+        system = evaluator.system(law, windows(seen.trials, evaluator.levels, finer=True))
+        try:
+            fitted = fit(system, AUDIT_MODES)
+        except NumericalError:
+            system, fitted = evaluator.system(law, evaluator.windows), evaluator.fit(law)
+        fields = fitted_fields(law, fitted)
+        estimates = tuple(field.on(evaluator.axes) for field in fields)
+        changing = drifts(law, system, fitted, [(t.times[0], t.times[-1]) for t in seen.trials])
+
+    misfit = Misfit(fitted.misfit, fitted.freedom)
+    tests = [(misfit.passes, misfit.sentence("visible")), *((False, drift) for drift in changing)]
+    sealed = None
+    try:
+        sealed = _sealed_misfit(law, trials, evaluator, fitted)
+        tests.append((sealed.passes, sealed.sentence("sealed")))
+    except NumericalError as error:
+        tests.append((False, f"The law fails on the sealed frames. {error}"))
+    except InputError:
+        tests.append((False, "The sealed frames hold too few measurements to test the law on."))
+    if score.log_evidence < CLAIM:
+        tests = [(False, _no_claim(evaluator.stillness))]
+
+    forecasts = []
+    for number, (trial, level) in enumerate(zip(trials, evaluator.levels, strict=True)):
+        try:
+            forecasts.append(_forecast(law, fields, number, trial, level))
+        except HeiError as error:
+            warnings.append(f"Trial {label(number)} has no forecast. {error}")
+
+    verdict = Verdict(
+        adequate=all(passed for passed, _ in tests),
+        reasons=tuple(sentence for _, sentence in sorted(tests, key=lambda test: test[0])),
+        misfit=misfit.value,
+        sealed_misfit=sealed.value if sealed else None,
+        log_evidence=score.log_evidence,
+        noise=tuple(level.noise for level in evaluator.levels),
+        rivals=rivals(law, score.log_evidence, others),
+    )
+    sealed_error = _paper_error(law, trials, settings) if score.search_error is not None else None
+    return Audit(
+        law,
+        score.search_error,
+        sealed_error,
+        evaluator.axes,
+        estimates,
+        verdict,
+        tuple(forecasts),
+        tuple(warnings),
+    )
+
+
+def _no_claim(stillness: Fit) -> str:
+    if Misfit(stillness.misfit, stillness.freedom).passes:
+        return "The data shows no change in time beyond its noise, so it supports no law."
+    return 'The law explains the data no better than "nothing changes" does.'
+
+
+def _sealed_misfit(
+    law: Law, trials: Sequence[Trial], evaluator: FullEvaluator, fitted: Fit
+) -> Misfit:
+    counts = [max(len(intervals(len(trial.times)).final), SHORTEST_AUDIT) for trial in trials]
+    last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
+    with guarded():
+        return predicted_misfit(evaluator.system(law, windows(last, evaluator.levels)), fitted)
+
+
+def _paper_error(law: Law, trials: Sequence[Trial], settings: paper.PaperSettings) -> float | None:
+    try:
+        return paper.audit(law, trials, settings).sealed_error
+    except HeiError:
+        return None
+
+
+def _forecast(
+    law: Law, fields: Sequence[FittedField], number: int, trial: Trial, level: Level
+) -> Forecast:
+    """From the last visible frame across the sealed ones, with the measured rim as boundary."""
+    start = intervals(len(trial.times)).final.start
+    ahead = trial.frames(slice(start - 1, None))
+    axes: Mapping[str, Array] = dict(zip(trial.columns.positions, trial.axes, strict=True))
+    initial = denoised(trial.frames(slice(start)), level)
+    values = {field.field.name: field.on(axes).values for field in fields}
+    predicted = forecast(
+        law, values, trial.axes, initial, ahead.times, measured=ahead.state, inputs=ahead.inputs
+    )[1:]
+    observed = ahead.state[1:]
+    inside = forecast_region(initial, ahead.state) & np.isfinite(observed - predicted - initial)
+    if not inside.any():
+        raise InputError("No measured cell lies inside the rim that serves as the boundary.")
+
+    def error(guess: Array) -> float:
+        return float(np.sqrt(np.mean((observed - guess)[inside] ** 2)))
+
+    return Forecast(
+        number,
+        ahead.times[1:],
+        trial.axes,
+        observed,
+        predicted,
+        error(predicted),
+        level.noise,
+        error(initial),
+    )

@@ -1,0 +1,42 @@
+"""The two ways of scoring a law, by name."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+from hei import paper
+from hei.errors import InputError
+from hei.evaluation import Audit, Evaluator, Score
+from hei.language.tree import Law
+from hei.likelihood import sealed
+from hei.likelihood.evaluator import FullEvaluator
+from hei.split import Visible
+from hei.trial import Trial
+
+ProtocolName: TypeAlias = Literal["paper", "full"]
+
+
+def evaluator(protocol: str, visible: Visible, settings: paper.PaperSettings) -> Evaluator:
+    if _is_full(protocol):
+        return FullEvaluator(visible, settings)
+    return paper.PaperEvaluator(visible, settings)
+
+
+def audit(
+    protocol: str,
+    law: Law,
+    trials: Sequence[Trial],
+    settings: paper.PaperSettings,
+    others: Sequence[tuple[Law, Score]] = (),
+    evaluator: Evaluator | None = None,
+) -> Audit:
+    """The only call that is handed the sealed frames. The search's `evaluator` saves work."""
+    if not _is_full(protocol):
+        return paper.audit(law, trials, settings)
+    reused = evaluator if isinstance(evaluator, FullEvaluator) else None
+    return sealed.audit(law, trials, settings, others, reused)
+
+
+def _is_full(protocol: str) -> bool:
+    if protocol not in ("paper", "full"):
+        raise InputError(f"There is no protocol {protocol!r}; choose `full` or `paper`.")
+    return protocol == "full"
