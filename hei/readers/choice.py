@@ -44,7 +44,7 @@ def inferred_states(candidates: Sequence[Variable], options: ReadOptions) -> lis
         left = named(left, options.atoms[0]) or left
     if not left:
         raise InputError("nothing here can be the state; name it with --var.")
-    if len({(_unnumbered(variable.group), variable.name) for variable in left}) > 1:
+    if len({(unnumbered(variable.group), variable.name) for variable in left}) > 1:
         raise InputError(
             f"the state could be any of {listed(v.title for v in left)}; pick it with --var, "
             "and name any known inputs with --known."
@@ -92,5 +92,5 @@ def beside(state: Variable, variables: Sequence[Variable]) -> list[Variable]:
     return [v for v in variables if nearest[v.label] is v and v.label != state.label]
 
 
-def _unnumbered(group: tuple[str, ...]) -> tuple[str, ...]:
+def unnumbered(group: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(re.sub(r"\d+|(?<![A-Za-z])[A-Za-z]$", "#", part) for part in group)

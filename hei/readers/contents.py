@@ -1,13 +1,15 @@
 """From the variables of one file or object to its recordings, whatever their arrangement."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NoReturn
 
 from hei.errors import InputError
 from hei.readers import choice, names
 from hei.readers.gridded import gridded_candidates, gridded_recordings
-from hei.readers.limits import check_frames
-from hei.readers.log import Log, listed
+from hei.readers.limits import check_frames, check_points
+from hei.readers.log import Log, listed, quoted
 from hei.readers.options import ReadOptions
 from hei.readers.recording import Recording
 from hei.readers.reshape import bare_columns, is_bare_table, lengthened
@@ -20,9 +22,7 @@ FEWEST_COLUMNS = 3
 def recordings(
     variables: Sequence[Variable], options: ReadOptions, log: Log
 ) -> Iterator[Recording]:
-    variables = [_with_name(variable, options) for variable in variables if variable.size]
-    if not variables:
-        raise InputError("there is no array of numbers in it; save the state and its coordinates.")
+    variables = [_with_name(variable, options) for variable in variables]
     states = _gridded_states(variables, options)
     if not states:
         yield from _from_tables(variables, options, log)
@@ -43,7 +43,7 @@ def _with_name(variable: Variable, options: ReadOptions) -> Variable:
 
 def _gridded_states(variables: Sequence[Variable], options: ReadOptions) -> list[Variable]:
     longest = max((variable.size for variable in variables if len(variable.extent) == 1), default=0)
-    if all(len(variable.extent) < 2 or variable.size < longest for variable in variables):
+    if all(len(variable.extent) < 2 or variable.size <= longest for variable in variables):
         return []
     if options.var:
         states = choice.requested_states(variables, options)
@@ -55,24 +55,40 @@ def _gridded_states(variables: Sequence[Variable], options: ReadOptions) -> list
 def _from_tables(
     variables: Sequence[Variable], options: ReadOptions, log: Log
 ) -> Iterator[Recording]:
-    vectors = [variable for variable in variables if len(variable.extent) == 1]
-    tables = {}
-    for group in dict.fromkeys(vector.group for vector in vectors):
-        members = [vector for vector in vectors if vector.group == group]
-        rows = max(vector.size for vector in members)
-        if len(columns := [v for v in members if v.size == rows]) >= FEWEST_COLUMNS:
-            tables["/".join(group)] = columns
+    tables = _tables(variables)
     if not tables:
-        if all(v.size == 1 for v in variables if v.role[0] == names.TIME) and any(
-            v.role[0] == names.TIME for v in variables
-        ):
-            check_frames(1)
-        raise InputError(
-            f"there is {listed(f'{v.title} of shape {v.shape}' for v in variables)}, but a trial "
-            "needs a state that varies over time and space: one array with an axis for each, "
-            "or equally long columns such as t, x and u."
-        )
-    for group_name, columns in tables.items():
+        _refuse(variables)
+    if len(tables) > 1:
+        chosen = choice.requested_states(variables, options) or [c[0] for c in tables.values()]
+        if not options.var and len(set(map(choice.unnumbered, tables))) > 1:
+            groups = listed(quoted("/".join(group)) for group in tables)
+            raise InputError(f"{groups} each hold a table; pick one with --var GROUP/STATE.")
+        tables = {v.group: tables[v.group] for v in chosen if v.group in tables}
+    for group, columns in tables.items():
         for recording in row_recordings(lengthened(columns, options, log), options, log):
-            label = f"{group_name} {recording.label}" if len(tables) > 1 else recording.label
+            label = f"{'/'.join(group)} {recording.label}" if len(tables) > 1 else recording.label
             yield replace(recording, label=label.strip())
+
+
+def _tables(variables: Sequence[Variable]) -> dict[tuple[str, ...], list[Variable]]:
+    """In each group, the longest vectors, if there are enough of them to be a table."""
+    groups: dict[tuple[str, ...], list[Variable]] = defaultdict(list)
+    for variable in variables:
+        if len(variable.extent) == 1 and variable.size:
+            groups[variable.group].append(variable)
+    rows = {group: max(vector.size for vector in vectors) for group, vectors in groups.items()}
+    tables = {group: [v for v in groups[group] if v.size == rows[group]] for group in groups}
+    return {group: columns for group, columns in tables.items() if len(columns) >= FEWEST_COLUMNS}
+
+
+def _refuse(variables: Sequence[Variable]) -> NoReturn:
+    for variable in variables:
+        if variable.role == (names.TIME, names.CERTAIN):
+            check_frames(variable.size)
+        elif variable.role == ("x", names.CERTAIN):
+            check_points(variable.title, variable.size)
+    found = listed(f"{variable.title} of shape {variable.shape}" for variable in variables)
+    raise InputError(
+        f"there is {found or 'no array'}, but a trial needs a state that varies over time and "
+        "space: one array with an axis for each, or equally long columns such as t, x and u."
+    )

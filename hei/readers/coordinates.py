@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hei.errors import InputError
 from hei.readers import names
 from hei.readers.options import ReadOptions
 from hei.readers.spacing import is_even
@@ -66,13 +67,21 @@ def _candidates(
     state: Variable, others: Sequence[Variable], options: ReadOptions
 ) -> Iterator[Coordinate]:
     for variable in others:
+        if not variable.size:
+            continue
         if len(variable.extent) == 1:
             axes = _vector_axes(variable, state)
             if axes or variable.role[0]:
                 yield _ranked(variable, variable.values().ravel(), axes, state, options)
         elif may_be_mesh(variable, options):
             values = variable.values()
-            if (along := mesh_direction(values)) is not None:
+            along = mesh_direction(values)
+            if along is None and variable.role == ("x", names.CERTAIN) and not options.step:
+                raise InputError(
+                    f"{variable.title} varies along several axes, so this is not a rectangular "
+                    "grid; interpolate the data onto one."
+                )
+            if along is not None:
                 line = np.moveaxis(values, along, -1)[(0,) * (values.ndim - 1)].copy()
                 yield _ranked(variable, line, _mesh_axes(variable, along, state), state, options)
 

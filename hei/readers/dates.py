@@ -28,7 +28,7 @@ def seconds(values: NDArray[Any], order: str | None, log: Log) -> Array:
         return np.asarray((values - np.nanmin(values)) / np.timedelta64(1, "s"))
     codes, distinct = pandas.factorize(values.astype(str) if values.dtype.kind == "S" else values)
     if len(distinct) and hasattr(distinct[0], "calendar"):  # A cftime date of a model calendar.
-        return np.array([(date - distinct[0]).total_seconds() for date in distinct])[codes]
+        return np.take([(date - distinct[0]).total_seconds() for date in distinct], codes)
     texts = [item.decode() if isinstance(item, bytes) else str(item) for item in distinct]
     texts = [re.sub(r"(:\d\d),(\d)", r"\1.\2", trimmed(text)) for text in texts]
     present = [at for at, text in enumerate(texts) if text.casefold() not in ABSENT]

@@ -20,6 +20,7 @@ from hei.readers.variable import Variable, named
 def gridded_candidates(variables: Sequence[Variable], options: ReadOptions) -> list[Variable]:
     """The arrays, other than mesh grids, that the file's coordinates fit best."""
     arrays = [variable for variable in variables if variable.numeric and len(variable.extent) > 1]
+    arrays = [variable for variable in arrays if variable.size]
     meshes = {v: mesh_direction(v.values()) for v in arrays if may_be_mesh(v, options)}
     lines = {(v.role[0], v.shape[along]) for v, along in meshes.items() if along is not None}
     lines |= {(v.role[0], v.size) for v in variables if len(v.extent) == 1 and v.role[0]}

@@ -53,8 +53,8 @@ def _kind(name: str, options: ReadOptions) -> str | None:
     for flag, kind in ((options.time, names.TIME), (options.trial, names.TRIAL)):
         if flag and names.same_axis(flag, name):
             return kind
-    kind = names.role(name)[0]
-    return None if kind == names.TIME and options.time else kind
+    role = names.role(name)[0]
+    return None if role == names.TIME and options.time else role
 
 
 def _given(

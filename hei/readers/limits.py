@@ -1,6 +1,7 @@
 """How little and how much data can be used."""
 
 from hei.errors import InputError
+from hei.readers.log import counted
 
 FEWEST_FRAMES = 10
 FEWEST_POINTS = 9
@@ -22,4 +23,13 @@ def check_frames(frames: int) -> None:
         raise InputError(
             f"at least {FEWEST_FRAMES} frames with measurements are needed, and there "
             f"{'is' if frames == 1 else 'are'} {frames}; give a longer recording."
+        )
+
+
+def check_points(position: str, points: int) -> None:
+    if points < FEWEST_POINTS:
+        raise InputError(
+            f"{position} has {counted(points, 'distinct value')}, and a position needs at least "
+            f"{FEWEST_POINTS}; if it is not one, name the coordinates with --axes, or name it "
+            "with --trial."
         )

@@ -62,6 +62,7 @@ def _columns(frame: Any, options: ReadOptions) -> list[Variable]:
 
 def _array(name: object, values: Any) -> np.typing.NDArray[Any]:
     try:
-        return np.asanyarray(values)
+        array: np.typing.NDArray[Any] = np.asanyarray(values)
     except ValueError as error:
         raise InputError(f"{quoted(name)} is ragged; give each trial by itself.") from error
+    return array

@@ -57,6 +57,8 @@ def tidied(recording: Recording, options: ReadOptions, log: Log) -> Recording:
             recording = recording.taken(at, np.argsort(axis.values))
             log.note(f"{describe(axis)} was put in ascending order.")
     _check_state(recording.state, log)
+    if empty := [quantity for quantity in recording.known if np.isnan(quantity.values).all()]:
+        raise InputError(f"{describe(empty[0])} has no measurement; leave it out of --known.")
     axes = [_spaced(axis, at == 0, options, log) for at, axis in enumerate(recording.axes)]
     state = recording.state.holding(np.ascontiguousarray(recording.state.values))
     known = tuple(q.holding(_collapsed(q.values)) for q in recording.known)
@@ -100,12 +102,8 @@ def _check_counts(recording: Recording) -> None:
             )
         if at == 0:
             limits.check_frames(len(distinct))
-        elif len(distinct) < needed:
-            raise InputError(
-                f"{describe(axis)} has {counted(len(distinct), 'distinct value')}, and a position "
-                f"needs at least {needed}; if it is not one, name the coordinates with --axes, "
-                "or name it with --trial."
-            )
+        else:
+            limits.check_points(describe(axis), len(distinct))
 
 
 def _check_state(state: Quantity, log: Log) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hei.errors import InputError
-from hei.readers.limits import check_size
+from hei.readers.limits import check_frames, check_points, check_size
 from hei.readers.log import Log, counted, listed, quoted
 from hei.readers.options import ReadOptions
 from hei.readers.quantity import Quantity, coordinate, describe, measured
@@ -69,6 +69,9 @@ def _trials(
 def _on_grid(axes: list[Quantity], values: list[Quantity], label: str, log: Log) -> Recording:
     points, indices = zip(*(_points(axis, log) for axis in axes), strict=True)
     shape = tuple(map(len, points))
+    check_frames(shape[0])
+    for axis, length in zip(axes[1:], shape[1:], strict=True):
+        check_points(describe(axis), length)
     if len(indices[0]) < LEAST_FILLED * prod(shape):
         counts = listed(f"{n:,} values of {describe(a)}" for n, a in zip(shape, axes, strict=True))
         raise InputError(

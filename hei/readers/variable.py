@@ -72,7 +72,8 @@ class Variable:
     def values(self) -> NDArray[Any]:
         check_size(self.title, max(self.size, self.cost))
         with damage_reported(self.title):
-            return np.asanyarray(self.load(...))
+            values: NDArray[Any] = np.asanyarray(self.load(...))
+        return values
 
     def part(self, selection: str) -> "Variable":
         """A part chosen as in NumPy, such as `...,0` or `:4`."""

@@ -51,13 +51,13 @@ def encoding_of(head: bytes) -> str:
 
 def sniff(lines: list[str], options: ReadOptions, log: Log) -> Dialect:
     delimiter = max(DELIMITERS, key=lambda delimiter: _merit(lines, delimiter))
-    rows = [_split(line, delimiter) for line in lines]
+    rows = [split(line, delimiter) for line in lines]
     columns = _value_columns(rows)
     start = next((at for at, row in enumerate(rows) if _is_data(row, columns)), None)
     if start is None:
         raise InputError("this text holds no table of numbers; give rows such as t,x,u.")
     above = [line.lstrip("#% ") for line in lines[:start] if line.strip(f"#%-=\"' {delimiter}")]
-    labels, used = _header([_split(line, delimiter) for line in above], len(columns))
+    labels, used = _header([split(line, delimiter) for line in above], len(columns))
     if len(above) > used:
         log.note(f"{counted(len(above) - used, 'line')} above the table left out.")
     body = (cell for row in rows[start:] for cell in row)
@@ -71,7 +71,7 @@ def is_value(cell: str) -> bool:
     return cells.is_number(cell) or MOMENT.match(cell) is not None
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:  # A unit in brackets belongs to the name before it.
         found = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
         return [cells.trimmed(cell.strip('"')) for cell in found]
@@ -81,7 +81,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _merit(lines: list[str], delimiter: str) -> tuple[bool, float]:
     """A delimiter is right when it leaves several columns, and the fewest cells unreadable."""
-    rows = [_split(line, delimiter) for line in lines[-VOTING_ROWS:]]
+    rows = [split(line, delimiter) for line in lines[-VOTING_ROWS:]]
     found = [cell for row in rows for cell in row if cell]
     whole = sum(is_value(cell) and not re.search(r"[;|\t]", cell) for cell in found)
     several = len(_value_columns(rows)) > 1
@@ -118,7 +118,7 @@ def _is_data(row: list[str], columns: list[int]) -> bool:
 
 def _header(above: list[list[str]], columns: int) -> tuple[tuple[str, ...], int]:
     """The labels, with any row of units joined to them, and the number of lines that they took."""
-    full = [row for row in above if sum(map(bool, row)) >= max(2, columns - 1)]
+    full = [row for row in above if sum(map(bool, row)) >= max(2, columns - 1) or _is_named(row)]
     if not full:
         return (), 0
     at = max(index for index, row in enumerate(above) if row is full[-1])
@@ -128,6 +128,11 @@ def _header(above: list[list[str]], columns: int) -> tuple[tuple[str, ...], int]
         return tuple(above[at]), 1
     pairs = zip_longest(above[at - 1], above[at], fillvalue="")
     return tuple(f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs), 2
+
+
+def _is_named(row: list[str]) -> bool:
+    kinds = [names.role(*names.split_unit(cell))[0] for cell in row]
+    return names.TIME in kinds and any(map(names.is_position, kinds))
 
 
 def _is_units(row: list[str]) -> bool:

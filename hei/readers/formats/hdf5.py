@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hei.errors import InputError
 from hei.readers.formats.cf import described, text_of
 from hei.readers.log import Log, quoted
 from hei.readers.options import ReadOptions
@@ -34,20 +35,26 @@ class Hdf5:
             yield _pdebench([*found, *_steps(file, ())], log)
 
 
-def datasets(file: Any, log: Log) -> Iterator[tuple[tuple[str, ...], str, Any]]:
+def datasets(file: Any, log: Log) -> list[tuple[tuple[str, ...], str, Any]]:
     """Each dataset with its group and name. What lies in other files is never opened."""
     import h5py
 
     links: dict[str, Any] = {}
     file.visititems_links(links.__setitem__)
+    found, outside = [], []
     for path, link in links.items():
         item = file[path] if isinstance(link, h5py.HardLink) else None
         is_dataset = isinstance(item, h5py.Dataset)
         if isinstance(link, h5py.ExternalLink) or (is_dataset and not is_self_contained(item)):
-            log.warn(f"{quoted(path)} lies in another file, and was not read; copy it in.")
+            outside.append(f"{quoted(path)} lies in another file, which is not read; copy it in.")
         elif item is not None and is_dataset and item.shape is not None:
             *group, name = path.split("/")
-            yield tuple(group), name, item
+            found.append((tuple(group), name, item))
+    if outside and all(dataset.ndim < 2 for _, _, dataset in found):
+        raise InputError(outside[0])
+    for text in outside:
+        log.warn(text)
+    return found
 
 
 def is_self_contained(dataset: Any) -> bool:

@@ -1,5 +1,7 @@
 """NetCDF's classic formats, through xarray."""
 
+import gc
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -24,17 +26,29 @@ class ClassicNetcdf:
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        import xarray
-
         with path.open("rb") as file:
             # SciPy is preferred since the netCDF library pads a truncated file with zeros.
             engine = "scipy" if file.read(4) in SCIPY_VERSIONS else "netcdf4"
         if engine == "netcdf4" and find_spec("netCDF4") is None:
             raise InputError("this is NetCDF's CDF-5 format; install her-pde[all] to read it.")
-        with xarray.open_dataset(path, engine=engine, decode_cf=False, cache=False) as dataset:
+        with _opened(path, engine) as dataset:
             if sum(item.nbytes for item in dataset.variables.values()) > path.stat().st_size:
                 raise EOFError("it is smaller than its header says")
             yield dataset_variables(dataset)
+
+
+def _opened(path: Path, engine: str) -> Any:
+    import xarray
+
+    with warnings.catch_warnings():
+        # When SciPy gives up on a file, it warns of its memory map as that is collected.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        try:
+            return xarray.open_dataset(path, engine=engine, decode_cf=False, cache=False)
+        except Exception as error:
+            reason = str(error)
+        gc.collect()
+    raise OSError(reason)
 
 
 def dataset_variables(dataset: Any) -> list[Variable]:

@@ -29,7 +29,7 @@ class Npy:
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        variables = stored_variables("", partial(path.open, "rb"))
+        variables = stored_variables("", lambda: path.open("rb"))
         if not variables:
             raise InputError(PICKLE_REFUSAL)
         yield variables

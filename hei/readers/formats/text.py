@@ -12,8 +12,8 @@ import numpy as np
 
 from hei.errors import InputError
 from hei.readers import limits
-from hei.readers.cells import Cells, trimmed
-from hei.readers.formats.dialect import SPACES, Dialect, encoding_of, is_value, sniff
+from hei.readers.cells import ABSENT, Cells, trimmed
+from hei.readers.formats.dialect import SPACES, Dialect, encoding_of, is_value, sniff, split
 from hei.readers.log import Log, counted
 from hei.readers.options import ReadOptions
 from hei.readers.spacing import is_even
@@ -46,7 +46,11 @@ class Text:
                 [line.rstrip("\n") for line in islice(text, SAMPLED_LINES)], options, log
             )
             text.seek(0)
-            table = _without_remarks(_table(text, dialect), log)
+            table = _table(text, dialect)
+        if _is_cut_off(path, encoding, dialect):
+            log.warn(f"Line {table.index[-1]} seems to be cut off, and was left out.")
+            table = table[:-1]
+        table = _without_remarks(table, log)
         cells = Cells(dialect.decimal, options.missing, "line")
         if dialect.labels:
             yield _columns(table, dialect, cells)
@@ -70,7 +74,6 @@ def _table(text: Any, dialect: Dialect) -> Any:
                 decimal=dialect.decimal,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                float_precision="round_trip",
             )
         except pandas.errors.ParserError as error:
             if ragged := re.search(r"fields in line (\d+)", str(error)):
@@ -78,6 +81,20 @@ def _table(text: Any, dialect: Dialect) -> Any:
             raise
     table.index += dialect.skipped + 1
     return table
+
+
+def _is_cut_off(path: Path, encoding: str, dialect: Dialect) -> bool:
+    """Whether the last line has no ending, and stops well short of the lines before it."""
+    with path.open("rb") as file:
+        start = file.read(4)  # It may hold the byte order.
+        file.seek(max(4, (path.stat().st_size - SAMPLED_BYTES) // 4 * 4))
+        lines = re.split("[\r\n]+", (start + file.read()).decode(encoding, errors="replace"))
+    if not lines[-1].strip() or len(lines) < 3:
+        return False
+    *before, last = (split(line, dialect.delimiter) or [""] for line in lines[1:][-20:])
+    shortest = min(len(row[-1]) for row in before)
+    is_short = len(last) < min(map(len, before)) or 0 < 2 * len(last[-1]) < shortest
+    return is_short and is_value(last[0]) and last[-1].casefold() not in ABSENT | {"0", "0.0"}
 
 
 def _too_many_cells(line: int) -> InputError:
