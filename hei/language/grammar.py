@@ -75,6 +75,8 @@ def _advice(text: str, error: pp.ParseBaseException) -> str:
         return "write a power with ^"
     if text.startswith("=", error.loc) and "=" in text[: error.loc]:
         return "a law has exactly one ="
+    if not text[error.loc : error.loc + 1].isascii():
+        return "a law is written in plain ASCII"
     return error.msg.replace("Expected", "expected", 1)
 
 
@@ -128,7 +130,7 @@ def _equation() -> pp.ParserElement:
     expression <<= total.set_parse_action(_from_left)
     equals = pp.Suppress(pp.Literal("=").set_name("an operator or ="))
     end = pp.StringEnd().set_name("an operator or the end of the law")
-    return (expression - equals - expression - end).parse_with_tabs().streamline()
+    return (expression - equals - expression - end).streamline()
 
 
 _EQUATION = _equation()

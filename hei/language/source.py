@@ -17,6 +17,7 @@ class Source:
 
     def error(self, code: str, at: int, problem: str) -> CandidateError:
         """A refusal that gives the line, the column and the text found there."""
+        at = min(at, len(self.text.rstrip()))
         line = self.text.count("\n", 0, at) + 1
         column = at - self.text.rfind("\n", 0, at)
         rest = self.text[at:].strip().partition("\n")[0].rstrip()
@@ -24,15 +25,14 @@ class Source:
         return CandidateError(code, f"Line {line}, column {column}, {place}: {problem}.")
 
     def equation(self, *, header: bool) -> str:
-        """The text with its header blanked, so that every place keeps its number."""
+        """The text with plain spaces for all white space and the header: no place moves."""
         found = _ANY_HEADER.match(self.text)
         if found is None and header:
             raise self.error("missing_header", 0, f"the first line must be {HEADER}")
-        if found is None:
-            return self.text
-        if found[1] != HEADER:
+        if found and found[1] != HEADER:
             raise self.error("bad_header", found.start(1), f"the only known header is {HEADER}")
-        return " " * found.end() + self.text[found.end() :]
+        start = found.end() if found else 0
+        return " " * start + re.sub(r"\s", " ", self.text[start:])
 
 
 def quoted(text: str) -> str:

@@ -49,8 +49,8 @@ class Basis:
         """A field, indexed by its own arguments in the order written."""
         values = self.values(FieldPart(field.index, (0,) * len(self._axes)), width, coefficients)
         own = [self._positions.index(name) for name in field.arguments]
-        first = np.moveaxis(values, own, range(len(own)))
-        return np.array(first[(..., *[0] * (values.ndim - len(own)))])
+        own_first = np.moveaxis(values, own, range(len(own)))
+        return np.array(own_first.reshape(*own_first.shape[: len(own)], -1)[..., 0])
 
     def _kernel(self, axis: int, width: float, order: int) -> Array:
         key = axis, width, order

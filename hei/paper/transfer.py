@@ -12,7 +12,7 @@ from hei.paper.samples import Samples
 from hei.paper.settings import PaperSettings
 from hei.split import Visible
 
-CACHE_BYTES = 2**28
+CACHE_BYTES = 2**27
 MOST_TARGETS = 4
 
 
