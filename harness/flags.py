@@ -98,5 +98,5 @@ def read_options(context: Context) -> "ReadOptions":
 
     from hei.readers import ReadOptions
 
-    names = [field.name for field in fields(ReadOptions) if field.name != "law"]
-    return ReadOptions.from_flags(**{name: context.params[name] for name in names})
+    given = {field.name: context.params.get(field.name) for field in fields(ReadOptions)}
+    return ReadOptions.from_flags(**given)

@@ -29,7 +29,6 @@ def score(
     dates: flags.Dates = None,
 ) -> None:
     """Evaluate and audit one law of your own, with no Agent."""
-    from dataclasses import replace
     from functools import partial
 
     from harness.problem import load_problem
@@ -37,8 +36,7 @@ def score(
     from harness.runner import RunOptions, score_problem
     from harness.views.summary import show_reading, watch
 
-    read = replace(flags.read_options(context), law=law)
-    problem = load_problem(inputs, seed=seed, noise=noise, read=read)
+    problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
     show_reading(problem)
     folder = out or new_folder(problem.case.name)
     options = RunOptions(protocol=protocol.value)

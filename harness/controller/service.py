@@ -116,8 +116,7 @@ class PdeService:
             evidence = record.pop("evidence")
             self._evidence[candidate_id] = json.dumps(evidence).encode() + b"\n"
             record["path"] = _evidence_path(candidate_id)
-            if "hints" in evidence:
-                record["hints"] = evidence["hints"]
+            record |= {key: evidence[key] for key in ("misfit", "hints") if key in evidence}
             if candidate_id not in self._history.exported:
                 self._ledger.record(Exported(candidate_id))
         return record
