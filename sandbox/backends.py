@@ -1,5 +1,6 @@
 """Choosing a backend, and looking after them all. Each is imported only when it is wanted."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,8 @@ def choose_backend(
     `auto` takes Docker, then bubblewrap, then for trusted commands no isolation. It builds a
     missing image only for untrusted ones. `notify` hears of a build, and of one that failed.
     """
+    if os.name != "posix":
+        raise SandboxError("Sandboxes need Linux or macOS: on Windows, run this under WSL 2.")
     notify = notify or (lambda _: None)
     match name:
         case "auto":
@@ -46,14 +49,14 @@ def build_image(dockerfile: Path, base: str | None = None, notify: Notify | None
 def clean() -> list[str]:
     """Remove the containers, volumes and folders of dead runs, and say what they were."""
     from sandbox import local
-    from sandbox.docker import engine
+    from sandbox.docker import engine, leftovers
 
-    removed = local.remove_leftovers()
+    removed = local.remove_abandoned()
     try:
         api = engine.connect()
     except SandboxError:
         return removed
-    return removed + engine.remove_leftovers(api)
+    return removed + leftovers.remove_abandoned(api)
 
 
 def _first_that_works(trusted: bool, dockerfile: Path, notify: Notify) -> Backend:

@@ -62,7 +62,7 @@ class _LocalChannel(ChildChannel):
         return last_words
 
 
-def remove_leftovers() -> list[str]:
+def remove_abandoned() -> list[str]:
     removed = []
     for folder in _parent().glob(f"{PREFIX}*"):
         if owner.is_dead(folder.name.split(".")[1]):

@@ -5,19 +5,17 @@ import struct
 from contextlib import suppress
 
 import docker
-from docker.errors import APIError, DockerException
 
 from sandbox.channel import CHUNK, Channel
+from sandbox.docker.leftovers import Belongings
 
 _FRAME = struct.Struct(">BxxxL")
 _STDOUT = 1
-_REMOVAL_SECONDS = 30
 
 
 class AttachedChannel(Channel):
-    def __init__(self, api: docker.APIClient, container: str) -> None:
-        self._api = api
-        self._container = container
+    def __init__(self, api: docker.APIClient, container: str, belongings: Belongings) -> None:
+        self._belongings = belongings
         streams = dict.fromkeys(("stdin", "stdout", "stderr", "stream"), 1)
         # A file around the socket, or over SSH and TLS the thing itself. It must be kept alive.
         self._attachment = api.attach_socket(container, streams)
@@ -25,7 +23,7 @@ class AttachedChannel(Channel):
         super().__init__(getattr(self._attachment, "_sock", self._attachment))
 
     def close(self) -> str:
-        remove(self._api, self._container)
+        self._belongings.remove()
         with suppress(OSError):
             self.connection.shutdown(socket.SHUT_RDWR)
         # The HTTP response would flush the socket's file, after it was closed, when collected.
@@ -46,12 +44,3 @@ class AttachedChannel(Channel):
         while len(received) < length:
             received += self._recv(length - len(received), deadline)
         return received
-
-
-def remove(api: docker.APIClient, container: str) -> None:
-    """Return once the container and its volumes are gone, or Docker itself is."""
-    with suppress(DockerException, OSError):
-        try:
-            api.remove_container(container, v=True, force=True)
-        except APIError:  # It is already removing itself.
-            api.wait(container, timeout=_REMOVAL_SECONDS, condition="removed")

@@ -7,8 +7,8 @@ remote engine. What is read-only lives in anonymous volumes, which go when the c
 import io
 import tarfile
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
@@ -16,10 +16,11 @@ from typing import IO, Self
 import docker
 from docker.types import LogConfig, Mount
 
-from sandbox import layout, owner
+from sandbox import layout
 from sandbox.base import DEFAULT_LIMITS, BackendName, Limits, RawData, Sandbox, Workspace
 from sandbox.docker import engine, image
-from sandbox.docker.attached import AttachedChannel, remove
+from sandbox.docker.attached import AttachedChannel
+from sandbox.docker.leftovers import Belongings
 from sandbox.session import Session
 
 PYTHON = "python3"
@@ -47,15 +48,15 @@ class Docker:
         self, workspace: Workspace, raw: RawData | None = None, limits: Limits = DEFAULT_LIMITS
     ) -> Sandbox:
         contents = layout.Contents.of(workspace, raw)
-        engine.remove_leftovers(self.api)
+        belongings = Belongings(self.api)
         with engine.asking("start a sandbox"), ExitStack() as on_failure:
+            on_failure.callback(belongings.remove)
             variables = layout.environment(self._search_path())
-            with self._volumes(contents.data) as holder:
-                container = self._create(holder, bool(contents.data), limits)
-                on_failure.callback(remove, self.api, container)
-            channel = AttachedChannel(self.api, container)
-            on_failure.callback(channel.close)
+            holder = self._fill_volumes(contents.data, belongings.labels)
+            container = self._create(holder, bool(contents.data), limits, belongings.labels)
+            channel = AttachedChannel(self.api, container, belongings)
             self.api.start(container)
+            self.api.remove_container(holder)
             on_failure.pop_all()
         site = layout.Site(variables, rlimits=layout.file_rlimits(limits))
         return Session(channel, site, contents, limits)
@@ -65,32 +66,28 @@ class Docker:
         paths = (line.removeprefix("PATH=") for line in settings if line.startswith("PATH="))
         return next(paths, USUAL_PATH)
 
-    @contextmanager
-    def _volumes(self, data: RawData) -> Iterator[str]:
-        """A container that never starts, through which the read-only volumes are filled."""
+    def _fill_volumes(self, data: RawData, labels: dict[str, str]) -> str:
+        """Give a container that never starts, in which the volumes could be written."""
         volumes: dict[str, Mapping[str, bytes | Path | None]] = {
             layout.TOOLS: {**layout.sources(), "bin/pde": layout.pde_script(PYTHON)}
         }
         if data:
             volumes[layout.DATA] = {**data, "evidence": None}
-        mounts = [Mount(target, None, labels=_labels()) for target in volumes]
+        mounts = [Mount(target, None, labels=labels) for target in volumes]
         holder = self.api.create_container(
             self.image,
             ["true"],
-            labels=_labels(),
+            labels=labels,
             host_config=self.api.create_host_config(mounts=mounts, network_mode="none"),
             use_config_proxy=False,
         )["Id"]
-        try:
-            with tempfile.TemporaryFile() as archive:
-                _pack(volumes, archive)
-                archive.seek(0)
-                self.api.put_archive(holder, "/", archive)
-            yield holder
-        finally:
-            remove(self.api, holder)
+        with tempfile.TemporaryFile() as archive:
+            _pack(volumes, archive)
+            archive.seek(0)
+            self.api.put_archive(holder, "/", archive)
+        return str(holder)
 
-    def _create(self, holder: str, has_data: bool, limits: Limits) -> str:
+    def _create(self, holder: str, has_data: bool, limits: Limits, labels: dict[str, str]) -> str:
         user = layout.USER_ID
         writable = [layout.ROOT, "/tmp", *([layout.EVIDENCE] if has_data else [])]
         options = f"exec,size={limits.disk_bytes},uid={user},gid={user},mode=755"
@@ -119,15 +116,11 @@ class Docker:
             user=f"{user}:{user}",
             hostname=layout.HOST_NAME,
             working_dir="/",
-            labels=_labels(),
+            labels=labels,
             host_config=confinement,
             use_config_proxy=False,  # A proxy's address may hold a password.
         )
         return str(created["Id"])
-
-
-def _labels() -> dict[str, str]:
-    return {engine.OWNER_LABEL: owner.mark()}
 
 
 def _pack(volumes: Mapping[str, Mapping[str, bytes | Path | None]], archive: IO[bytes]) -> None:

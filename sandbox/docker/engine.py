@@ -1,16 +1,14 @@
-"""Reaching the Docker engine, and removing what was left in it."""
+"""Reaching the Docker engine."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import docker
 from docker.errors import APIError, DockerException
 
-from sandbox import owner
 from sandbox.errors import SandboxError
 from sandbox.text import last_line
 
-OWNER_LABEL = "her-pde.owner"
 PROBE_SECONDS = 5
 REQUEST_SECONDS = 300
 
@@ -39,20 +37,3 @@ def asking(what: str) -> Iterator[None]:
         raise SandboxError(
             f"Docker could not {what} ({last_line(str(reason))}): check it with `harness doctor`."
         ) from error
-
-
-def remove_leftovers(api: docker.APIClient) -> list[str]:
-    """Containers and volumes with our label whose harness is dead."""
-    removed = []
-    with asking("remove leftovers"):
-        for container in api.containers(all=True, filters={"label": OWNER_LABEL}):
-            if owner.is_dead(container["Labels"][OWNER_LABEL]):
-                with suppress(APIError):  # It may be removing itself.
-                    api.remove_container(container["Id"], v=True, force=True)
-                    removed.append(f"container {container['Id'][:12]}")
-        for volume in api.volumes(filters={"label": OWNER_LABEL})["Volumes"] or ():
-            if owner.is_dead(volume["Labels"][OWNER_LABEL]):
-                with suppress(APIError):
-                    api.remove_volume(volume["Name"])
-                    removed.append(f"volume {volume['Name'][:12]}")
-    return removed

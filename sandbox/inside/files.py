@@ -1,5 +1,6 @@
 """Writing and reading a workspace in which a command may have left anything at any path."""
 
+import heapq
 import os
 import shutil
 import stat
@@ -47,7 +48,7 @@ def write(root: Path, path: str, content: bytes) -> None:
 def snapshot(root: Path, excluded: Container[str], room: int) -> dict[str, bytes]:
     """Smallest first, so that a large cache never crowds out a candidate."""
     files = {}
-    for size, path in sorted(_regular_files(root, ""))[:MAX_FILES]:
+    for size, path in heapq.nsmallest(MAX_FILES, _regular_files(root, "")):
         if path not in excluded and size <= room:
             with suppress(OSError):
                 descriptor = os.open(root / path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)

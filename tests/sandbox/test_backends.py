@@ -66,7 +66,7 @@ def test_a_backend_asked_for_by_name_is_never_swapped(name, no_docker, no_bubble
 
 
 def test_trusted_commands_wait_for_a_build_only_if_docker_is_named(unbuilt, tmp_path):
-    dockerfile, heard = recipe(tmp_path, "LABEL test=1"), []
+    dockerfile, heard = recipe(tmp_path, ""), []
     assert choose(trusted=True, dockerfile=dockerfile) != "docker"
     assert not image.exists(engine.connect(), unbuilt)
     assert choose("docker", trusted=True, dockerfile=dockerfile, notify=heard.append) == "docker"

@@ -10,7 +10,7 @@ import pytest
 from docker.types import Mount
 
 from sandbox import SandboxLost, clean, local, owner
-from sandbox.docker import engine
+from sandbox.docker.leftovers import OWNER_LABEL
 from tests.support.images import DOCKERFILE
 from tests.support.sandboxes import RAW, Desk, eventually, is_running, output, unique_sleep
 
@@ -18,16 +18,16 @@ HARNESS = """
 import sys, time
 from sandbox import choose_backend
 box = choose_backend(sys.argv[1], trusted=True, dockerfile=None).open({}, {"a.npz": b"raw"})
-print("open", flush=True)
+print("open")
 box.run(sys.argv[2], None)
 time.sleep(999)
 """
 
 
 @contextmanager
-def harness(backend, command):
+def harness(backend, command, prelude=""):
     """It never closes its sandbox, so whatever is cleared away is cleared without its help."""
-    argv = [sys.executable, "-c", HARNESS, backend.name, command]
+    argv = [sys.executable, "-uc", prelude + HARNESS, backend.name, command]
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "cwd": DOCKERFILE.parent}
     with subprocess.Popen(argv, **options) as process:
         try:
@@ -43,7 +43,7 @@ def mark_of(pid):
 
 def belongings(backend, pid):
     if backend.name == "docker":
-        ours = {"label": f"{engine.OWNER_LABEL}={mark_of(pid)}"}
+        ours = {"label": f"{OWNER_LABEL}={mark_of(pid)}"}
         volumes = backend.api.volumes(filters=ours)["Volumes"] or []
         return backend.api.containers(all=True, filters=ours) + volumes
     return list(local._parent().glob(f"{local.PREFIX}{mark_of(pid)}.*"))
@@ -61,6 +61,15 @@ def test_nothing_outlives_a_harness_that_is_killed_during_a_command(backend, end
 
 def test_nothing_outlives_a_harness_that_is_killed_between_commands(backend):
     with harness(backend, "true") as process:
+        process.kill()
+        eventually(lambda: not belongings(backend, process.pid))
+
+
+@pytest.mark.parametrize("backend", ["docker"], indirect=True)
+def test_nothing_outlives_a_harness_that_is_killed_before_its_container_starts(backend):
+    stall = "import docker; docker.APIClient.start = lambda *_: (print('open'), time.sleep(999))"
+    with harness(backend, "true", stall) as process:
+        assert len(belongings(backend, process.pid)) == 4
         process.kill()
         eventually(lambda: not belongings(backend, process.pid))
 
@@ -106,10 +115,10 @@ def test_clean_removes_what_a_dead_run_left_and_nothing_else(backend):
         mounts = api.create_host_config(mounts=[Mount("/data", None, labels=labels)])
         return api.create_container(backend.image, labels=labels, host_config=mounts)["Id"]
 
-    others = [container({"another.product": "1"}), container({engine.OWNER_LABEL: "elsewhere-1"})]
+    others = [container({"another.product": "1"}), container({OWNER_LABEL: "elsewhere-1"})]
     try:
         with backend.open({}, RAW) as live, subprocess.Popen(["sleep", "999"]) as run:
-            labels = {engine.OWNER_LABEL: mark_of(run.pid)}
+            labels = {OWNER_LABEL: mark_of(run.pid)}
             container(labels)
             api.create_volume(labels=labels)
             folder = local._parent() / f"{local.PREFIX}{mark_of(run.pid)}.x"
