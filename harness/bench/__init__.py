@@ -1,0 +1,1 @@
+"""Many runs on Dask, and the rates that they add up to."""

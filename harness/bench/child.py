@@ -1,0 +1,80 @@
+"""One run in a process of its own, which starts in a scratch folder that holds its order."""
+
+import json
+import os
+import re
+import resource
+import shutil
+import signal
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+from harness.bench.worker import ORDER, OUTCOME, RUN, transcript_size
+from harness.case import Case
+from harness.cli import explain
+from harness.errors import HarnessError
+from harness.problem import problem_of
+from harness.record.setup import SETUP
+from harness.resume import resume_run
+from harness.runner import RunOptions, run_problem
+from hei.errors import HeiError
+from hei.evaluation import Json
+from sandbox import SandboxError
+
+
+def main() -> None:
+    worker = os.getppid()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=_end_with_the_worker, daemon=True).start()
+    try:
+        outcome = _run(json.loads(Path(ORDER).read_bytes()))
+    except KeyboardInterrupt:
+        if os.getppid() != worker:
+            shutil.rmtree(Path.cwd(), ignore_errors=True)  # A killed worker cannot do this.
+        raise
+    except Exception as error:
+        traceback.print_exc()
+        outcome = {"crash": explain(error)[1]}
+    Path(OUTCOME).write_text(json.dumps(outcome | _cost()), encoding="utf-8")
+
+
+def _run(order: Json) -> Json:
+    """A `refusal` is the fault of the set-up, and would meet every other run as well."""
+    folder, options = Path(RUN), RunOptions(**order["options"])
+    begun, progress = (folder / SETUP).exists(), transcript_size(folder)
+    problem = None
+    if not begun:
+        shutil.rmtree(folder)  # An earlier try may have been killed while it saved the trials.
+        problem = problem_of(Case.model_validate(order["case"]))
+    try:
+        if problem:
+            run_problem(problem, options, folder)
+        else:
+            resume_run(folder, options)
+    except (HarnessError, HeiError, SandboxError) as error:
+        if transcript_size(folder) != progress:
+            raise
+        return {"refusal": str(error)}
+    return {}
+
+
+def _end_with_the_worker() -> None:
+    """The pipe closes however the worker ends. Unwinding is what closes the sandbox."""
+    os.read(sys.stdin.fileno(), 1)
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+
+def _cost() -> Json:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with suppress(OSError):
+        # Linux starts that figure at the parent's, and counts it in other units than macOS.
+        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+    return {"peak_bytes": peak, "cpu_seconds": round(sum(os.times()[:4]), 2)}
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,145 @@
+"""Which runs a study consists of. Bad input is refused here, before any run."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.agents.model import ModelSettings, configure
+from harness.bench.inputs import detach
+from harness.bench.parcel import Parcel
+from harness.case import Case
+from harness.errors import HarnessError
+from harness.problem import problem_of, resolve_case
+from harness.runner import RunOptions
+from hei.evaluation import Json
+
+MOST_RUNS = 1_000_000
+# These say how patient the client is, and have no bearing on what a run finds.
+_PATIENCE = {"request_seconds", "reply_seconds", "retries", "backoff_seconds"}
+
+
+@dataclass(frozen=True)
+class Job:
+    case: str
+    noise: float
+    seed: int
+    sample: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.case}_noise{self.noise!r}_seed{self.seed}_sample{self.sample}"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A case with its model resolved, and the files that it names, by relative path."""
+
+    case: Case
+    files: Parcel
+
+    @property
+    def record(self) -> Json:
+        """All that the runs of this case have in common."""
+        record = self.case.model_dump(
+            mode="json", exclude={"seed": True, "noise": True, "model": _PATIENCE}
+        )
+        hashes = {path: hashlib.sha256(data).hexdigest() for path, data in self.files.items()}
+        return record | {"files": hashes}
+
+
+@dataclass(frozen=True)
+class Plan:
+    subjects: dict[str, Subject]
+    options: RunOptions
+    """With the Agent settled, and the model's flags moved into each case."""
+    jobs: tuple[Job, ...]
+    samples: int
+
+
+def make_plan(
+    cases: Sequence[str], options: RunOptions, *, seeds: range, noise: str | None, samples: int
+) -> Plan:
+    subjects = _subjects(cases, options)
+    given = noise_levels(noise) if noise is not None else None
+    cells = [
+        (name, level)
+        for name, subject in subjects.items()
+        for level in given or [subject.case.noise]
+    ]
+    if len(cells) * (seeds.stop - seeds.start) * samples > MOST_RUNS:
+        raise HarnessError(f"That is over {MOST_RUNS:,} runs; ask for fewer seeds or samples.")
+    # Seed by seed, so that a study which is stopped early has covered every case.
+    jobs = tuple(
+        Job(name, level, seed, sample)
+        for seed, sample, (name, level) in itertools.product(seeds, range(samples), cells)
+    )
+    settled = RunOptions(
+        agent=_one_agent(subjects),
+        protocol=options.protocol,
+        sandbox=options.sandbox,
+        report=options.report,
+        threads=1,
+    )
+    return Plan(subjects, settled, jobs, samples)
+
+
+def noise_levels(text: str) -> list[float]:
+    try:
+        levels = [float(part) for part in text.split(",")]
+    except ValueError:
+        levels = [math.nan]
+    if not all(0 <= level <= 1 for level in levels):
+        raise HarnessError(
+            f"--noise {text} cannot be used; give shares from 0 to 1, such as 0.05,0.2."
+        )
+    return list(dict.fromkeys(map(abs, levels)))
+
+
+def _subjects(inputs: Sequence[str], options: RunOptions) -> dict[str, Subject]:
+    subjects: dict[str, Subject] = {}
+    for given in inputs:
+        subject = Subject(*detach(_with_model(_judgeable(given), options)))
+        name = subject.case.name
+        if name.casefold() in map(str.casefold, subjects) and subjects.get(name) != subject:
+            raise HarnessError(f"Two different cases are named {name}; give one another `name`.")
+        subjects[name] = subject
+    return subjects
+
+
+def _judgeable(given: str) -> Case:
+    case = resolve_case([given])
+    if not (case.system or (case.data and case.data.truth)):
+        raise HarnessError(
+            f"The true law of {Path(given).name} is not known, so recovery cannot be judged; give "
+            "a case that has a `system`, or `data` with a `truth`."
+        )
+    if case.data:
+        problem_of(case)
+    return case
+
+
+def _with_model(case: Case, options: RunOptions) -> Case:
+    model = None
+    if options.agent != "builtin":
+        model = configure(
+            case.model,
+            name=options.model,
+            base_url=options.base_url,
+            max_tokens=options.max_tokens,
+            required=options.agent == "model",
+        )
+    # With every setting stated, a worker's environment can fill in none.
+    stated = model and ModelSettings.model_validate(model.model_dump())
+    return case.model_copy(update={"model": stated})
+
+
+def _one_agent(subjects: dict[str, Subject]) -> str:
+    models = {subject.case.model and subject.case.model.name for subject in subjects.values()}
+    if len(models) > 1:
+        raise HarnessError(
+            "The cases ask for different Agents; choose one with --model or --agent builtin."
+        )
+    return "model" if models.pop() else "builtin"

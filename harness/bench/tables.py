@@ -1,0 +1,115 @@
+"""A summary as a table to read, and as CSV."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from hei.evaluation import Json
+
+NOTHING = "-"
+LEGEND = (
+    "First seen is the evaluation at which the true law was first scored. It and the time are "
+    "medians. Field figures are over the runs that recovered the law."
+)
+
+
+def percent(share: float | None) -> str:
+    return NOTHING if share is None else f"{share:.0%}"
+
+
+def interval(group: Json) -> str:
+    low, high = group["interval"]
+    return f"{100 * low:.0f}–{high:.0%}"
+
+
+def noise_level(noise: float) -> str:
+    return f"{100 * noise:g}%"
+
+
+def case_name(group: Json) -> str:
+    return str(group["case"] or "all cases")
+
+
+def number(value: float | None, spec: str, scale: float = 1) -> str:
+    return NOTHING if value is None else format(value / scale, spec)
+
+
+def recovery_cells(group: Json) -> dict[str, str]:
+    samples = len(group["pass_at"])
+    shown = [k for k in sorted({2, 5, 10, samples}) if 1 < k <= samples]
+    return {
+        "recovered": f"{group['recovered']}/{group['runs']}",
+        "95% interval": interval(group),
+        **{f"pass@{k}": percent(group["pass_at"][str(k)]) for k in shown},
+        "adequate": percent(group["adequate"]),
+        "first seen": number(group["first_evaluation"], "g"),
+    }
+
+
+def quality_cells(group: Json) -> dict[str, str]:
+    return {
+        "field error": number(group["field_error"], ".3f"),
+        "corr.": number(group["field_correlation"], ".3f"),
+        "in band": percent(group["coverage"]),
+        "time (s)": number(group["seconds"], ".0f"),
+        "peak (MiB)": number(group["peak_bytes"], ".0f", 2**20),
+        "tokens": number(group["tokens"] or None, ","),
+    }
+
+
+def tables(groups: Sequence[Json]) -> list[list[dict[str, str]]]:
+    """Two tables, so that each fits a terminal, without the columns that are empty."""
+    both = []
+    for cells in (recovery_cells, quality_cells):
+        rows = [
+            {"case": case_name(g), "noise": noise_level(g["noise"]), **cells(g)} for g in groups
+        ]
+        filled = [name for name in rows[0] if any(row[name] != NOTHING for row in rows)]
+        if filled != ["case", "noise"]:
+            both.append([{name: row[name] for name in filled} for row in rows])
+    return both
+
+
+def caveats(summary: Json) -> list[str]:
+    sentences = {
+        "crashed": "crashed, which counts as failure; --retry-crashed tries again",
+        "unfinished": "did not finish, which counts as failure; the same command goes on",
+        "wrong_but_adequate": "called a law adequate that is not the generating one",
+    }
+    return [
+        f"{summary[name]} of {summary['runs']} runs {sentence}."
+        for name, sentence in sentences.items()
+        if summary[name]
+    ]
+
+
+def groups_csv(groups: Sequence[Json]) -> bytes:
+    return to_csv(
+        [
+            {name: value for name, value in group.items() if name not in ("interval", "pass_at")}
+            | dict(zip(("interval_low", "interval_high"), group["interval"], strict=True))
+            | {f"pass_at_{k}": chance for k, chance in group["pass_at"].items()}
+            | {"case": case_name(group)}
+            for group in groups
+        ]
+    )
+
+
+def to_csv(records: Sequence[Json]) -> bytes:
+    text = io.StringIO()
+    # Quoting all text also protects those whose spreadsheet splits at semicolons or tabs.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(records[0])
+    writer.writerows(map(_cell, record.values()) for record in records)
+    return text.getvalue().encode("utf-8", "replace")
+
+
+def _cell(value: Any) -> Any:
+    """No text can start a formula, or a cell or a row of its own."""
+    if isinstance(value, list):
+        value = " ".join(f"{item:.6g}" for item in value)
+    if not isinstance(value, str):
+        return value
+    line = "".join(c if c.isprintable() else " " for c in value).replace(";", ",").strip()
+    return f"'{line}" if line.startswith(("=", "+", "-", "@")) else line
