@@ -29,6 +29,16 @@ class Journal(Protocol):
         """Record an event, and the workspace as it stands after it."""
 
 
+class Unwritten:
+    """For work that is to leave no trace."""
+
+    def clock(self) -> float:
+        return 0.0
+
+    def append(self, event: Event, snapshot: Snapshot | None = None) -> None:
+        pass
+
+
 class FileJournal:
     """The caller holds the folder's lock. After a failure, open the journal anew."""
 

@@ -6,19 +6,11 @@ from harness.controller.phases import Phase
 from harness.record import Run
 from harness.record.events import Event, Exported, PhaseChange, Scored
 from harness.record.history import History
-from harness.record.journal import Snapshot
+from harness.record.journal import Unwritten
 from harness.session.choices import backend_for_record
 from harness.session.inquiry import Inquiry
 from harness.session.progress import Progress
 from sandbox import Workspace
-
-
-class _Unwritten:
-    def clock(self) -> float:
-        return 0.0
-
-    def append(self, event: Event, snapshot: Snapshot | None = None) -> None:
-        pass
 
 
 def open_shell(run: Run, phase: int, files: Workspace, sandbox: str, progress: Progress) -> int:
@@ -26,7 +18,7 @@ def open_shell(run: Run, phase: int, files: Workspace, sandbox: str, progress: P
     backend = backend_for_record(run.setup, sandbox, progress, trusted=False)
     inquiry = Inquiry(run.experiment)
     history = History(run.setup.columns, _archive_events(run, phase))
-    ledger = inquiry.ledger(_Unwritten(), history)
+    ledger = inquiry.ledger(Unwritten(), history)
     budget = len(history.archive) + run.setup.controller.evaluations
     service = inquiry.service(ledger, budget)
     with inquiry.workbench(ledger, service, backend, files) as bench:
