@@ -51,7 +51,7 @@ def _screen(source: Source, text: str) -> None:
     symbols = 0
     for symbol in _SYMBOL.finditer(text):
         at = symbol.start()
-        symbols += symbol[0] not in "(),"
+        symbols += symbol[0] not in "),"
         if symbol[0] == "(":
             opened.append(at)
         elif symbol[0] == ")" and not opened:
@@ -62,7 +62,9 @@ def _screen(source: Source, text: str) -> None:
             problem = f"brackets nest more than {limits.BRACKET_DEPTH} deep; nest fewer"
             raise source.error("too_deep", at, problem)
         if symbols > limits.SYMBOLS:
-            problem = f"the law has more than {limits.SYMBOLS} names, numbers and operators"
+            problem = (
+                f"the law has more than {limits.SYMBOLS} names, numbers, operators and brackets"
+            )
             raise source.error("too_long", at, f"{problem}; shorten it")
     if opened:
         raise source.error("syntax", opened[-1], "this bracket is never closed")

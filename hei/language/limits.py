@@ -2,7 +2,7 @@
 
 CHARACTERS = 100_000
 SYMBOLS = 2_000
-"""Names, numbers and operators."""
+"""Names, numbers, operators and pairs of brackets."""
 BRACKET_DEPTH = 24
 TREE_DEPTH = 128
 """A flat sum is as deep as it has terms."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from hei.errors import NumericalError
-from hei.language.expand import evaluate_all, expand
+from hei.language.expand import FieldPart, evaluate_all, expand
 from hei.language.tree import Law
 from hei.paper.basis import Basis
 from hei.paper.kernels import Anchors, contract, weighted_gram
@@ -22,6 +22,8 @@ from hei.paper.samples import Block, Samples
 from hei.trial import Array
 
 MOST_UNKNOWNS = 4096
+MOST_KERNELS = 16384
+"""Over all fields and field derivatives. The time to form the equations goes as its square."""
 SUMS_AT_ONCE = 2**24
 
 
@@ -71,14 +73,9 @@ class Regression:
     def __init__(self, law: Law, samples: Samples, anchors: Sequence[Anchors]) -> None:
         self._samples = samples
         self.basis = Basis(law, anchors, [axis.points for axis in samples.axes])
-        if self.basis.size > MOST_UNKNOWNS:
-            raise NumericalError(
-                "too_many_unknowns",
-                f"The fields have {self.basis.size} coefficients, but at most {MOST_UNKNOWNS} can "
-                "be fitted; use fewer fields, or fields of fewer positions.",
-            )
         expansion = expand(law)
         self._parts = list(expansion.multipliers)
+        _require_affordable(self.basis, self._parts)
         self._exprs = [*expansion.multipliers.values(), expansion.free]
         # The kernels are differentiated on the unit box, so the multipliers carry its lengths.
         self._lengths = [
@@ -161,6 +158,18 @@ class Regression:
         system.gram[rows, columns] += block
         if p != q:
             system.gram[columns, rows] += block.T
+
+
+def _require_affordable(basis: Basis, parts: Sequence[FieldPart]) -> None:
+    kernels = sum(basis.columns[p.index].stop - basis.columns[p.index].start for p in parts)
+    if basis.size > MOST_UNKNOWNS:
+        problem = f"have {basis.size} coefficients, but the most is {MOST_UNKNOWNS}"
+    elif kernels > MOST_KERNELS:
+        problem = f"and their derivatives need {kernels} kernels, but the most is {MOST_KERNELS}"
+    else:
+        return
+    advice = "use fewer fields, or fields of fewer positions"
+    raise NumericalError("too_many_unknowns", f"The fields {problem}; {advice}.")
 
 
 def _finite(values: Array) -> Array:

@@ -161,6 +161,7 @@ def test_a_message_is_short_and_cannot_act_on_a_terminal():
         (" " * limits.CHARACTERS + "u", "too_long"),
         ("u+" * limits.SYMBOLS + "u", "too_long"),
         ("(" * 5000 + "u" + ")" * 5000, "too_deep"),
+        ("+".join([nested("u", 20, "({})")] * 100), "too_long"),
         ("-" * 1500 + "u", "too_deep"),
         ("u^" * 900 + "u", "too_deep"),
         ("u+" * limits.TREE_DEPTH + "u", "too_deep"),

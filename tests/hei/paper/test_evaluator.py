@@ -182,6 +182,11 @@ def test_a_law_that_cannot_be_fitted_is_a_numerical_error(rhs, code):
     assert raised.value.code == code
 
 
+def test_many_derivatives_of_a_large_field_are_refused_before_any_work():
+    with pytest.raises(NumericalError, match="18000 kernels"):
+        scored("D(D(D(D(D(C0(x,y,z)*EXP(x*y*z),x),x),y),y),z)", pair((9, 9, 9)), PaperSettings())
+
+
 def test_terms_that_repeat_or_cancel_are_held_by_the_ridge():
     trials = pair((30,))
     plain = scored("C0(x)*D(u,x)", trials).search_error
