@@ -22,8 +22,8 @@ from hei.paper import PaperEvaluator, PaperSettings
 from hei.split import Visible
 from hei.trial import Array
 
-SEARCH_MODES = 360
-"""The most modes that a field gets during the search."""
+SEARCH_MODES = 1080
+"""The most that a law's fields get between them during the search."""
 FIELD_CHARGE = 3.0
 """Nats for each field and for each of its arguments, which settles ties between nested laws."""
 NODE_CHARGE = 0.05
@@ -44,7 +44,7 @@ class FullEvaluator:
         with guarded():
             self.levels = [level(trial) for trial in visible.trials]
             self.windows = windows(visible.trials, self.levels)
-            self.stillness = self.fit(Law(Number(0), self.columns))
+            self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
         self._paper: PaperEvaluator | None = None
         with suppress(InputError):
             self._paper = PaperEvaluator(visible, settings)
@@ -73,7 +73,7 @@ class FullEvaluator:
         return System(expand(law), [self._space(field.arguments) for field in law.fields], on)
 
     def fit(self, law: Law) -> Fit:
-        return fit(self.system(law, self.windows), SEARCH_MODES)
+        return fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
 
     def log_evidence(self, law: Law, fitted: Fit) -> float:
         """Nats by which the law beats "nothing changes", after the charges for its complexity."""

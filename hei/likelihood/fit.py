@@ -1,7 +1,7 @@
 """Fit one law's fields, from a coarse basis to as fine a one as the data needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,12 @@ from hei.likelihood.prior import Prior
 from hei.likelihood.system import System, Weighed
 from hei.trial import Array
 
-COARSE = 64
-"""Modes a field, at the start."""
-MOST_UNKNOWNS = 2400
-RELEVANT = 0.3
+COARSE = 8
+"""Modes along each of a field's arguments, at the start."""
+RELEVANT = 0.4
 """A mode is fitted if its prior variance is at least this share of what the data could tell."""
-ROUNDS = 8
-POLISHES = 4
+ROUNDS = 10
+POLISHES = 6
 HALVINGS = 4
 
 
@@ -36,34 +35,41 @@ class Fit:
         return self.weighed.chi2 / self.freedom
 
 
-def fit(system: System, finest: int) -> Fit:
-    """Gauss-Newton steps, with the residual's covariance brought up to date after each."""
-    counts = [min(COARSE, space.size) for space in system.spaces]
-    coefficients = [np.zeros(count) for count in counts]
-    weighed = system.weigh(coefficients)
-    if not counts:
+def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
+    """Gauss-Newton steps, with the residual's covariance brought up to date after each.
+
+    The first step weighs as "nothing changes" does, and `still` saves working that out.
+    """
+    if not system.spaces:
+        weighed = system.weigh([])
         excess = max(1.0, weighed.chi2 / system.rows)
         cost = weighed.chi2 / excess + system.rows * float(np.log(excess))
         return Fit([], None, weighed, cost, system.rows)
 
+    counts = [min(COARSE ** min(space.dimensions, 2), space.size) for space in system.spaces]
+    coefficients = [np.zeros(count) for count in counts]
+    weighed = system.weigh(coefficients, still)
     priors = [Prior.vague(*pair) for pair in zip(system.spaces, system.units(), strict=True)]
     excess = max(1.0, 0.01 * weighed.chi2 / system.rows)
-    designs = system.designs(counts)
-    for _ in range(ROUNDS):
+    share = 0.0
+    for done in range(ROUNDS):
+        designs = system.designs(counts, weighed, share)
         model = system.linearised(coefficients, weighed, designs)
         posterior = most_evident(model, priors, excess)
-        start = Fit(coefficients, posterior, weighed, posterior.cost(model.centre, model.chi2), 1)
+        cost = posterior.cost(model.centre, model.chi2) if done else np.inf
+        start = Fit(coefficients, posterior, weighed, cost, posterior.freedom)
         current = _descend(system, start, posterior, posterior.mean - model.centre)
         coefficients, weighed = current.coefficients, current.weighed
         priors, excess = posterior.tuned()[0], max(1.0, current.misfit)
+        share = 1 / excess
 
-        wanted = _relevant(posterior, priors, excess, min(finest, MOST_UNKNOWNS // len(counts)))
+        wanted = _relevant(posterior, priors, excess, unknowns)
         if any(new > 1.5 * old for new, old in zip(wanted, counts, strict=True)):
-            counts, designs = wanted, system.designs(wanted)
             coefficients = [
-                np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, counts, strict=True)
+                np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, wanted, strict=True)
             ]
-        elif current is start or _as_predicted(posterior, current):
+            counts, excess = wanted, max(1.0, excess / 4)
+        elif current is start or (done and _as_predicted(posterior, current)):
             return _polished(system, current, posterior, designs)
     raise _no_convergence()
 
@@ -73,14 +79,18 @@ def _as_predicted(posterior: Posterior, current: Fit) -> bool:
     return abs(current.weighed.chi2 - posterior.chi2) < 0.1 * posterior.excess * current.freedom
 
 
-def _relevant(posterior: Posterior, priors: Sequence[Prior], excess: float, most: int) -> list[int]:
+def _relevant(
+    posterior: Posterior, priors: Sequence[Prior], excess: float, unknowns: int
+) -> list[int]:
     """How many modes each field needs. A needless field, or a poor law, needs no fine ones."""
     model = posterior.model
-    wanted = []
+    wanted: list[int] = []
     for prior, curvature in zip(priors, model.split(np.diag(model.curvature)), strict=True):
-        relevant = int(np.sum(prior.variances * np.median(curvature) / excess > RELEVANT))
-        wanted.append(max(len(curvature), min(relevant, most)))
-    return wanted
+        wanted.append(int(np.sum(prior.variances * np.median(curvature) / excess > RELEVANT)))
+    # The fields share the unknowns evenly, and none takes more than half.
+    caps = np.arange(unknowns // 2 + 1)
+    cap = caps[np.minimum.outer(caps, wanted).sum(axis=1) <= unknowns][-1]
+    return [max(old, min(new, int(cap))) for old, new in zip(model.counts, wanted, strict=True)]
 
 
 def _descend(system: System, start: Fit, posterior: Posterior, step: Array) -> Fit:
@@ -88,10 +98,11 @@ def _descend(system: System, start: Fit, posterior: Posterior, step: Array) -> F
     centre = np.concatenate(start.coefficients)
     for halving in range(HALVINGS):
         trial = centre + step / 2**halving
-        weighed = system.weigh(posterior.model.split(trial))
+        coefficients = posterior.model.split(trial)
+        weighed = system.weigh(coefficients)
         cost = posterior.cost(trial, weighed.chi2)
-        if cost < start.cost + _tolerance(posterior):
-            return Fit(posterior.model.split(trial), posterior, weighed, cost, posterior.freedom)
+        if cost < start.cost + posterior.tolerance:
+            return replace(start, coefficients=coefficients, weighed=weighed, cost=cost)
     return start
 
 
@@ -99,19 +110,12 @@ def _polished(system: System, current: Fit, posterior: Posterior, designs: Seque
     """The last steps keep the curvature, which is the costly part."""
     for _ in range(POLISHES):
         step = posterior.step(np.concatenate(current.coefficients), current.weighed.pull(designs))
-        if step @ posterior.model.curvature @ step / posterior.excess < _tolerance(posterior):
-            break
+        if step @ posterior.model.curvature @ step / posterior.excess < posterior.tolerance:
+            return current
         previous, current = current, _descend(system, current, posterior, step)
-        if previous.cost - current.cost < _tolerance(posterior):
-            break
-    else:
-        raise _no_convergence()
-    return Fit(current.coefficients, posterior, current.weighed, current.cost, posterior.freedom)
-
-
-def _tolerance(posterior: Posterior) -> float:
-    """In cost. A law that is thousands of nats from fitting is not worth settling to one."""
-    return 2 + 0.01 * posterior.model.rows * float(np.log(posterior.excess))
+        if previous.cost - current.cost < posterior.tolerance:
+            return current
+    raise _no_convergence()
 
 
 def _no_convergence() -> NumericalError:

@@ -7,9 +7,9 @@ from math import ceil, prod
 from typing import TypeAlias
 
 import numpy as np
-from scipy import ndimage
 
 from hei.likelihood.bases import MOST_MODES, modes, polynomials
+from hei.likelihood.denoise import pool
 from hei.likelihood.tensor import along
 from hei.trial import Array
 
@@ -19,11 +19,10 @@ TESTS_PER_MODE = 0.8
 MOST_SPACE_TESTS = (160, 400, 640)
 """In one window, for one, two and three dimensions."""
 FEWEST_SPACE_TESTS = (16, 10, 5)
-MOST_TIME_TESTS = 3
-FEWEST_TIME_TESTS = 2
+MOST_TIME_MODES = 6
 SHORTEST_SPAN = 6
 NARROWEST_PATCH = 32
-TIME_POWER = 3.0
+LIVELY = 50.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Extent:
     start: int
     stop: int
     tests: int
-    band: float = 0.0
+    band: float
     """How many of its modes hold signal."""
 
     @property
@@ -49,7 +48,7 @@ def layout(
 ) -> list[Box]:
     """Boxes (time, *positions) that tile trials on one grid, given in units of their noise."""
     bands, series = zip(*(_signal(times, axes, state) for state in states), strict=True)
-    spans = _spans(times, np.hstack(series), 0, len(times))
+    spans = _spans(times, np.hstack(series), 0, len(times), fineness)
     return list(product(spans, *_patches(axes, np.max(bands, axis=0), fineness)))
 
 
@@ -68,25 +67,21 @@ def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int
     return bands, histories[:, signal.any(axis=0)]
 
 
-def pool(power: Array, size: int | Sequence[int]) -> Array:
-    """The mean over neighbouring modes, summed afresh since powers span many decades."""
-    for axis, width in enumerate(np.broadcast_to(size, power.ndim)):
-        power = ndimage.correlate1d(power, np.full(width, 1 / width), axis)
-    return power
-
-
-def _spans(times: Array, series: Array, start: int, stop: int) -> list[Extent]:
+def _spans(times: Array, series: Array, start: int, stop: int, fineness: float) -> list[Extent]:
     """Halve the frames until a low polynomial follows the signal in each part."""
     frames = stop - start
-    basis = polynomials(times[start:stop], min(frames, MOST_TIME_TESTS + 3))
+    basis = polynomials(times[start:stop], min(frames, MOST_TIME_MODES))
     power = np.mean((basis.values.T @ series[start:stop]) ** 2, axis=1)
     left = np.sum(np.mean(series[start:stop] ** 2, axis=1)) - power.sum()
-    degree = int(np.max(np.nonzero(power > TIME_POWER)[0], initial=0))
-    if left > 1.1 * (frames - basis.count) + TIME_POWER and frames >= 2 * SHORTEST_SPAN:
+    if left > 1.1 * (frames - basis.count) + SIGNIFICANT and frames >= 2 * SHORTEST_SPAN:
         middle = start + frames // 2
-        return _spans(times, series, start, middle) + _spans(times, series, middle, stop)
-    tests = min(max(degree, FEWEST_TIME_TESTS), MOST_TIME_TESTS, max(1, frames - 3))
-    return [Extent(start, stop, tests)]
+        return [
+            *_spans(times, series, start, middle, fineness),
+            *_spans(times, series, middle, stop, fineness),
+        ]
+    # A third test more than triples the cost, so the search takes it only for a lively record.
+    third = frames > 5 and power[3] > (SIGNIFICANT if fineness > 1 else LIVELY)
+    return [Extent(start, stop, 3 if third else min(2, frames - 3), basis.count)]
 
 
 def _patches(axes: Sequence[Array], bands: Sequence[int], fineness: float) -> list[list[Extent]]:

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
 
 from hei.likelihood.prior import Prior, gain
+from hei.likelihood.triangular import inverse_factor
 from hei.trial import Array
 
 TUNINGS = 8
-SETTLED = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +39,23 @@ class Posterior:
         )
         precision = model.curvature * np.outer(self.spread, self.spread / excess)
         precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
-        self._factor = linalg.cholesky(
-            precision.T, lower=True, overwrite_a=True, check_finite=False
-        )
-        self.occam = 2 * float(np.log(np.diag(self._factor)).sum())
+        inverse = inverse_factor(precision)
+        self.occam = -2 * float(np.log(np.diag(inverse)).sum())
+        # The covariance is rootᵀ root.
+        self.root: Array = np.multiply(inverse, self.spread, out=inverse)
+        self.variances: Array = np.einsum("ij,ij->j", self.root, self.root)
         step = self.step(model.centre, model.pull)
         self.mean = model.centre + step
         self.chi2 = max(0.0, float(model.chi2 - step @ (2 * model.pull - model.curvature @ step)))
 
     def step(self, centre: Array, pull: Array) -> Array:
         """The Newton step from `centre`, where the data pulls as given."""
-        force = self.spread * pull / self.excess - centre / self.spread
-        return np.asarray(
-            self.spread * linalg.cho_solve((self._factor, True), force, check_finite=False)
-        )
+        return np.asarray(self.root @ (pull / self.excess - centre / self.spread**2) @ self.root)
+
+    @property
+    def tolerance(self) -> float:
+        """In cost. A law that is thousands of nats from fitting is not worth settling to one."""
+        return 2 + 0.02 * self.model.rows * float(np.log(self.excess))
 
     def cost(self, coefficients: Array, chi2: float) -> float:
         """−2 log evidence, by Laplace's formula about these coefficients."""
@@ -62,15 +63,6 @@ class Posterior:
         return float(
             chi2 / self.excess + self.model.rows * np.log(self.excess) + prior + self.occam
         )
-
-    @cached_property
-    def root(self) -> Array:
-        """The covariance is rootᵀ root."""
-        return np.asarray(lapack.dtrtri(self._factor, lower=True)[0] * self.spread)
-
-    @cached_property
-    def variances(self) -> Array:
-        return np.asarray(np.einsum("ij,ij->j", self.root, self.root))
 
     @property
     def freedom(self) -> float:
@@ -106,7 +98,7 @@ def most_evident(model: Quadratic, priors: Sequence[Prior], excess: float) -> Po
     best = Posterior(model, priors, excess)
     for _ in range(TUNINGS):
         priors, excess = best.tuned()
-        if best.promise(priors, excess) < SETTLED:
+        if best.promise(priors, excess) < best.tolerance:
             break
         tuned = Posterior(model, priors, excess)
         if tuned.cost(tuned.mean, tuned.chi2) > best.cost(best.mean, best.chi2):

@@ -41,7 +41,8 @@ class FieldSpace:
         self._indices = dict(
             zip(axes, np.unravel_index(order, squared.shape) if axes else (), strict=True)
         )
-        self.size = len(order)
+        self.size, self.dimensions = len(order), len(axes)
+        self._samples: dict[tuple[int, bytes, int], Array] = {}
 
     @cached_property
     def spectra(self) -> Array:
@@ -69,14 +70,18 @@ class FieldSpace:
         self, points: Sequence[Array], orders: Sequence[int], shape: Sequence[int]
     ) -> list[Array]:
         """Along each position, derivatives of its first modes, indexed (point, mode)."""
-        factors = []
-        for position, (at, order, count) in enumerate(zip(points, orders, shape, strict=True)):
-            basis = self._modes.get(position)
-            if basis is None:
-                factors.append(np.ones((len(at), 1)))
-            else:
-                factors.append(basis.first(count).at(at, order) / basis.values[0, 0])
-        return factors
+        return [
+            self._sampled(position, at, order)[:, :count]
+            for position, (at, order, count) in enumerate(zip(points, orders, shape, strict=True))
+        ]
+
+    def _sampled(self, position: int, points: Array, order: int) -> Array:
+        if position not in self._modes:
+            return np.ones((len(points), 1))
+        key, basis = (position, points.tobytes(), order), self._modes[position]
+        if key not in self._samples:
+            self._samples[key] = basis.at(points, order) / basis.values[0, 0]
+        return self._samples[key]
 
     def values(self, coefficients: Array, points: Sequence[Array], orders: Sequence[int]) -> Array:
         """A derivative on a grid, for coefficients along the last axis."""

@@ -8,11 +8,12 @@ import numpy as np
 
 from hei.errors import InputError
 from hei.likelihood.bases import Modes, modes, polynomials
+from hei.likelihood.denoise import Denoiser
 from hei.likelihood.gaps import bridged, expanded, holes
 from hei.likelihood.layout import Box, layout
 from hei.likelihood.noise import estimate_noise
 from hei.likelihood.tensor import along
-from hei.likelihood.window import Frame, Window, wiener
+from hei.likelihood.window import Frame, Window
 from hei.trial import Array, Trial
 
 MOST_SIGNAL = 3e7
@@ -61,7 +62,7 @@ def denoised(trial: Trial, level: Level) -> Array:
     bases = [polynomials(recent.times, len(recent.times)), *map(modes, trial.axes)]
     coefficients = along(bridged(recent.state), [basis.values.T for basis in bases])
     synthesis = [bases[0].at(recent.times[-1:]), *(basis.values for basis in bases[1:])]
-    frame = along(wiener(coefficients, level.noise), synthesis)[0]
+    frame = along(Denoiser(coefficients, level.noise, synthesis[1:])(coefficients), synthesis)[0]
     return np.where(np.isnan(recent.state).all(axis=0), np.nan, frame)
 
 
@@ -106,8 +107,9 @@ def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame
     scarcity = 1 / np.sqrt(1 - missing[:, ~hole].mean()) if usable.any() else 1.0
     inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
     measured = expanded(filled[frame.box], missing, frame.bases)
-    noise, sigma = scarcity * level.noise, scarcity * level.sigma
-    return Window(number, trial.columns, frame, measured, noise, sigma, inputs, usable.ravel())
+    denoiser = Denoiser(measured, scarcity * level.noise, [b.values for b in frame.bases[1:]])
+    sigma = scarcity * level.sigma
+    return Window(number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel())
 
 
 def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Array]:

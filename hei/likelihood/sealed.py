@@ -19,7 +19,7 @@ from hei.simulate import forecast, forecast_region
 from hei.split import intervals, visible
 from hei.trial import Array, Trial
 
-AUDIT_MODES = 900
+AUDIT_MODES = 1900
 SHORTEST_AUDIT = 6
 """Frames. A shorter sealed interval borrows visible ones, as a rate needs several."""
 

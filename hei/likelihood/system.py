@@ -4,21 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
 
 from hei.language.expand import Expansion
 from hei.likelihood.constraint import Constraint, Fields
+from hei.likelihood.covariance import Covariance, covariance
 from hei.likelihood.posterior import Quadratic
 from hei.likelihood.prior import FieldSpace
+from hei.likelihood.triangular import times
 from hei.likelihood.window import Window
 from hei.trial import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Weighed:
-    """By window: the Cholesky factor L of the residual's covariance, and L⁻¹ times the residual."""
+    """By window, the residual's covariance S, and the residual r made white."""
 
-    factors: list[Array]
+    covariances: list[Covariance]
     residuals: list[Array]
 
     @property
@@ -27,13 +28,16 @@ class Weighed:
 
     def pull(self, designs: Sequence[Array]) -> Array:
         """Zᵀ S⁻¹ r."""
-        pieces = zip(designs, self.factors, self.residuals, strict=True)
-        return np.sum([z.T @ blas.dtrsv(f, r, lower=1, trans=1) for z, f, r in pieces], axis=0)
+        pieces = zip(self.residuals, self.covariances, designs, strict=True)
+        return np.asarray(sum(r @ s.whitener @ z for r, s, z in pieces))
 
     def whitened(self, designs: Sequence[Array]) -> Array:
-        """L⁻¹ Z, for all windows."""
-        pieces = zip(designs, self.factors, strict=True)
-        return np.vstack([blas.dtrsm(1.0, f, z.T, side=1, lower=1, trans_a=1).T for z, f in pieces])
+        """The designs made white, one below the other."""
+        white = np.empty((sum(map(len, designs)), designs[0].shape[1]))
+        blocks = np.split(white, np.cumsum([len(z) for z in designs])[:-1])
+        for s, z, block in zip(self.covariances, designs, blocks, strict=True):
+            times(s.whitener, z, out=block)
+        return white
 
 
 class System:
@@ -52,23 +56,36 @@ class System:
             for part in self._parts
         }
 
-    def weigh(self, coefficients: Sequence[Array]) -> Weighed:
-        shared: dict[object, Array] = {}
-        factors, residuals = [], []
-        for constraint in self.constraints:
+    def weigh(self, coefficients: Sequence[Array], like: Weighed | None = None) -> Weighed:
+        """The residuals of some fields, under their own covariances or under those of `like`."""
+        shared: dict[object, Covariance] = {}
+        covariances, residuals = [], []
+        for number, constraint in enumerate(self.constraints):
             window = constraint.window
             fields = self.fields(window, coefficients)
             key = (window.frame, window.usable.tobytes()) if constraint.stateless else window
-            if key not in shared:
-                shared[key] = constraint.noise_factor(fields)
-            factors.append(shared[key])
-            residuals.append(blas.dtrsv(shared[key], constraint.residual(fields), lower=1))
-        return Weighed(factors, residuals)
+            if like:
+                shared[key] = like.covariances[number]
+            elif key not in shared:
+                shared[key] = covariance(window, constraint.slopes(fields))
+            covariances.append(shared[key])
+            residuals.append(shared[key].whitener @ constraint.residual(fields))
+        return Weighed(covariances, residuals)
 
-    def designs(self, counts: Sequence[int]) -> list[Array]:
-        """By window, the columns of each field's first modes, side by side."""
+    def designs(self, counts: Sequence[int], weighed: Weighed, share: float) -> list[Array]:
+        """By window, the columns Z of each field's first modes, side by side.
+
+        Noise that Z had in common with the residual would shrink the fields. So Z is built from
+        a state without the `share` of the residual that is put down to noise.
+        """
         wanted = list(enumerate(zip(self.spaces, counts, strict=True)))
-        return [np.hstack([c.design(k, *modes) for k, modes in wanted]) for c in self.constraints]
+        designs = []
+        for constraint, s, r in zip(
+            self.constraints, weighed.covariances, weighed.residuals, strict=True
+        ):
+            state = constraint.window.without(share * s.noise(r))
+            designs.append(np.hstack([constraint.design(k, *modes, state) for k, modes in wanted]))
+        return designs
 
     def linearised(
         self, coefficients: Sequence[Array], weighed: Weighed, designs: Sequence[Array]

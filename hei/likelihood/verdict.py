@@ -52,7 +52,7 @@ def predicted_misfit(sealed: System, fit: Fit) -> Misfit:
     weighed = sealed.weigh(fit.coefficients)
     chi2 = weighed.chi2
     if fit.posterior is not None:
-        designs = sealed.designs(fit.posterior.model.counts)
+        designs = sealed.designs(fit.posterior.model.counts, weighed, 0.0)
         slack = weighed.whitened(designs) @ fit.posterior.root.T / np.sqrt(fit.posterior.excess)
         pull = slack.T @ np.concatenate(weighed.residuals)
         chi2 -= pull @ linalg.cho_solve(
@@ -79,7 +79,9 @@ def drifts(law: Law, system: System, fit: Fit, spans: Sequence[tuple[float, floa
         columns.append(np.column_stack([window.weak(clock * term) for term in terms]))
     white = fit.weighed.whitened(columns)
     excess = max(1.0, fit.misfit)
-    design = fit.weighed.whitened(system.designs(fit.posterior.model.counts))
+    design = fit.weighed.whitened(
+        system.designs(fit.posterior.model.counts, fit.weighed, 1 / excess)
+    )
     absorbed = fit.posterior.root @ (design.T @ white) / fit.posterior.excess
     information = np.sum(white**2, axis=0) - fit.posterior.excess * np.sum(absorbed**2, axis=0)
     pull = white.T @ np.concatenate(fit.weighed.residuals)

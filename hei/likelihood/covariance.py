@@ -1,0 +1,88 @@
+"""How the noise on a window's state reaches its weak residual."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from hei.likelihood.tensor import galerkin
+from hei.likelihood.triangular import inverse_factor
+from hei.likelihood.window import Frame, Window
+from hei.trial import Array
+
+Slopes: TypeAlias = Mapping[tuple[int, ...], Array]
+"""∂F/∂u_γ at the nodes, by the orders γ of the state's derivative."""
+
+NEGLIGIBLE = 0.04
+"""Changes of the linearised law in time that are smaller than this share are not weighed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """S = B Bᵀ, where B = Σᵣ timeᵣ ⊗ spaceᵣ takes the state's modes to the residual."""
+
+    time: Array
+    space: Array
+    modes: tuple[int, ...]
+    """How many along each position. Those much finer than the tests do not reach them."""
+    whitener: Array
+    """W, lower triangular, with W S Wᵀ = I."""
+
+    def noise(self, white: Array) -> Array:
+        """Bᵀ S⁻¹ r, the least noise on the modes that would explain the residual W⁻¹ `white`."""
+        multipliers = (white @ self.whitener).reshape(self.time.shape[1], -1)
+        pieces = zip(self.time, self.space, strict=True)
+        total = np.sum([time.T @ multipliers @ space for time, space in pieces], axis=0)
+        return np.asarray(total.reshape(-1, *self.modes))
+
+
+def covariance(window: Window, slopes: Slopes) -> Covariance:
+    frame = window.frame
+    pairs = zip(frame.bases[1:], frame.tests[1:], strict=True)
+    modes = tuple(min(basis.count, 2 * len(tests) + 4) for basis, tests in pairs)
+
+    def in_space(weights: Slopes) -> Array:
+        terms = []
+        for orders, weight in weights.items():
+            sampled = frame.sampled((0, *orders))[1:]
+            terms.append((weight, [m[:, :n] for m, n in zip(sampled, modes, strict=True)]))
+        return window.kept(galerkin(frame.tests[1:], terms))
+
+    # B = T(∂ₜ − Σ_γ slope_γ ∂^γ), with each slope a short sum of history × weight.
+    space = in_space({(0,) * len(modes): np.ones((1, *frame.shape[1:]))})
+    histories = _histories(frame, slopes)
+    if len(histories):
+        weights = {orders: np.tensordot(histories, s, 1) for orders, s in slopes.items()}
+        space = np.concatenate([space, in_space(weights)])
+    (state,), (rate,) = frame.sampled((0,)), frame.sampled((1,))
+    time = np.array([frame.tests[0] @ rate, *(-frame.tests[0] * h @ state for h in histories)])
+    return Covariance(time, space, modes, inverse_factor(_lower_half(time, space)))
+
+
+def _lower_half(time: Array, space: Array) -> Array:
+    """Of Σᵣₛ (timeᵣ timeₛᵀ) ⊗ (spaceᵣ spaceₛᵀ)."""
+    (rank, n, _), m = time.shape, space.shape[1]
+    stacked = space.reshape(rank * m, -1)
+    gram = (stacked @ stacked.T).reshape(rank, m, rank, m).transpose(0, 2, 1, 3).copy()
+    rows, columns = np.tril_indices(n)
+    mixing = np.einsum("rka,ska->krs", time[:, rows], time[:, columns])
+    matrix = np.zeros((n, m, n, m))
+    matrix[rows, :, columns] = np.tensordot(mixing, gram, 2)
+    matrix = matrix.reshape(n * m, n * m)
+    matrix[np.diag_indices(n * m)] *= 1 + 1e-10
+    return matrix
+
+
+def _histories(frame: Frame, slopes: Slopes) -> Array:
+    """The few orthonormal functions of time that the slopes follow: one, for a linear law."""
+    pairs = zip(frame.tests[1:], frame.bases[1:], strict=True)
+    waves = np.array([np.pi * len(tests) / basis.length for tests, basis in pairs])
+    moments = np.zeros((frame.shape[0],) * 2)
+    for orders, slope in slopes.items():
+        # As rates, for the finest wave that the tests see.
+        rates = np.prod(waves**orders) * slope.reshape(len(slope), -1)
+        moments += rates @ rates.T / rates.size
+    energies, histories = np.linalg.eigh(moments)
+    whole = energies.sum() + (np.pi / frame.bases[0].length) ** 2
+    return np.asarray(histories.T[energies > min(NEGLIGIBLE**2 * whole, energies[-1] / 2)])
