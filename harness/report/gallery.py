@@ -5,6 +5,7 @@ from base64 import b64encode
 from dataclasses import dataclass
 from pathlib import Path
 
+from markupsafe import Markup
 from PIL import Image
 
 from harness.record.files import replacing
@@ -16,7 +17,7 @@ FIGURES = "figures"
 @dataclass(frozen=True)
 class Picture:
     title: str
-    source: str
+    source: Markup
     width: int
     height: int
 
@@ -44,12 +45,12 @@ def tiles(figure: Sheet, whole: Image.Image | None = None) -> dict[Panel, Pictur
     for panel, cell in figure.cells.items():
         left, bottom, right, top = (round(inches * DPI) for inches in cell.extents)
         tile = whole.crop((left, whole.height - top, right, whole.height - bottom))
-        source = "data:image/png;base64," + b64encode(_png(tile)).decode()
+        source = Markup("data:image/png;base64," + b64encode(_png(tile)).decode())
         pictures[panel] = Picture(panel.title, source, tile.width, tile.height)
     return pictures
 
 
 def _png(image: Image.Image) -> bytes:
     buffer = io.BytesIO()
-    image.save(buffer, "png", dpi=(DPI, DPI), compress_level=3)
+    image.save(buffer, "png", dpi=(DPI, DPI), compress_level=2)
     return buffer.getvalue()

@@ -10,12 +10,13 @@ from hei.display.figures import field_rows
 from hei.display.sheet import sheet
 from hei.evaluation import FieldEstimate
 from hei.judge import FieldComparison, Judgement
+from hei.language.tree import Field
 from hei.trial import Array
 
 
 @dataclass(frozen=True)
 class FieldView:
-    symbol: str
+    symbol: Field
     facts: Sequence[str]
     rows: Sequence[Sequence[Picture]]
 
@@ -23,7 +24,7 @@ class FieldView:
 @dataclass(frozen=True)
 class Medium:
     fields: Sequence[FieldView] = ()
-    constants: Sequence[tuple[str, str, str | None]] = ()
+    constants: Sequence[tuple[Field, str, str | None]] = ()
     """Each constant's name, its value with its band, and its true value."""
     banded: bool = False
 
@@ -32,6 +33,7 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
     audit = run.audit
     if audit is None:
         return Medium()
+    symbols = {field.name: field for field in audit.law.fields}
     compared = {field.name: field for field in judgement.fields} if judgement else {}
     truth = {name: comparison.truth for name, comparison in compared.items()}
     panels = {
@@ -44,14 +46,18 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
     return Medium(
         [
             FieldView(
-                f"{field.name}({', '.join(field.arguments)})",
+                symbols[field.name],
                 _facts(field, compared.get(field.name)),
                 [[pictures[panel] for panel in row] for row in rows],
             )
             for field, rows in panels.items()
         ],
         [
-            (field.name, plus_minus(field.values, field.std), _true_value(truth.get(field.name)))
+            (
+                symbols[field.name],
+                plus_minus(field.values, field.std),
+                _true_value(truth.get(field.name)),
+            )
             for field in audit.fields
             if not field.arguments
         ],
@@ -70,9 +76,10 @@ def _signed(value: float, digits: int = 3) -> str:
 def _facts(field: FieldEstimate, comparison: FieldComparison | None) -> list[str]:
     if comparison is None:
         return [f"from {_signed(field.values.min())} to {_signed(field.values.max())}"]
-    facts = [f"relative error {comparison.relative_error:.1%}"]
+    error = comparison.relative_error
+    facts = [] if error is None else [f"relative error {error:.1%}"]
     if comparison.correlation is not None:
         facts.append(f"correlation {comparison.correlation:.3f}")
     if comparison.coverage is not None:
-        facts.append(f"{comparison.coverage:.0%} of the truth inside the band")
+        facts.append(f"{comparison.coverage:.0%} of the truth in the band")
     return facts

@@ -16,7 +16,7 @@ def provenance(run: Run) -> dict[str, Facts]:
     groups: dict[str, object] = {
         "Run": {
             "case": setup.name,
-            "started": setup.started,
+            "started": setup.started.replace("T", " ").replace("+00:00", " UTC"),
             "status": result.get("status", "unfinished"),
             "protocol": setup.protocol,
             "agent": setup.agent,
@@ -30,7 +30,7 @@ def provenance(run: Run) -> dict[str, Facts]:
         "Budgets": setup.controller.model_dump() if searched else None,
         "The paper's evaluator": asdict(setup.paper),
         "Model": setup.model,
-        "Tokens": result.get("tokens") or {"total": "none used"},
+        "Tokens": result.get("tokens") if setup.model else {"total": "0, as no model took part"},
         "Seconds": result.get("seconds"),
         "Versions": setup.versions,
         "SHA-256 of the data": setup.source_hashes | setup.data_hashes,

@@ -16,13 +16,20 @@ SHOWN = 5
 
 
 @dataclass(frozen=True)
+class Reason:
+    words: str
+    added: Sequence[Node] = ()
+    lacking: Sequence[Node] = ()
+
+
+@dataclass(frozen=True)
 class Standing:
     place: int
     evaluation: Evaluation
     score: Score
     submitted: bool
     generating: bool
-    reason: str
+    reason: Reason
 
 
 def standings(run: Run) -> list[Standing]:
@@ -59,13 +66,15 @@ def margin(score: Score, other: Score) -> tuple[bool, str]:
     return gap >= 0, f"{abs(gap):.2g}"
 
 
-def _reason(loser: Evaluation, winner: Evaluation, *, submitted: bool) -> str:
+def _reason(loser: Evaluation, winner: Evaluation, *, submitted: bool) -> Reason:
     assert loser.score and winner.score
     if loser is winner:
-        return "" if submitted else "It has the best score, but the Agent did not submit it."
-    return (
-        f"{difference(loser.law, winner.law)} {_outcome(loser, loser.score, winner, winner.score)}"
-    )
+        return Reason("" if submitted else "It has the best score, but was not submitted.")
+    added, lacking = _only_in(loser.law, winner.law), _only_in(winner.law, loser.law)
+    outcome = _outcome(loser, loser.score, winner, winner.score)
+    if added or lacking:
+        return Reason(outcome, added, lacking)
+    return Reason(f"{_regrouped(loser.law, winner.law)} {outcome}")
 
 
 def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> str:
@@ -81,35 +90,33 @@ def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> 
         return f"It transfers worse between the trials, by {measure}."
     if lost.misfit > 1.02 * won.misfit:
         return f"It leaves more unexplained, and is {gap} behind."
-    return f"It fits about as well, but pays for its freedom: {gap} behind."
+    if longer or len(loser.law.fields) > len(winner.law.fields):
+        return f"What it gains in fit does not pay for the extra freedom: it is {gap} behind."
+    return f"It fits nearly as well, and is {gap} behind."
 
 
-def difference(law: Law, reference: Law) -> str:
-    """How a law departs from another, term by term. The numbers of fields do not matter."""
-    added, dropped = _only_in(law, reference), _only_in(reference, law)
-    if added and dropped:
-        return f"Has {_listed(added)} in place of {_listed(dropped)}."
-    if added or dropped:
-        return f"Adds {_listed(added)}." if added else f"Lacks {_listed(dropped)}."
+def _regrouped(law: Law, reference: Law) -> str:
+    """How two laws with the same terms differ."""
     more = len(law.fields) - len(reference.fields)
     if more:
         return "Splits a shared field." if more > 0 else "Makes terms share a field."
     return "Has the same terms, with other signs or other shared fields."
 
 
-def _only_in(law: Law, other: Law) -> list[str]:
+def _only_in(law: Law, other: Law) -> list[Node]:
+    """The terms that the other law lacks, whatever the numbers of their fields."""
     notation = Notation(law.columns)
-    theirs = Counter(_shape(notation.piece(term).text) for term in _terms(other.rhs))
+
+    def shape(term: Node) -> str:
+        return re.sub(r"\bC\d+", "C", notation.piece(term).text)
+
+    theirs = Counter(map(shape, _terms(other.rhs)))
     own = []
-    for text in (notation.piece(term).text for term in _terms(law.rhs)):
-        theirs[_shape(text)] -= 1
-        if theirs[_shape(text)] < 0:
-            own.append(text)
+    for term in _terms(law.rhs):
+        theirs[shape(term)] -= 1
+        if theirs[shape(term)] < 0:
+            own.append(term)
     return own
-
-
-def _shape(term: str) -> str:
-    return re.sub(r"\bC\d+", "C", term)
 
 
 def _terms(node: Node) -> Iterator[Node]:
@@ -121,7 +128,3 @@ def _terms(node: Node) -> Iterator[Node]:
             yield from _terms(operand)
         case _:
             yield node
-
-
-def _listed(terms: Sequence[str]) -> str:
-    return " and ".join(terms) if len(terms) <= 2 else f"{len(terms)} terms"

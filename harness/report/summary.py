@@ -69,16 +69,14 @@ def _lead(ranking: Sequence[Standing]) -> Iterator[Figure]:
 
 def _audit_figures(audit: Audit) -> Iterator[Figure]:
     if verdict := audit.verdict:
-        yield Figure(f"{verdict.misfit:.3g}", "misfit", "reduced χ²; noise alone gives 1")
+        yield Figure(f"{verdict.misfit:.3g}", "misfit, χ²", "noise alone gives 1")
         if verdict.sealed_misfit is not None:
             yield Figure(f"{verdict.sealed_misfit:.3g}", "sealed misfit", "on frames held back")
     ratios = [f.error / f.noise_floor for f in audit.forecasts if f.noise_floor > 0]
     if ratios:
-        meaning = "times the noise" + (", in the worst trial" if len(ratios) > 1 else "")
-        yield Figure(f"{max(ratios):.3g}×", "sealed forecast error", meaning)
+        meaning = "of the noise" + (", at worst" if len(ratios) > 1 else "")
+        yield Figure(f"{max(ratios):.3g}×", "forecast error", meaning)
     if audit.search_error is not None:
-        yield Figure(f"{audit.search_error:.3g}", "search error", "the paper's, across trials")
+        yield Figure(f"{audit.search_error:.3g}", "search error", "the paper's measure")
     if audit.sealed_error is not None:
-        yield Figure(
-            f"{audit.sealed_error:.3g}", "sealed error", "the paper's, on frames held back"
-        )
+        yield Figure(f"{audit.sealed_error:.3g}", "sealed error", "the paper's measure")

@@ -11,6 +11,8 @@ from hei.display.sheet import Panel
 from hei.evaluation import FieldEstimate
 from hei.trial import Array, Trial
 
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
 
 @dataclass(frozen=True, eq=False)
 class _Plane:
@@ -54,18 +56,19 @@ def field_rows(
 ) -> list[list[Panel]]:
     """A curve, a row of maps, or a row for each of three slices. `truth` is on the field's grid."""
     rulers = [_ruler(name, axes[name], units) for name in field.arguments]
+    name = field.name.translate(_SUBSCRIPTS)
     half_width = None if field.std is None else BAND * field.std
     if len(rulers) == 1:
-        title = f"{field.name}({field.arguments[0]})"
+        title = f"{name}({field.arguments[0]})"
         return [[Curve(title, rulers[0], field.values, half_width, truth)]]
     scale = shared_scale(field.values, *([] if truth is None else [truth]))
     layers = [("fitted", field.values, scale)]
     if truth is not None:
         layers.append(("truth", truth, scale))
     if half_width is not None:
-        layers.append(("95% band, ±", half_width, magnitude_scale(half_width)))
+        layers.append(("± (95% band)", half_width, magnitude_scale(half_width)))
     return [
-        [plane.map(f"{field.name} {title}", values, scale) for title, values, scale in layers]
+        [plane.map(f"{name} {title}", values, scale) for title, values, scale in layers]
         for plane in _planes(field.arguments, rulers)
     ]
 
@@ -89,13 +92,13 @@ def frame_row(
     observed = shown(frames.state)
     # A forecast that has run away must not flatten the picture of the data.
     scale = shared_scale(observed[plane.index])
-    row: list[Panel] = [plane.map(f"Observed {name}", observed, scale)]
+    row: list[Panel] = [plane.map(f"{name}: observed", observed, scale)]
     if predicted is not None:
         residual = observed - shown(predicted)
         row += [
-            plane.map(f"Forecast {name}", shown(predicted), scale),
+            plane.map(f"{name}: forecast", shown(predicted), scale),
             plane.map(
-                f"Residual {name}", residual, shared_scale(residual[plane.index], signed=True)
+                f"{name}: residual", residual, shared_scale(residual[plane.index], signed=True)
             ),
         ]
     return row

@@ -2,6 +2,7 @@
 
 from html import escape
 
+from hei.columns import Columns
 from hei.language.notation import GREEK, Binding, Notation, Piece
 from hei.language.tree import Law, Node, Number
 
@@ -10,6 +11,11 @@ def mathml(law: Law) -> str:
     """One `math` element a term, so that a long law breaks between terms on a narrow page."""
     lines = _MathMl(law.columns).lines(law.rhs)
     return "<wbr>".join(f'<math displaystyle="true">{line}</math>' for line in lines)
+
+
+def mathml_of(node: Node, columns: Columns) -> str:
+    """A part of a law, to stand in a sentence."""
+    return f"<math>{_MathMl(columns).piece(node).text}</math>"
 
 
 def _infix(sign: str) -> str:

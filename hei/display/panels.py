@@ -17,6 +17,8 @@ from hei.trial import Array
 
 _UNMEASURED = "#c4c8ce"
 _LONGEST_LABEL = 30
+_OUTLYING = 0.005
+"""The share left off each end of a scale, lest a few poorly known corners set it."""
 
 
 @dataclass(frozen=True)
@@ -24,25 +26,34 @@ class Scale:
     low: float
     high: float
     colours: str
+    beyond: str = "neither"
+    """The ends past which some values lie, as a colour bar's `extend` names them."""
 
 
 def shared_scale(*arrays: Array, signed: bool = False) -> Scale:
     """One scale for all the arrays: diverging about zero where they change sign."""
-    low, high = _extent(arrays)
+    ranges = np.array([_range(array, _OUTLYING) for array in arrays])
+    low, high = float(ranges.min()), float(ranges.max())
     if signed or low < 0 < high:
         reach = max(-low, high) or 1.0
-        return Scale(-reach, reach, "RdBu_r")
-    margin = 0.0 if high > low else abs(high) / 100 or 1.0
-    return Scale(low - margin, high + margin, "viridis")
+        return _scale(-reach, reach, "RdBu_r", arrays)
+    margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 100 or 1.0
+    return _scale(low - margin, high + margin, "viridis", arrays)
 
 
 def magnitude_scale(values: Array) -> Scale:
-    return Scale(0.0, _extent([values])[1] or 1.0, "Purples")
+    return _scale(0.0, _range(values, 4 * _OUTLYING)[1] or 1.0, "Purples", [values])
 
 
-def _extent(arrays: Sequence[Array]) -> tuple[float, float]:
-    values = np.concatenate([array[np.isfinite(array)] for array in arrays])
-    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+def _scale(low: float, high: float, colours: str, arrays: Sequence[Array]) -> Scale:
+    below, above = any((a < low).any() for a in arrays), any((a > high).any() for a in arrays)
+    return Scale(low, high, colours, ("neither", "min", "max", "both")[below + 2 * above])
+
+
+def _range(array: Array, outlying: float) -> tuple[float, float]:
+    values = array[np.isfinite(array)]
+    low, high = np.quantile(values, [outlying, 1 - outlying]) if values.size else (0.0, 0.0)
+    return float(low), float(high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +85,15 @@ class Map:
         across, up = self.across.edges, self.up.edges
         shape = float(np.ptp(up) / np.ptp(across))
         shape = shape if self.spatial and 1 / 3 <= shape <= 3 else 1.0
-        side = min(cell.width - 1.4, cell.height - 0.8)
+        side = min(cell.width - 1.35, cell.height - 0.75)
         width, height = side * min(1, 1 / shape), side * min(1, shape)
         frame = Bbox.from_bounds(
             cell.x0 + 0.62 + (side - width) / 2, cell.y0 + 0.45 + (side - height) / 2, width, height
         )
         axes = _axes(figure, frame, self.title, self.across)
         axes.set_ylabel(_label(self.up.label))
-        _ticks(axes.yaxis, up[0], up[-1])
+        longest = _ticks(axes.yaxis, up[0], up[-1])
+        axes.yaxis.set_label_coords(-(0.1 + 0.068 * longest) / width, 0.5)
         image = axes.pcolorfast(
             across,
             up,
@@ -93,7 +105,9 @@ class Map:
         bar = figure.add_axes(
             place(figure, Bbox.from_bounds(frame.x1 + 0.06, frame.y0, 0.09, height))
         )
-        figure.colorbar(image, cax=bar)
+        figure.colorbar(image, cax=bar, extend=self.scale.beyond)
+        bar.yaxis.set_label_coords(0, 0)
+        bar.xaxis.set_visible(False)
         _ticks(bar.yaxis, self.scale.low, self.scale.high)
 
 
@@ -128,6 +142,8 @@ def _axes(figure: Figure, frame: Bbox, title: str, across: Ruler) -> Axes:
     axes = figure.add_axes(place(figure, frame))
     axes.set_title(_label(title, 40))
     axes.set_xlabel(_label(across.label))
+    # A label that is placed by hand spares matplotlib measuring every tick, on every drawing.
+    axes.xaxis.set_label_coords(0.5, -0.22 / frame.height)
     _ticks(axes.xaxis, across.edges[0], across.edges[-1], bins=4 if frame.width > 1 else 1)
     return axes
 
@@ -138,10 +154,10 @@ def _label(text: str, longest: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def _ticks(axis: Axis, low: float, high: float, bins: int = 4) -> None:
-    """Ticks that each carry their whole value, since a shared offset is easy to overlook."""
+def _ticks(axis: Axis, low: float, high: float, bins: int = 4) -> int:
+    """Set ticks that each carry their whole value, and give the length of the longest label."""
     for count in (bins, min(bins, 2)):
-        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(0, high - low))
+        ticks = np.asarray(MaxNLocator(count + 1, steps=[1, 2, 5, 10]).tick_values(0, high - low))
         step = float(ticks[1] - ticks[0])
         values = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
         digits = 2 + math.ceil(math.log10(max(abs(low), abs(high)) / step))
@@ -149,6 +165,7 @@ def _ticks(axis: Axis, low: float, high: float, bins: int = 4) -> None:
         if axis.axis_name == "y" or sum(map(len, labels)) <= 20:
             break
     axis.set_ticks(values, labels)
+    return max(map(len, labels), default=0)
 
 
 def _number(value: float, digits: int) -> str:

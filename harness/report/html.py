@@ -1,0 +1,32 @@
+"""Pages in which every value is text, and which can run nothing and fetch nothing."""
+
+import hashlib
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from harness.terminal import inert
+from hei.display.mathml import mathml, mathml_of
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+
+def render(template: Path, **values: object) -> str:
+    """A template that extends `frame.html`. The policy admits `style.css` and no other style."""
+    environment = Environment(
+        loader=FileSystemLoader([template.parent, TEMPLATES]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else inert(value),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["typeset"] = lambda law: Markup(mathml(law))
+    environment.filters["inline"] = lambda node, columns: Markup(mathml_of(node, columns))
+    style = (TEMPLATES / "style.css").read_text(encoding="utf-8")
+    style_hash = b64encode(hashlib.sha256(style.encode()).digest()).decode()
+    return environment.get_template(template.name).render(
+        style=Markup(style), style_hash=style_hash, **values
+    )
