@@ -108,7 +108,9 @@ def load_case(path: Path) -> Case:
     if file.content.get("format", FORMAT) != FORMAT:
         raise file.refusal(("format",), f"this release reads {FORMAT}; write that, or upgrade")
     # A heading with nothing under it, as commenting out leaves it, means the defaults.
-    given = {k: v for k, v in file.content.items() if v is not None or k not in Case.model_fields}
+    given = {
+        k: v for k, v in file.content.items() if v is not None or k not in ("paper", "controller")
+    }
     try:
         case = Case.model_validate({"name": name_from(path.stem), **given})
     except ValidationError as error:

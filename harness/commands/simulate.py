@@ -48,10 +48,8 @@ def simulate(
         )
         return
     terminal.say(law)
-    grid = "×".join(map(str, shape[1:]))
-    terminal.say(
-        f"{shape[0]} frames of {grid} points, {100 * resolved.noise:g}% noise, seed {resolved.seed}."
-    )
+    grid, percent = "×".join(map(str, shape[1:])), 100 * resolved.noise
+    terminal.say(f"{shape[0]} frames of {grid} points, {percent:g}% noise, seed {resolved.seed}.")
     terminal.say(f"Wrote {', '.join(files)} to {out}")
 
 

@@ -5,26 +5,21 @@ from typing import get_args
 
 import numpy as np
 from scipy import ndimage
-from scipy.integrate import BDF, RK23, Radau
 from scipy.interpolate import CubicSpline
 
 from hei.errors import InputError, NumericalError
 from hei.language.tree import Column, Field, Law, walk
 from hei.simulate import gaps
 from hei.simulate.differences import Boundary, Differences, differentiated, reach
-from hei.simulate.lines import InTime, Lines
+from hei.simulate.lines import InTime, Lines, Rim
 from hei.simulate.rate import Orders, Rate, laid_out
+from hei.simulate.stepping import integrate
 from hei.trial import Array
 
-TOLERANCE = 1e-4
-"""On each step, as a share of the state's spread."""
-BLOW_UP = 1e6
-MOST_WORK = 2e10
-"""In matrix entries applied, of which a core does some 10⁹ a second."""
-_WORK_OF_A_CALL = 3e5
 _FEWEST_POINTS = 5
-_ILL_POSED = 3
-"""The number of times that ripples may grow by a factor of e over the forecast."""
+_RIM_SHARE = 16
+_PULL = 12
+"""The strongest pull towards the measured values, in inverse frame intervals."""
 
 
 def forecast(
@@ -46,109 +41,101 @@ def forecast(
     axes = [np.asarray(axis, float) for axis in axes]
     initial, times = np.asarray(initial, float), np.asarray(times, float)
     _check(law, fields, axes, initial, times, measured, inputs or {}, boundary)
-    free = forecast_region(initial, measured, boundary)
-    if not free.any():
+    region = forecast_region(initial, measured, boundary)
+    if not region.any():
         raise NumericalError("no_interior", "No cell is far enough from every edge to forecast.")
     start = gaps.filled_in_space(initial)
+    given = start[None] if measured is None else _rim_values(measured, region, times, start)
     if measured is None:
-        given = start[None]
+        free, pull = region, np.zeros(region.shape)
     else:
-        given = np.where(free, np.nan, measured)
-        given = gaps.filled(given, times) if np.isfinite(given).any() else start[None]
-
-    def derivative(field: Field, orders: Orders) -> Array:
-        values = gaps.filled_in_space(np.asarray(fields[field.name], float))
-        laid = laid_out(values, field.arguments, law.columns.positions)
-        return np.broadcast_to(differentiated(laid, axes, orders), free.shape)[free]
-
-    def known(name: str, orders: Orders) -> InTime:
-        values = gaps.filled(np.array((inputs or {})[name], float, ndmin=free.ndim + 1), times)
-        values = np.broadcast_to(differentiated(values, axes, orders), (len(values), *free.shape))
-        return _in_time(times, values[:, free])
-
-    meshes = np.meshgrid(*axes, indexing="ij")
-    positions = {name: x[free] for name, x in zip(law.columns.positions, meshes, strict=True)}
-    rate = Rate(law, derivative, positions)
-    input_jets = {j: known(j.column, j.orders) for j in rate.jets if j not in rate.state_jets}
-    lines = Lines(
-        rate, Differences(axes, boundary), free, _in_time(times, given[:, ~free]), input_jets
-    )
+        free = _clear_of_edges(initial, [reach(initial.shape)] * initial.ndim, boundary)
+        pull = _PULL * _sponge(region, free) * (len(times) - 1) / (np.ptp(times) or 1)
+    rate = _rate(law, fields, axes, free)
+    known = {
+        jet: _known((inputs or {})[jet.column], jet.orders, axes, times, free)
+        for jet in rate.jets
+        if jet not in rate.state_jets
+    }
+    rim = Rim(free, pull, _in_time(times, given[:, ~region]), region)
+    lines = Lines(rate, Differences(axes, boundary), rim, known)
     spread = max(start.std(), given.std()) or np.abs(start).max() or 1.0
+    frames = np.array(np.broadcast_to(given, (len(times), *free.shape)))
     with np.errstate(all="ignore"):
-        states = _integrate(lines, start[free], times, spread, free.ndim)
-    frames = np.stack([lines.frame(t, u) for t, u in zip(times, states, strict=True)])
-    return np.where(gaps.holes(initial), np.nan, frames.reshape(-1, *free.shape))
+        frames[:, region] = np.array(
+            integrate(lines, start[free], times, spread, _jitter(given[:, ~region]))
+        )[:, region[free]]
+    frames[:, gaps.holes(initial)] = np.nan
+    return frames
 
 
 def forecast_region(
     initial: Array, measured: Array | None = None, boundary: Boundary = "held"
 ) -> gaps.Mask:
-    """The cells that the law decides. The rest are holes, or a rim whose values are given."""
-    width = reach(initial.shape)
-    edge = width if measured is not None else int(boundary == "held")
+    """The cells that the law decides. The rest are holes, or a rim whose values are given.
+
+    A measured rim is four cells wide, or a sixteenth of a long axis.
+    """
+    if measured is None:
+        return _clear_of_edges(initial, [int(boundary == "held")] * initial.ndim, boundary)
+    widths = [max(reach(initial.shape), n // _RIM_SHARE) for n in initial.shape]
+    return _clear_of_edges(initial, widths, boundary)
+
+
+def _clear_of_edges(initial: Array, widths: Sequence[int], boundary: Boundary) -> gaps.Mask:
     inside = np.zeros(initial.shape, bool)
-    inside[tuple(slice(edge, n - edge) for n in initial.shape)] = True
+    inside[tuple(slice(w, n - w) for w, n in zip(widths, initial.shape, strict=True))] = True
     mode = "wrap" if boundary == "periodic" else "constant"
-    return inside & ~np.asarray(
-        ndimage.maximum_filter(gaps.holes(initial), 2 * width + 1, mode=mode)
+    near_hole = ndimage.maximum_filter(gaps.holes(initial), 2 * reach(initial.shape) + 1, mode=mode)
+    return inside & ~np.asarray(near_hole)
+
+
+def _sponge(region: gaps.Mask, free: gaps.Mask) -> Array:
+    """Rises from 0 to 1 across the part of a wide rim that is not simply set to its measurements.
+
+    Noise in the outermost cells acts as a large error in the slope, which a dispersive law would
+    carry inwards as waves. A gentle pull towards the measurements absorbs them.
+    """
+    depth = np.where(free, ndimage.distance_transform_edt(~region), 0)
+    return np.asarray((depth / max(depth.max(), 1)) ** 2)
+
+
+def _rim_values(measured: Array, region: gaps.Mask, times: Array, start: Array) -> Array:
+    rim = np.where(region, np.nan, measured)
+    if not np.isfinite(rim).any():
+        return start[None]
+    return (
+        gaps.filled(rim, times) if np.isnan(rim[:, ~region]).any() else np.where(region, start, rim)
     )
+
+
+def _jitter(series: Array) -> float:
+    """The noise in some series, from their fourth differences."""
+    if len(series) < 5:
+        return 0.0
+    return float(np.median(np.abs(np.diff(series, 4, axis=0))) / (0.6745 * np.sqrt(70)))
+
+
+def _rate(law: Law, fields: Mapping[str, Array], axes: Sequence[Array], free: gaps.Mask) -> Rate:
+    def derivative(field: Field, orders: Orders) -> Array:
+        values = gaps.filled_in_space(np.asarray(fields[field.name], float))
+        laid = laid_out(values, field.arguments, law.columns.positions)
+        return np.broadcast_to(differentiated(laid, axes, orders), free.shape)[free]
+
+    meshes = (mesh[free] for mesh in np.meshgrid(*axes, indexing="ij"))
+    return Rate(law, derivative, dict(zip(law.columns.positions, meshes, strict=True)))
+
+
+def _known(
+    values: Array, orders: Orders, axes: Sequence[Array], times: Array, free: gaps.Mask
+) -> InTime:
+    values = gaps.filled(np.array(values, float, ndmin=free.ndim + 1), times)
+    values = np.broadcast_to(differentiated(values, axes, orders), (len(values), *free.shape))
+    return _in_time(times, values[:, free])
 
 
 def _in_time(times: Array, values: Array) -> InTime:
     return (lambda _: values[0]) if len(values) == 1 else CubicSpline(times, values)
-
-
-def _integrate(lines: Lines, u: Array, times: Array, spread: float, dimensions: int) -> list[Array]:
-    """Explicitly, unless the law is so stiff that solving linear systems costs less."""
-    start, duration, mean = times[0], times[-1] - times[0], u.mean()
-    if not duration:
-        return [u]
-    if lines.typical_growth(start, u) * duration > _ILL_POSED:
-        raise NumericalError(
-            "ill_posed",
-            "The law diffuses backwards over most of the domain, so it has no forecast.",
-        )
-
-    # In units of the duration and the spread, so that no choice of units affects the steps.
-    def rate(s: float, y: Array) -> Array:
-        return lines.rate(start + duration * s, mean + spread * y) * (duration / spread)
-
-    def jacobian(s: float, y: Array) -> object:
-        return lines.jacobian(start + duration * s, mean + spread * y) * duration
-
-    y, shares = (u - mean) / spread, (times - start) / duration
-    if not np.isfinite(rate(0, y)).all():
-        raise NumericalError("undefined", "The law is undefined at the initial state.")
-    call, solve = _WORK_OF_A_CALL + lines.entries, 500 * len(u) ** ((dimensions + 1) / 2)
-    explicit, implicit = lines.fastest_rate(start, u) * duration * call, 30 * solve + 2000 * call
-    if not min(explicit, implicit) < MOST_WORK:
-        raise _too_costly()
-    options = {"rtol": TOLERANCE, "atol": TOLERANCE, "max_step": 1 / (len(times) - 1)}
-    if explicit < implicit:
-        solver = RK23(rate, 0, y, 1, **options)
-    else:  # Waves need Radau's stability, and have one dimension as a rule; BDF solves less often.
-        solver = (Radau if dimensions == 1 else BDF)(rate, 0, y, 1, jac=jacobian, **options)
-    states = [u]
-    while len(states) < len(times):
-        try:
-            failed = solver.step() is not None
-        except (RuntimeError, ValueError):  # A singular or non-finite linear system.
-            failed = True
-        if failed or not np.abs(solver.y).max() < BLOW_UP:
-            raise NumericalError(
-                "blow_up", f"The forecast blows up at t = {start + duration * solver.t:.6g}."
-            )
-        if solver.nfev * call + solver.nlu * solve > MOST_WORK:
-            raise _too_costly()
-        reached = shares[len(states) : np.searchsorted(shares, solver.t, "right")]
-        states.extend(mean + spread * solver.dense_output()(s) for s in reached)
-    return states
-
-
-def _too_costly() -> NumericalError:
-    return NumericalError(
-        "too_stiff", "The law changes too fast for a forecast on this grid; try a shorter time."
-    )
 
 
 def _check(

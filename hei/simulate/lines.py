@@ -6,6 +6,7 @@ damp anything themselves, get a filter on the shortest waves.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -22,44 +23,60 @@ FILTER = 0.1
 """The damping of the shortest wave, as a share of the fastest oscillation."""
 
 
+@dataclass(frozen=True, eq=False)
+class Rim:
+    """Cells that are not `free` take their `values`; free ones are drawn to them at rate `pull`."""
+
+    free: Mask
+    pull: Array
+    values: InTime
+    """Of every cell outside `region`."""
+    region: Mask
+
+
 class Lines:
-    """The unknowns are the `free` cells. `given` has the others, and `inputs` the known jets."""
+    """The unknowns are the free cells. `inputs` has the jets of the known inputs in them."""
 
     def __init__(
         self,
         rate: Rate,
         differences: Differences,
-        free: Mask,
-        given: InTime,
+        rim: Rim,
         inputs: Mapping[Jet, InTime],
     ) -> None:
-        self._rate, self._given, self._inputs = rate, given, inputs
-        self._free, self._others = np.flatnonzero(free), np.flatnonzero(~free)
+        self._rate, self._rim, self._inputs = rate, rim, inputs
+        self._free, self._given = np.flatnonzero(rim.free), np.flatnonzero(~rim.region)
+        self._pull = rim.pull[rim.free]
+        self.dimensions = rim.free.ndim
         self._derivatives = {
             jet: differences.derivative(jet.orders)[self._free] for jet in rate.state_jets
         }
         self._norms = {jet: abs(matrix).sum(axis=1) for jet, matrix in self._derivatives.items()}
         self._odd: list[tuple[sparse.csr_array, list[Jet]]] = []
         self._leading: list[Jet] = []
-        for dimension in range(free.ndim):
+        for dimension in range(self.dimensions):
             along = [jet for jet in rate.state_jets if jet.orders[dimension]]
             if odd := [jet for jet in along if sum(jet.orders) % 2]:
                 self._odd.append((differences.ripple_filter(dimension)[self._free], odd))
             if even := [j for j in along if j.orders[dimension] == sum(j.orders) and j not in odd]:
                 self._leading.append(max(even))
-        self._fixed_slopes: dict[Jet, Array] | None = None
         matrices = [*self._derivatives.values(), *(matrix for matrix, _ in self._odd)]
-        self.entries: int = sum(matrix.nnz for matrix in matrices) + free.size
-
-    def frame(self, time: float, u: Array) -> Array:
-        frame = np.empty(len(self._free) + len(self._others))
-        frame[self._free], frame[self._others] = u, self._given(time)
-        return frame
+        self._matrix: sparse.csr_array | None = None
+        if rate.has_fixed_slopes:  # The law is affine in the state, so one matrix does it all.
+            self._at_rest = dict.fromkeys(rate.state_jets, np.zeros(()))
+            self._matrix = self._linearised(rate.slopes(0, {}))
+            matrices = [self._matrix]
+        self.entries: int = sum(matrix.nnz for matrix in matrices) + 5 * rim.free.size
 
     def rate(self, time: float, u: Array) -> Array:
-        frame = self.frame(time, u)
+        frame, target = self._frame(time, u)
+        rate = self._pull * (target - u)
+        if self._matrix is not None:
+            rate += self._matrix @ frame
+            return rate + self._rate(time, self._at_rest | self._known(time))
         jets = self._jets(time, frame)
-        rate, slopes = self._rate(time, jets) + np.zeros_like(u), self._slopes(time, jets)
+        rate += self._rate(time, jets)
+        slopes = self._rate.slopes(time, jets)
         for jet in self._leading:
             rate -= _antidiffusive(jet, slopes[jet]) * jets[jet]
         for ripples, odd in self._odd:
@@ -67,18 +84,18 @@ class Lines:
         return rate
 
     def jacobian(self, time: float, u: Array) -> sparse.csc_array:
-        slopes = self._slopes_at(time, u)
-        total = sparse.csr_array((len(u), len(u) + len(self._others)))
-        for jet, slope in slopes.items():
-            kept = slope - _antidiffusive(jet, slope) if jet in self._leading else slope
-            total += sparse.diags_array(kept + np.zeros_like(u)) @ self._derivatives[jet]
-        for ripples, odd in self._odd:
-            total -= sparse.diags_array(FILTER * self._speed(slopes, odd)) @ ripples
-        return sparse.csc_array(total)[:, self._free]
+        matrix = self._linearised(self._slopes_at(time, u))[:, self._free]
+        return sparse.csc_array(matrix - sparse.diags_array(self._pull))
 
     def fastest_rate(self, time: float, u: Array) -> float:
         """A bound on the Jacobian's eigenvalues."""
-        return float(np.max(self._speed(self._slopes_at(time, u), self._rate.state_jets)))
+        speed = self._speed(self._slopes_at(time, u), self._rate.state_jets)
+        return float(np.max(speed + self._pull))
+
+    def fastest_oscillation(self, time: float, u: Array) -> float:
+        """The share of that bound which comes from transport and dispersion."""
+        odd = [jet for jet in self._rate.state_jets if sum(jet.orders) % 2]
+        return float(np.max(self._speed(self._slopes_at(time, u), odd)))
 
     def typical_growth(self, time: float, u: Array) -> float:
         """How fast ripples would grow, in most of the domain, without the safeguard."""
@@ -86,20 +103,35 @@ class Lines:
         rates = (np.abs(_antidiffusive(j, slopes[j])) * self._norms[j] for j in self._leading)
         return max((float(np.median(each)) for each in rates), default=0.0)
 
+    def _frame(self, time: float, u: Array) -> tuple[Array, Array]:
+        """The whole frame, and the values to which the free cells are drawn."""
+        frame = np.zeros(self._rim.free.size)
+        frame[self._given] = self._rim.values(time)
+        target = frame[self._free]
+        frame[self._free] = u
+        return frame, target
+
+    def _known(self, time: float) -> dict[Jet, Array]:
+        return {jet: values(time) for jet, values in self._inputs.items()}
+
     def _jets(self, time: float, frame: Array) -> Jets:
-        jets = {jet: matrix @ frame for jet, matrix in self._derivatives.items()}
-        return jets | {jet: values(time) for jet, values in self._inputs.items()}
+        return {jet: matrix @ frame for jet, matrix in self._derivatives.items()} | self._known(
+            time
+        )
 
     def _slopes_at(self, time: float, u: Array) -> dict[Jet, Array]:
-        return self._slopes(time, self._jets(time, self.frame(time, u)))
+        jets = {} if self._rate.has_fixed_slopes else self._jets(time, self._frame(time, u)[0])
+        return self._rate.slopes(time, jets)
 
-    def _slopes(self, time: float, jets: Jets) -> dict[Jet, Array]:
-        if self._fixed_slopes is not None:
-            return self._fixed_slopes
-        slopes = self._rate.slopes(time, jets)
-        if self._rate.has_fixed_slopes:
-            self._fixed_slopes = slopes
-        return slopes
+    def _linearised(self, slopes: Mapping[Jet, Array]) -> sparse.csr_array:
+        """From a change in the whole frame to the change in the free cells' rates."""
+        total = sparse.csr_array((len(self._free), self._rim.free.size))
+        for jet, slope in slopes.items():
+            kept = slope - _antidiffusive(jet, slope) if jet in self._leading else slope
+            total += sparse.diags_array(kept + np.zeros(len(self._free))) @ self._derivatives[jet]
+        for ripples, odd in self._odd:
+            total -= sparse.diags_array(FILTER * self._speed(slopes, odd)) @ ripples
+        return total
 
     def _speed(self, slopes: Mapping[Jet, Array], jets: list[Jet]) -> Array:
         return np.asarray(sum(np.abs(slopes[jet]) * self._norms[jet] for jet in jets))

@@ -7,7 +7,7 @@ The scheme is Cox and Matthews's ETDRK4.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import ceil, factorial
+from math import ceil, factorial, isclose
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from hei.simulate.box import Box, Spectrum
 from hei.simulate.rate import Jets, Rate
 from hei.trial import Array
 
-TOLERANCE = 1e-3
+TOLERANCE = 5e-4
 """On the summed error estimates of one frame's steps, as a share of the state's spread."""
 MOST_WORK = 3e9
 """Points times transforms, where a small transform counts as `_SMALLEST` points."""
@@ -29,7 +29,7 @@ class Stepper:
     """Steps of one length, with the split taken at one state."""
 
     def __init__(self, rate: Rate, box: Box, time: float, state: Spectrum, step: float) -> None:
-        self._rate, self._box, self._step = rate, box, step
+        self._rate, self._box, self.step = rate, box, step
         self._symbols = {jet: box.symbol(jet.orders) for jet in rate.jets}
         self._linear = np.zeros(state.shape, complex)
         for jet, slope in rate.slopes(time, self._jets(state)).items():
@@ -43,7 +43,7 @@ class Stepper:
 
     def advance(self, time: float, u: Spectrum, steps: int) -> tuple[Spectrum, float]:
         """The state after some steps, and a third-order estimate of its RMS error."""
-        h, error = self._step, 0.0
+        h, error = self.step, 0.0
         nu = self._remainder(time, u)
         for t in time + h * np.arange(steps):
             drift = self._half * u
@@ -69,13 +69,16 @@ def integrate(rate: Rate, box: Box, initial: Array, times: Array) -> Iterator[Sp
     """The spectrum at each of `times` after the first, with as many steps as each frame needs."""
     u, steps, work = box.transform(initial), 1, 0.0
     spread, size = initial.std() or np.abs(initial).max() or 1.0, np.abs(initial).max() or 1.0
+    stepper: Stepper | None = None
     for start, stop in pairwise(times):
         while True:
             work += 4 * steps * (len(rate.jets) + 1) * max(box.size, _SMALLEST)
             if steps > _MOST_STEPS_A_FRAME or work > MOST_WORK:
                 raise _out_of_work(start)
             with np.errstate(all="ignore"):
-                stepper = Stepper(rate, box, start, u, (stop - start) / steps)
+                step = (stop - start) / steps
+                if not (stepper and rate.has_fixed_slopes and isclose(stepper.step, step)):
+                    stepper = Stepper(rate, box, start, u, step)
                 after, error = stepper.advance(start, u, steps)
             excess = error / (TOLERANCE * spread)
             steps = ceil(steps * np.clip(1.15 * excess ** (1 / 3), 0.5, 4))

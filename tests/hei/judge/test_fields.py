@@ -7,15 +7,11 @@ from hei.columns import Columns
 from hei.errors import InputError
 from hei.evaluation import Audit, FieldEstimate
 from hei.judge import judge
-from hei.language import parse
 from hei.truth import Truth
+from tests.support.cases import law
 
 X, Y = np.linspace(0, 1, 21), np.linspace(0, 2, 17)
 A, B = 2 + np.outer(np.sin(3 * X), Y), np.cos(2 * X)
-
-
-def law(rhs):
-    return parse(f"D(u,t) = {rhs}", Columns(), wide=True)
 
 
 TRUTH = Truth(

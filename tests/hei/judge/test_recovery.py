@@ -5,16 +5,13 @@ from hypothesis import strategies as st
 
 from hei.columns import Columns
 from hei.judge import equivalence_key, recovers
-from hei.language import parse, rename
+from hei.language import rename
 from hei.truth import Truth
+from tests.support.cases import law
 
 UX, UY, UXX, UYY = "D(u,x)", "D(u,y)", "D(D(u,x),x)", "D(D(u,y),y)"
 LAP = f"({UXX}+{UYY})"
 DIV = f"D(C0(x,y)*{UX},x)+D(C0(x,y)*{UY},y)"
-
-
-def law(rhs):
-    return parse(f"D(u,t) = {rhs}", Columns(), wide=True)
 
 
 @pytest.mark.parametrize(
