@@ -1,6 +1,7 @@
 """Case files: a simulated system or some data files, and the settings of a run on them."""
 
 import os
+import re
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -64,12 +65,12 @@ class Case(_Section):
 
     format: str = FORMAT
     name: str = Field(pattern=r"^\w[\w .+-]*$", max_length=80)
-    description: str | None = Field(None, max_length=20_000)
+    description: str | None = Field(default=None, max_length=20_000)
     """For the model, which is told nothing else of the case."""
     system: System | None = None
     data: Data | None = None
-    noise: float = Field(0.0, ge=0, le=100)
-    seed: int = Field(0, ge=0)
+    noise: float = Field(default=0.0, ge=0, le=100)
+    seed: int = Field(default=0, ge=0)
     paper: PaperSettings = PaperSettings()
     controller: ControllerSettings = ControllerSettings()
     model: ModelSettings | None = None
@@ -153,7 +154,9 @@ def _place(error: ErrorDetails, file: YamlFile) -> Place:
     for part in error["loc"]:
         if (*place, part) in file.lines:
             place = (*place, part)
-    return place
+    # Settings that check themselves name the key in their message, or its flag.
+    named = re.search(r"(?:setting `|^Value error, --)(\w+)", error["msg"])
+    return (*place, named[1]) if named and (*place, named[1]) in file.lines else place
 
 
 def _reason(error: ErrorDetails) -> str:

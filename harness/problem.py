@@ -106,9 +106,10 @@ def _case_file(given: str | Path) -> Path | None:
 def _with_options(case: Case, flags: ReadOptions) -> Case:
     """Reading flags win over the case's own options."""
     given = {f.name: value for f in fields(flags) if (value := getattr(flags, f.name))}
-    if not given:
-        return case
     if not case.data:
+        given.pop("law", None)  # The law of `score` only helps to read files.
+        if not given:
+            return case
         raise HarnessError(
             f"--{next(iter(given))} is for data files, and {case.name} is simulated; leave it out."
         )

@@ -39,8 +39,8 @@ def multiplied_out(exprs: Iterable[Expr], columns: Columns) -> dict[Expr, Polyno
             case Jet(column, orders):
                 values[node] = _factor(f"{columns.names.index(column)}{orders}")
             case Operation():
-                value = _operation(node, values, inverses)
-                values[node] = value if len(value) <= MOST_TERMS else _whole(value)
+                terms = _operation(node, values, inverses)
+                values[node] = terms if len(terms) <= MOST_TERMS else _whole(terms)
         inverses[node] = _inverse(node, values, inverses)
     return values
 

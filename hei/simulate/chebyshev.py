@@ -74,4 +74,4 @@ class Chebyshev:
             mu, nu = 2 * b[k] / b[k - 1], -b[k] / b[k - 2]
             push = self._rate(self.t + c[k - 1] * h, y) - (1 - b[k - 1] * value[k - 1]) * self._f
             older, y = y, (1 - mu * w0 - nu) * self.y + mu * (w0 * y + w1 * h * push) + nu * older
-        return y
+        return np.asarray(y)

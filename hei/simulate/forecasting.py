@@ -87,7 +87,7 @@ def _clear_of_edges(initial: Array, widths: Sequence[int], boundary: Boundary) -
     inside[tuple(slice(w, n - w) for w, n in zip(widths, initial.shape, strict=True))] = True
     mode = "wrap" if boundary == "periodic" else "constant"
     near_hole = ndimage.maximum_filter(gaps.holes(initial), 2 * reach(initial.shape) + 1, mode=mode)
-    return inside & ~np.asarray(near_hole)
+    return np.asarray(inside & ~near_hole)
 
 
 def _sponge(region: gaps.Mask, free: gaps.Mask) -> Array:

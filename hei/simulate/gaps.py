@@ -27,7 +27,7 @@ def filled_in_space(values: Array) -> Array:
     values = values[tuple(nearest)]
     for _ in range(_SMOOTHING_PASSES):
         values[missing] = ndimage.uniform_filter(values, 3, mode="nearest")[missing]
-    return values
+    return np.asarray(values)
 
 
 def filled(frames: Array, times: Array) -> Array:

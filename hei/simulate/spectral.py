@@ -10,6 +10,7 @@ from itertools import pairwise
 from math import ceil, factorial, isclose
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hei.errors import NumericalError
 from hei.simulate.box import Box, Spectrum
@@ -96,7 +97,7 @@ def integrate(rate: Rate, box: Box, initial: Array, times: Array) -> Iterator[Sp
         yield u
 
 
-def _phi(z: Spectrum) -> tuple[Spectrum, Spectrum, Spectrum, Spectrum]:
+def _phi(z: NDArray[np.inexact]) -> tuple[Spectrum, Spectrum, Spectrum, Spectrum]:
     """φ₀ = eᶻ and φₖ₊₁ = (φₖ − 1/k!)/z up to φ₃, from the series where that would cancel."""
     small = np.abs(z) < 0.1
     near, divisor = z[small], np.where(small, 1, z)

@@ -29,7 +29,7 @@ def integrate(lines: Lines, u: Array, times: Array, spread: float, noise: float)
         return start + duration * s, mean + spread * y
 
     def rate(s: float, y: Array) -> Array:
-        return lines.rate(*physical(s, y)) * (duration / spread)
+        return lines.rate(*physical(s, y)) * float(duration / spread)
 
     def radius(s: float, y: Array) -> float:
         return float(lines.fastest_rate(*physical(s, y)) * duration + 1)

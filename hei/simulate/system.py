@@ -56,7 +56,7 @@ class Normal(_Section):
     kind: Literal["normal"]
     mean: float = 0.0
     spread: float = Field(gt=0)
-    length: float = Field(0.25, ge=0.01, le=10)
+    length: float = Field(default=0.25, ge=0.01, le=10)
 
 
 class LogNormal(_Section):
@@ -65,7 +65,7 @@ class LogNormal(_Section):
     kind: Literal["log-normal"]
     median: float
     spread: float = Field(gt=0, le=5)
-    length: float = Field(0.25, ge=0.01, le=10)
+    length: float = Field(default=0.25, ge=0.01, le=10)
 
 
 class FromFile(_Section):
@@ -84,10 +84,10 @@ FieldSource: TypeAlias = Constant | Normal | LogNormal | FromFile
 class Excitations(_Section):
     """Smooth random initial states, one a trial. `wavelength` is a share of each axis."""
 
-    trials: int = Field(2, ge=1, le=26)
-    wavelength: float = Field(0.45, ge=0.01, le=4)
+    trials: int = Field(default=2, ge=1, le=26)
+    wavelength: float = Field(default=0.45, ge=0.01, le=4)
     mean: float = 0.0
-    spread: float = Field(1.0, gt=0)
+    spread: float = Field(default=1.0, gt=0)
 
 
 class System(_Section):
@@ -98,7 +98,7 @@ class System(_Section):
         default_factory=dict, validate_default=True
     )
     excitations: Excitations = Excitations()
-    refine: int = Field(2, ge=2, le=16)
+    refine: int = Field(default=2, ge=2, le=16)
     """Simulated cells in each observed one, along each axis, at the least."""
 
     @property

@@ -57,6 +57,12 @@ def test_flags_win_over_the_reading_options_of_a_case(tmp_path):
     assert case.data.read == ReadOptions(var="V", axes=("x", "t"))
 
 
+def test_the_law_to_be_scored_is_no_reading_flag_to_a_simulated_case():
+    assert resolve_case(["burgers"], read=ReadOptions(law="D(u,t) = u")) == resolve_case(
+        ["burgers"]
+    )
+
+
 def test_a_folder_named_like_a_bundled_case_does_not_hide_it(tmp_path, monkeypatch):
     (tmp_path / "advection").mkdir()
     monkeypatch.chdir(tmp_path)
