@@ -70,8 +70,8 @@ class ChildChannel(Channel):
             # A session of its own keeps the terminal, and its Ctrl-C, away from the sandbox.
             self._process = subprocess.Popen(
                 argv,
-                stdin=theirs,
-                stdout=theirs,
+                stdin=theirs.fileno(),
+                stdout=theirs.fileno(),
                 stderr=subprocess.PIPE,
                 cwd="/",
                 start_new_session=True,

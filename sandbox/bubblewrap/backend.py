@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 from sandbox import layout
 from sandbox.base import DEFAULT_LIMITS, BackendName, Limits, RawData, Sandbox, Workspace
@@ -111,10 +111,11 @@ class _Inherited(ExitStack):
         self.descriptors: list[int] = []
 
     def holding(self, content: bytes | Path) -> str:
+        file: IO[bytes]
         if isinstance(content, Path):
             file = self.enter_context(content.open("rb"))
         else:
-            file = self.enter_context(os.fdopen(os.memfd_create("file"), "r+b"))  # type: ignore[assignment]
+            file = self.enter_context(os.fdopen(os.memfd_create("file"), "r+b"))
             file.write(content)
             file.seek(0)
         self.descriptors.append(file.fileno())

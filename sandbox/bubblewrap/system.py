@@ -28,8 +28,13 @@ def mounts() -> Iterator[str]:
 
 def _hidden() -> list[Path]:
     """Places among the system's folders where this product, or the user's files, could be."""
-    private = [Path(__file__).parents[2], Path(sys.prefix), os.path.expanduser("~"), "."]  # noqa: PTH111
+    private = [
+        Path(__file__).parents[2],
+        Path(sys.prefix),
+        Path(os.environ.get("HOME", "/")),
+        Path(),
+    ]
     packages = [path for top in _FOLDERS for path in Path(top).glob("python3*/*-packages")]
-    places = {Path(place).resolve() for place in (*private, *packages)}
+    places = {place.resolve() for place in (*private, *packages)}
     inside = {path for path in places if path.is_dir() and is_bound(path.parent)}
     return sorted(path for path in inside if inside.isdisjoint(path.parents))

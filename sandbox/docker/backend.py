@@ -62,7 +62,9 @@ class Docker:
         return Session(channel, site, contents, limits)
 
     def _search_path(self) -> str:
-        settings = self.api.inspect_image(self.image)["Config"].get("Env") or ()
+        if (description := image.describe(self.api, self.image)) is None:
+            raise image.missing(self.image)
+        settings = description["Config"].get("Env") or ()
         paths = (line.removeprefix("PATH=") for line in settings if line.startswith("PATH="))
         return next(paths, USUAL_PATH)
 

@@ -2,8 +2,10 @@
 
 import io
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import docker
 from docker.errors import NotFound
@@ -16,6 +18,7 @@ from sandbox.text import inert, last_line
 DEFAULT_NAME = "her-pde-sandbox:1"
 IMAGE_VARIABLE = "HER_PDE_IMAGE"
 BASE_VARIABLE = "HER_PDE_BASE_IMAGE"
+_COLOURS = re.compile(r"\x1b\[\d*m")
 
 
 def chosen_name() -> str:
@@ -23,12 +26,15 @@ def chosen_name() -> str:
 
 
 def exists(api: docker.APIClient, name: str) -> bool:
+    return describe(api, name) is not None
+
+
+def describe(api: docker.APIClient, name: str) -> dict[str, Any] | None:
     with engine.asking(f"look for the image {name}"):
         try:
-            api.inspect_image(name)
+            return dict(api.inspect_image(name))  # type: ignore[no-untyped-call]
         except NotFound:
-            return False
-    return True
+            return None
 
 
 def missing(name: str) -> SandboxError:
@@ -60,6 +66,6 @@ def build_image(
                     f"The sandbox image could not be built ({last_line(step['error'])}): check "
                     f"the network, or name a base image that is here in {BASE_VARIABLE}."
                 )
-            if notify and (text := step.get("stream", "").strip()):
+            if notify and (text := _COLOURS.sub("", step.get("stream", "")).strip()):
                 notify(inert(text))
     return name
