@@ -32,12 +32,14 @@ PLAIN = {
     mark: str.maketrans({mark: ".", group: "", " ": "", "'": "", "’": "", "d": "e", "D": "e"})
     for mark, group in ((".", ","), (",", "."))
 }
+FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+LOOKALIKES = FULL_WIDTH | {ord("−"): "-", 0x200B: "", 0xFEFF: ""}
 SAMPLED_CELLS = 2000
 
 
 def trimmed(cell: str) -> str:
     """Without padding, odd spaces and minus signs, or a spreadsheet's guard against formatting."""
-    text = " ".join(cell.replace("−", "-").replace("\u200b", "").replace("\ufeff", "").split())
+    text = " ".join(cell.translate(LOOKALIKES).split())
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
@@ -50,6 +52,11 @@ def number(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return any(number(cell, mark) is not None for mark in NUMBERS)
+
+
+def is_meant_as_number(cell: str) -> bool:
+    """Also (0.5) and 0.5-, which are refused at their line rather than taken for names."""
+    return is_number(cell.strip(" ()-"))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
@@ -85,7 +92,9 @@ class Cells:
         filled = series.dropna()
         sample = filled.iloc[:: len(filled) // SAMPLED_CELLS + 1]
         present = [cell for cell in sample if not self._is_absent(cell)]
-        numbers = sum(isinstance(cell, int | float) or is_number(str(cell)) for cell in present)
+        numbers = sum(
+            isinstance(cell, int | float) or is_meant_as_number(str(cell)) for cell in present
+        )
         if 2 * numbers < len(present):
             return Variable.of(label, series.to_numpy(dtype=object, na_value=""))
         return Variable(label, (len(series),), partial(self._numbers, label, series))

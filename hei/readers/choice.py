@@ -13,6 +13,8 @@ from hei.readers.variable import Variable, named
 def required(variables: Sequence[Variable], wanted: str, flag: str) -> list[Variable]:
     if found := named(variables, wanted):
         return found
+    if not variables:
+        raise InputError(f"{flag} names {quoted(wanted)}, but no variable is left; leave it out.")
     raise InputError(
         f"{flag} names {quoted(wanted)}, but there is only "
         f"{listed(v.title for v in variables)}; name one of those."
@@ -37,8 +39,8 @@ def inferred_states(candidates: Sequence[Variable], options: ReadOptions) -> lis
         variable
         for variable in candidates
         if variable not in known
-        and "mask" not in variable.name.casefold()
-        and not any(names.is_derivative(variable.name, other) for other in distinct)
+        and not _is_mask(variable)
+        and not any(names.is_derived(variable.name, other) for other in distinct)
     ]
     if options.atoms:
         left = named(left, options.atoms[0]) or left
@@ -63,13 +65,16 @@ def known_inputs(others: Sequence[Variable], options: ReadOptions) -> list[Varia
 
 
 def report_unused(unused: Sequence[Variable], state: Variable, log: Log) -> None:
+    for mask in filter(_is_mask, unused):
+        log.warn(f"{mask.title} was not applied; mark unmeasured cells as NaN, or with --missing.")
     usable = [
         variable
         for variable in unused
         if variable.numeric
         and variable.shape == state.shape
         and variable.role[0] is None
-        and not names.is_derivative(variable.name, state.name)
+        and not _is_mask(variable)
+        and not names.is_derived(variable.name, state.name)
     ]
     if usable:
         log.warn(
@@ -90,6 +95,10 @@ def beside(state: Variable, variables: Sequence[Variable]) -> list[Variable]:
     by_distance = sorted(variables, key=distance)
     nearest = {variable.label: variable for variable in reversed(by_distance)}
     return [v for v in variables if nearest[v.label] is v and v.label != state.label]
+
+
+def _is_mask(variable: Variable) -> bool:
+    return "mask" in re.split(r"[\W_]+", variable.name.casefold())
 
 
 def unnumbered(group: tuple[str, ...]) -> tuple[str, ...]:

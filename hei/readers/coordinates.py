@@ -60,7 +60,7 @@ def coordinates(
 
 def _is_twin(one: Coordinate, other: Coordinate) -> bool:
     alike = one.kind == other.kind and one.kind in (names.TIME, *names.DIRECTIONS)
-    return alike and len(other.variable.extent) > 1 and np.array_equal(one.values, other.values)
+    return alike and np.array_equal(one.values, other.values)
 
 
 def _candidates(

@@ -16,6 +16,9 @@ NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)(?!\d),?(.*)"
 CLOCK = re.compile(r"\d+:\d\d:\d\d(\.\d+)?")
 MINUTES = re.compile(r"\d+:\d\d\.\d+")
 TWELVE_HOUR_CLOCK = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)? ?[AP]M", re.IGNORECASE)
+DURATION = re.compile(r"\d+ days? [\d:.]+|[\d.]+ ?(s|ms|us|ns|min|h)")
+COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d([0-5]\d){1,2})?")
+MOMENT = re.compile(r"\d+[-/.: ]+(\d+|[A-Za-z]{3,9})[-/.: ,]+\d+|\d+:\d\d|[A-Za-z]{3,9} \d+, \d{4}")
 ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 HALF_DAY = 43200.0
 
@@ -25,10 +28,12 @@ def seconds(values: NDArray[Any], order: str | None, log: Log) -> Array:
     import pandas
 
     if values.dtype.kind in "mM":
+        if np.datetime_data(values.dtype)[0] in "YM":  # Months and years are not all equally long.
+            values = values.astype(f"{values.dtype.kind}8[s]")
         return np.asarray((values - np.nanmin(values)) / np.timedelta64(1, "s"))
     codes, distinct = pandas.factorize(values.astype(str) if values.dtype.kind == "S" else values)
     if len(distinct) and hasattr(distinct[0], "calendar"):  # A cftime date of a model calendar.
-        return np.take([(date - distinct[0]).total_seconds() for date in distinct], codes)
+        return np.asarray([(distinct[code] - distinct[0]).total_seconds() for code in codes])
     texts = [item.decode() if isinstance(item, bytes) else str(item) for item in distinct]
     texts = [re.sub(r"(:\d\d),(\d)", r"\1.\2", trimmed(text)) for text in texts]
     present = [at for at, text in enumerate(texts) if text.casefold() not in ABSENT]
@@ -38,7 +43,16 @@ def seconds(values: NDArray[Any], order: str | None, log: Log) -> Array:
     return np.asarray(elapsed[codes])
 
 
+def are_compact(numbers: Array) -> bool:
+    """Whether all are dates written as 20240131, with or without hours, minutes and seconds."""
+    if not (numbers.size and numbers.min() > 19e6) or np.any(numbers % 1):
+        return False
+    return all(COMPACT.fullmatch(f"{number:.0f}") for number in np.unique(numbers))
+
+
 def _elapsed(texts: list[str], order: str | None, log: Log) -> Array:
+    import pandas
+
     if all(map(MINUTES.fullmatch, texts)):
         texts = [f"0:{text}" for text in texts]
     if all(map(CLOCK.fullmatch, texts)):
@@ -50,7 +64,10 @@ def _elapsed(texts: list[str], order: str | None, log: Log) -> Array:
         raise InputError(
             f"the time {quoted(texts[0])} may be in hours or in minutes; write it as h:mm:ss."
         )
-    if len({ZONE.search(text) is None for text in texts}) > 1:
+    if all(map(DURATION.fullmatch, texts)):
+        durations = pandas.to_timedelta(texts, errors="coerce").total_seconds()
+        return _checked(texts, np.asarray(durations, dtype=np.float64))
+    if len({ZONE.search(text) is None for text in texts if ":" in text}) > 1:
         raise InputError("only some of the times state a time zone; state it for all or for none.")
     if any(map(NUMERIC_DATE.fullmatch, texts)):
         return _by_order(texts, order, log)

@@ -43,9 +43,13 @@ def layout(
     if sum(slot.kind == names.TIME for slot in slots.values()) != 1:
         raise InputError(f"it is not clear which of ({order}) is the time; name it with --time.")
     log.note(f"The state is {state.title}, indexed ({order}) {basis}.")
+    if options.trial and not any(slot.kind == names.TRIAL for slot in slots.values()):
+        log.warn(f"--trial names {quoted(options.trial)}, which is not one of its axes.")
     for slot in slots.values():
-        if slot.coordinate and slot.coordinate.rank < names.POSSIBLE and not options.axes:
-            log.warn(f"{quoted(slot.name)} was taken as a position; if it is not, give --axes.")
+        if slot.kind is None and slot.coordinate and not options.axes:
+            log.warn(
+                f"{quoted(slot.name)} was taken as a position; if not, give --axes or --trial."
+            )
     return slots
 
 

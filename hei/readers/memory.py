@@ -53,7 +53,7 @@ def _columns(frame: Any, options: ReadOptions) -> list[Variable]:
         frame = frame.reset_index(names="time")
     cells = Cells(options.decimal or ".", options.missing, "row")
     return [
-        Variable.of(str(label), column.values)
+        Variable.of(str(label), column.to_numpy(f"{column.dtype.kind}8[{column.dt.unit}]"))
         if column.dtype.kind in "mM"
         else cells.column(str(label), column)
         for label, column in frame.items()

@@ -17,6 +17,7 @@ ROLES = {
         ("t time times zeit temps tiempo tempo 时间", TIME, CERTAIN),
         ("date datetime timestamp epoch unix datum", TIME, LIKELY),
         ("frame frames step timestep tau", TIME, POSSIBLE),
+        ("seconds minutes hour hours day days year years", TIME, POSSIBLE),
         ("x", "x", CERTAIN),
         ("y", "y", CERTAIN),
         ("z", "z", CERTAIN),
@@ -88,9 +89,12 @@ def same_axis(one: str, other: str) -> bool:
     )
 
 
-def is_derivative(name: str, of: str) -> bool:
+def is_derived(name: str, of: str) -> bool:
+    """Whether a name is that of a derivative of another variable, or of its uncertainty."""
     stem = re.escape(of)
-    pattern = rf"{stem}_?[txyz]{{1,4}}|d\d?{stem}_?d[txyz]\d?"
+    pattern = (
+        rf"{stem}_?[txyz]{{1,4}}|d\d?{stem}_?d[txyz]\d?|{stem}[_ ](std|sd|se|err|error|qc|flag)"
+    )
     return re.fullmatch(pattern, name, re.IGNORECASE) is not None
 
 

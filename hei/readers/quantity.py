@@ -16,6 +16,7 @@ from hei.trial import Array
 
 # Spectral solvers leave an imaginary part of about a millionth of the real part's range.
 NEGLIGIBLE_IMAGINARY = 1e-4
+DAY_NUMBERS = (25569, 73051)  # 1970 to 2100
 SENTINELS = (
     *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0),
     *(-999999.0, 999.0, 999.9, 9999.0, 9999.9, 99999.0, -32767.0, -32768.0, 65535.0),
@@ -60,6 +61,13 @@ def coordinate(
     if not variable.numeric:
         return Quantity(variable.name, dates.seconds(values, options.dates, log), "s", dated=True)
     numbers = _real(variable, values, log)
+    if variable.role[0] == names.TIME and not unit and dates.are_compact(numbers):
+        texts = numbers.astype(np.int64).astype(str)
+        return Quantity(variable.name, dates.seconds(texts, None, log), "s", dated=True)
+    is_date = variable.name.casefold() in ("date", "datetime", "datum")
+    if is_date and not unit and DAY_NUMBERS[0] < numbers[0] < DAY_NUMBERS[1]:
+        log.note(f"{variable.title} was read as a spreadsheet's day numbers.")
+        unit, since = "days", "1900"
     if since and (to_seconds := units.factor(unit, "s")):
         elapsed = (numbers - np.fmin.reduce(numbers)) * to_seconds
         return Quantity(variable.name, elapsed, "s", dated=True)

@@ -1,5 +1,6 @@
 """One trial as its file gave it, and the checks and ordering that make it usable."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -55,7 +56,10 @@ def tidied(recording: Recording, options: ReadOptions, log: Log) -> Recording:
     for at, axis in enumerate(recording.axes):
         if np.any(np.diff(axis.values) < 0):
             recording = recording.taken(at, np.argsort(axis.values))
-            log.note(f"{describe(axis)} was put in ascending order.")
+            if np.all(np.diff(axis.values) < 0):
+                log.note(f"{describe(axis)} descends, and was reversed.")
+            else:
+                log.warn(f"{describe(axis)} is out of order, and the data was sorted by it.")
     _check_state(recording.state, log)
     if empty := [quantity for quantity in recording.known if np.isnan(quantity.values).all()]:
         raise InputError(f"{describe(empty[0])} has no measurement; leave it out of --known.")
@@ -146,7 +150,7 @@ def _spaced(axis: Quantity, is_time: bool, options: ReadOptions, log: Log) -> Qu
 def _stepped(axis: Quantity, step: float | None, log: Log) -> Quantity:
     """--step scales frame and pixel numbers, and must agree with any other coordinate."""
     found = spacing(axis.values).step
-    if step is None and names.role(axis.name) == (names.TIME, names.POSSIBLE) and found == 1:
+    if step is None and found == 1 and re.search("frame|step", axis.name, re.IGNORECASE):
         log.warn(f"{describe(axis)} only counts the frames; give their interval with --step.")
     if step is None or np.isclose(found, step, rtol=1e-3, atol=0):
         return axis

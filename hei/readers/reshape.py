@@ -52,11 +52,13 @@ def lengthened(columns: Sequence[Variable], options: ReadOptions, log: Log) -> l
     for column in columns:
         families[tuple(NUMBER.split(column.label.casefold())[::2])].append(column)
     probes = max(families.values(), key=len)
-    if len(probes) < FEWEST_PROBES or not NUMBER.search(probes[0].label):
+    rest = [column for column in columns if column not in probes]
+    is_wide = len(probes) >= FEWEST_PROBES or [column.role[0] for column in rest] == [names.TIME]
+    if not is_wide or not NUMBER.search(probes[0].label) or named(probes, options.var or ""):
         return list(columns)
     if text := next((probe for probe in probes if not probe.numeric), None):
         raise InputError(f"column {text.title} holds text; name that text with --missing.")
-    keys = _with_corner_named([column for column in columns if column not in probes], options)
+    keys = _with_corner_named(rest, options)
     across = _header_coordinates(probes, keys, options, log)
     log.note(f"Each of {len(probes)} columns, from {quoted(probes[0].label)}, is one point.")
     state = np.concatenate([probe.values().ravel() for probe in probes])

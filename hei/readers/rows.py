@@ -16,7 +16,7 @@ from hei.readers.table import column_roles, labels_of
 from hei.readers.variable import Variable
 from hei.trial import Array
 
-LEAST_FILLED = 0.1
+LEAST_FILLED = 1 / 8  # More than a curve through the smallest grid fills.
 MOST_UNPLACED = 0.02
 SAME_POINT = 1e-5
 JITTER = 0.25

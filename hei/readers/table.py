@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hei.errors import InputError
 from hei.readers import choice, names
+from hei.readers.dates import MOMENT
 from hei.readers.limits import FEWEST_FRAMES, FEWEST_POINTS
 from hei.readers.log import Log, listed
 from hei.readers.options import ReadOptions
@@ -30,7 +31,7 @@ def column_roles(columns: Sequence[Variable], options: ReadOptions, log: Log) ->
     known = [table.take(choice.required(table.free, name, "--known")) for name in options.known]
     trial = table.take(table.trial())
     time = table.take_one(table.time())
-    positions = [table.take_one([column]) for column in table.positions(time)]
+    positions = [table.take_one([column]) for column in table.positions(time, trial)]
     state = state or table.take_one(table.states(time, positions))
     known += choice.known_inputs(table.free, replace(options, known=()))
     choice.report_unused([v for v in table.free if v not in known and table.varies(v)], state, log)
@@ -89,6 +90,7 @@ class _Table:
         flagged = [column for name in self.options.axes for column in named(self.free, name)]
         timely = [column for column in self.free if column.role[0] == names.TIME]
         found = [column for column in timely if column in flagged] or timely
+        found = found or [column for column in self.free if _holds_dates(column)]
         if len(found) > 1:  # A `t` beside a `time` may be a temperature, and a date a constant.
             found = [c for c in found if FEWEST_FRAMES <= self.distinct(c) <= c.size / 2] or found
         best = max(((column.role[1], column.numeric) for column in found), default=None)
@@ -100,14 +102,18 @@ class _Table:
             )
         return found
 
-    def positions(self, time: Variable) -> list[Variable]:
+    def positions(self, time: Variable, trial: Variable | None) -> list[Variable]:
         if self.options.axes:
             return self._flagged_positions(time)
         found = [c for c in self.free if c.numeric and names.is_position(c.role[0])]
         found = [column for column in found if column.role[1] > names.POSSIBLE] or found
-        if len(found) > 1 and len(found) == sum(c.numeric for c in self.free) and self._stateless():
+        if (
+            len(found) > 1
+            and len(found) == sum(c.numeric for c in self.free)
+            and not self.options.var
+        ):
             found.remove(max(found, key=self.distinct))  # As in t, x, y, where y is the state.
-        return found or self._repeating_columns()
+        return [*found, *self._unnamed_positions(found, [time, *([trial] if trial else [])])]
 
     def states(self, time: Variable, positions: list[Variable]) -> list[Variable]:
         numeric = [column for column in self.free if column.numeric]
@@ -117,14 +123,12 @@ class _Table:
                 f"{listed(c.title for c in (time, *positions))}; name it with --var."
             )
         if len(numeric) > 1:
-            numeric = [c for c in numeric if self.varies(c)] or numeric
+            many = [c for c in numeric if self.varies(c) and self.distinct(c) >= FEWEST_POINTS]
+            numeric = many or numeric
         if len(numeric) > 1:
             keys = ([time], positions)
             numeric = [c for c in numeric if not any(_follows(c, k) for k in keys)] or numeric
         return choice.inferred_states(numeric, self.options)
-
-    def _stateless(self) -> bool:
-        return self.options.var is None
 
     def _flagged_positions(self, time: Variable) -> list[Variable]:
         found = []
@@ -136,16 +140,28 @@ class _Table:
                 found.append((columns or choice.required(self.free, name, "--axes"))[0])
         return found
 
-    def _repeating_columns(self) -> list[Variable]:
+    def _unnamed_positions(self, found: list[Variable], keys: list[Variable]) -> list[Variable]:
         """With no telling name, a position is a column whose values come back in every frame."""
-        found = [column for column in self.free if column.numeric and _is_gridded(column)]
-        if not found or (len(found) == len(self.free) and self._stateless()):
+        rest = [column for column in self.free if column.numeric and column not in found]
+        if found and len(rest) < (1 if self.options.var else 2):
+            return []
+        more = [
+            column for column in rest if _is_gridded(column) and not _follows(column, keys + found)
+        ]
+        if found:  # Beside a named position, whole numbers could as well count the trials.
+            more = [c for c in more if c.role[0] or np.any(c.values().real % 1)]
+        elif not more or (more == rest and not self.options.var):
             raise InputError(
                 f"it is not clear which of {listed(c.title for c in self.free)} is a position; "
                 "name the coordinate columns, as in --axes t,x,y."
             )
-        self.log.warn(f"Taken as positions: {listed(c.title for c in found)}; if not, give --axes.")
-        return found
+        if more:
+            self.log.warn(f"Taken as positions: {listed(c.title for c in more)}; see --axes.")
+        return more
+
+
+def _holds_dates(column: Variable) -> bool:
+    return not column.numeric and MOMENT.match(str(column.values().flat[0])) is not None
 
 
 def _counts_rows(column: Variable, distinct: int) -> bool:
@@ -156,7 +172,10 @@ def _counts_rows(column: Variable, distinct: int) -> bool:
 
 
 def _is_gridded(column: Variable) -> bool:
-    counts = np.bincount(labels_of(column))
+    try:
+        counts = np.bincount(labels_of(column))
+    except InputError:
+        return False
     typical = np.median(counts)
     return bool(len(counts) >= FEWEST_POINTS and FEWEST_FRAMES <= typical >= 0.8 * counts.max())
 
@@ -166,7 +185,7 @@ def _follows(column: Variable, keys: Sequence[Variable]) -> bool:
     import pandas
 
     rows = pandas.DataFrame(dict(enumerate(map(labels_of, (column, *keys))))).drop_duplicates()
-    return len(rows) < column.size and not rows.drop(columns=0).duplicated().any()
+    return not rows.drop(columns=0).duplicated().any()
 
 
 def _with_clock_joined(columns: list[Variable], log: Log) -> list[Variable]:

@@ -29,6 +29,8 @@ def open_file(path: Path, options: ReadOptions, log: Log) -> Iterator[list[Varia
     reader = next((reader for reader in READERS if reader.recognises(head)), None)
     if reader is None or (isinstance(reader, Text) and path.suffix.lower() in BINARY_SUFFIXES):
         raise InputError(_why_unreadable(path, head))
+    if isinstance(reader, Hdf5) and path.suffix.lower() == ".mat":
+        reader = Matlab73()  # Some writers leave out MATLAB's header, but keep its axis order.
     with ExitStack() as stack:
         with damage_reported(f"this {reader.name} file"):
             variables = stack.enter_context(reader.open(path, options, log))

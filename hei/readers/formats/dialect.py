@@ -9,6 +9,7 @@ from itertools import pairwise, zip_longest
 
 from hei.errors import InputError
 from hei.readers import cells, names, units
+from hei.readers.dates import MOMENT
 from hei.readers.limits import FEWEST_POINTS
 from hei.readers.log import Log, counted
 from hei.readers.options import ReadOptions
@@ -19,7 +20,7 @@ MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
-MOMENT = re.compile(r"\d+[-/.: ]+(\d+|[A-Za-z]{3,9})[-/.: ,]+\d+|\d+:\d\d|[A-Za-z]{3,9} \d+, \d{4}")
+OPEN_CELL = re.compile(r'(^|[,;\t])"[^"]*$')
 VOTING_ROWS = 50
 
 
@@ -50,12 +51,17 @@ def encoding_of(head: bytes) -> str:
 
 
 def sniff(lines: list[str], options: ReadOptions, log: Log) -> Dialect:
+    lines = _with_quotes_closed(lines)
     delimiter = max(DELIMITERS, key=lambda delimiter: _merit(lines, delimiter))
     rows = [split(line, delimiter) for line in lines]
     columns = _value_columns(rows)
     start = next((at for at, row in enumerate(rows) if _is_data(row, columns)), None)
     if start is None:
         raise InputError("this text holds no table of numbers; give rows such as t,x,u.")
+    # Below a row that plainly names the coordinates, a row with a bad cell is data too.
+    if header := [at for at in range(start) if _is_named(rows[at])]:
+        below = range(header[-1] + 1, start)
+        start = next((at for at in below if sum(map(is_value, rows[at])) > 1), start)
     above = [line.lstrip("#% ") for line in lines[:start] if line.strip(f"#%-=\"' {delimiter}")]
     labels, used = _header([split(line, delimiter) for line in above], len(columns))
     if len(above) > used:
@@ -68,7 +74,7 @@ def sniff(lines: list[str], options: ReadOptions, log: Log) -> Dialect:
 
 
 def is_value(cell: str) -> bool:
-    return cells.is_number(cell) or MOMENT.match(cell) is not None
+    return cells.is_meant_as_number(cell) or MOMENT.match(cell) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -77,6 +83,20 @@ def split(line: str, delimiter: str) -> list[str]:
         return [cells.trimmed(cell.strip('"')) for cell in found]
     row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cells.trimmed(cell) for cell in row]
+
+
+def _with_quotes_closed(lines: list[str]) -> list[str]:
+    """A quoted cell may hold a line break. Its row moves to its first line, leaving blanks."""
+    closed = list(lines)
+    opened = None
+    for at, line in enumerate(lines):
+        if opened is not None and at == opened[1] + 1 and '"' in line:
+            closed[opened[0]] += f" {line}"
+            closed[at] = ""
+            opened = (opened[0], at) if closed[opened[0]].count('"') % 2 else None
+        else:
+            opened = (at, at) if line.count('"') % 2 and OPEN_CELL.search(line) else None
+    return closed
 
 
 def _merit(lines: list[str], delimiter: str) -> tuple[bool, float]:
@@ -127,7 +147,11 @@ def _header(above: list[list[str]], columns: int) -> tuple[tuple[str, ...], int]
     if not (at and len(above[at - 1]) >= columns and _is_units(above[at])):
         return tuple(above[at]), 1
     pairs = zip_longest(above[at - 1], above[at], fillvalue="")
-    return tuple(f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs), 2
+    return tuple(_with_unit(name, unit.strip("()[]")) for name, unit in pairs), 2
+
+
+def _with_unit(label: str, unit: str) -> str:
+    return f"{names.split_unit(label)[0]} ({unit})" if unit else label
 
 
 def _is_named(row: list[str]) -> bool:

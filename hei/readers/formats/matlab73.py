@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hei.readers.formats.cf import text_of
-from hei.readers.formats.hdf5 import datasets, is_self_contained, read_numbers
+from hei.readers.formats.hdf5 import SIGNATURE, datasets, is_self_contained, read_numbers
 from hei.readers.formats.matlab import NUMERIC_CLASSES, unreadable_class
 from hei.readers.log import Log
 from hei.readers.options import ReadOptions
@@ -20,7 +20,7 @@ class Matlab73:
     name = "MATLAB 7.3"
 
     def recognises(self, head: bytes) -> bool:
-        return head.startswith(b"MATLAB 7.3")
+        return head.startswith(b"MATLAB") and head.startswith(SIGNATURE, 512)
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:

@@ -76,8 +76,14 @@ def test_matlab_keeps_its_own_axis_order(write, path):
     t = T[:10]
     u = files.wave(t)
     write(path, {"t": t, "x": X[:, None], "usol": u.T + 1e-9j})
-    assert "--axes t,x or --axes x,t" in refusal(path)
+    assert "--axes x,t or --axes t,x" in refusal(path)
     assert "negligible imaginary" in told(assert_reads(path, u, t, axes="x,t"))
+
+
+def test_a_mat_file_without_matlabs_header_is_still_reversed(tmp_path):
+    u = files.wave(T, X, X + 3)
+    path = files.write_hdf5(tmp_path / "a.mat", {"t": T, "x": X, "y": X + 3, "u": u.T})
+    assert_reads(path, u, T, (X, X + 3))
 
 
 def test_matlab_structs_cells_and_struct_arrays(path):

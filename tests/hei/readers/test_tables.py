@@ -54,6 +54,12 @@ SPELLINGS = {
     "blank rows": PLAIN.replace("\n", "\n\n,,\n"),
     "trailing delimiters": PLAIN.replace("\n", ",\n"),
     "units row": "t,x,u\ns,mm,K\n" + BODY,
+    "units twice": "t (s),x (mm),u\n(s),(mm),(K)\n" + BODY,
+    "full-width digits": PLAIN.replace("-1.0", "－１．０"),
+    "durations": rows().assign(t=lambda r: pd.to_timedelta(r.t, "s")).to_csv(index=False),
+    "the Agent's names": "measurement_time,sensor_position_1,sensor_reading\n" + BODY,
+    "line breaks in headers": '"t\n(s)","x\n(mm)",u\n' + BODY,
+    "uncertainty": rows().assign(u_std=lambda r: r.u**2).to_csv(index=False),
     "capitals": "T,X,U\n" + BODY,
     "words": "Elapsed time [s],Position / mm,Temperature (°C)\n" + BODY,
     "footer": PLAIN + "\nExported by the logger\n",
@@ -174,6 +180,27 @@ def test_day_or_month_first_is_a_question_only_where_it_matters(saved):
     assert_reads(saved(dated("%m/%d/%Y %H:%M", "2024-02-11", "D")), U, T * 86400)
 
 
+def test_dates_that_look_like_numbers_or_have_no_telling_name(saved):
+    assert_reads(saved(dated("%Y%m%d%H%M", "2024-01-31 23:00", "h")), U, T * 3600)
+    assert_reads(saved(dated("%Y-%m-%d %H:%M:%S.%f").rename(columns={"t": "recorded at"})))
+    assert_reads(rows().assign(t=lambda r: pd.to_datetime(r.t, unit="s", utc=True)))
+
+
+def test_a_position_with_no_telling_name(saved):
+    reading = assert_reads(saved(rows(U3, t=T, x=X, height=Y)), U3, T, (X, Y))
+    assert "Taken as positions: 'height'" in reading.warnings[0]
+    assert "--trial" in refusal(saved(rows(U3, t=T, x=X, mouse=np.arange(9))), var="u")
+
+
+def test_a_spreadsheets_day_numbers(saved):
+    table = rows().assign(t=lambda r: r.t + 45000).rename(columns={"t": "Date"})
+    assert_reads(saved(table), U, T * 86400)
+
+
+def test_a_bad_cell_does_not_make_the_first_row_a_header(saved):
+    assert "line 2 has 'about 0.0'" in refusal(saved("t,x,u\nabout " + BODY))
+
+
 def test_date_and_time_in_two_columns(saved):
     table = dated("%H:%M:%S.%f", "2024-02-01 23:59:59").rename(columns={"t": "Time"})
     assert "midnight" in refusal(saved(table))
@@ -250,6 +277,17 @@ def test_a_column_for_each_frame(saved):
     table = rows(U3, t=T, x=X, y=Y).pivot(index=["x", "y"], columns="t", values="u")
     text = "% Model: plate\n% " + table.add_prefix("u (K) @ t=").to_csv()
     assert_reads(saved(text), U3, T, (X, Y))
+
+
+def test_too_few_probes_and_numbered_states(saved):
+    table = pd.DataFrame(U[:, :3], index=pd.Index(T, name="t")).add_prefix("x=")
+    assert "needs at least 9" in refusal(saved(table, index=True))
+    assert_reads(saved(rows().assign(**{f"u{k}": k * U.ravel() for k in range(6)})), var="u1")
+
+
+def test_brackets_are_not_taken_for_a_minus_sign(saved):
+    table = rows().map(lambda value: f"({-value})" if value < 0 else value)
+    assert "line 2 has '(1.0)'" in refusal(saved(table))
 
 
 def test_numbered_probes_need_their_spacing(saved):

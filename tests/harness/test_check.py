@@ -1,0 +1,53 @@
+import json
+
+import numpy as np
+import pytest
+
+from harness.cli import main
+from tests.support.data_files import rows, wave
+
+T, X = np.linspace(0, 4, 41), np.linspace(0, 6, 61)
+
+
+@pytest.fixture
+def table(tmp_path):
+    """A dropped frame, a dead probe, and noise of 0.02."""
+    u = wave(T, X) + np.random.default_rng(0).normal(0, 0.02, (41, 61))
+    u[:, 30] = np.nan
+    saved = rows(np.delete(u, 20, axis=0), **{"t (s)": np.delete(T, 20), "x (mm)": X})
+    saved.rename(columns={"u": "[red]dye level"}).to_csv(tmp_path / "a.csv", index=False)
+    return str(tmp_path / "a.csv")
+
+
+def test_json_says_what_was_read(table, capsys):
+    assert main(["check", table, "--json"]) == 0
+    record = json.loads(capsys.readouterr().out)
+    (trial,) = record["trials"]
+    assert record["file_names"] == {"red_dye_level": "[red]dye level"}
+    assert record["units"] == {"t": "s", "x": "mm"}
+    assert (trial["shape"], trial["unmeasured_points"]) == ([40, 61], 1)
+    assert trial["axes"]["t"]["gaps"] == [pytest.approx([1.9, 2.1])]
+    assert trial["axes"]["x"]["even"] and trial["axes"]["x"]["step"] == pytest.approx(0.1)
+    assert trial["noise"] == pytest.approx(0.02, rel=0.15)
+    assert "one trial" in record["warnings"][0]
+
+
+def test_the_terminal_shows_gaps_noise_and_names_as_plain_text(table, capsys):
+    assert main(["check", table]) == 0
+    shown = capsys.readouterr().out
+    for text in ("40 frames of 61 points", "with 1 gap", "Estimated noise", "'[red]dye level'"):
+        assert text in shown
+
+
+def test_a_question_is_one_line_and_its_flag_settles_it(tmp_path, capsys):
+    np.savez(path := tmp_path / "a.npz", t=T, x=X[:41], u=wave(T, X[:41]))
+    assert main(["check", str(path), "--json"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "--axes t,x" in line
+    assert main(["check", str(path), "--axes", "t,x"]) == 0
+
+
+def test_a_case_is_checked_like_data(capsys):
+    assert main(["check", "burgers", "--noise", "0.1", "--json"]) == 0
+    trials = json.loads(capsys.readouterr().out)["trials"]
+    assert [trial["relative_noise"] for trial in trials] == pytest.approx([0.1, 0.1], rel=0.15)
