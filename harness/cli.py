@@ -15,8 +15,10 @@ import typer
 from harness import commands, terminal
 from harness.errors import HarnessError
 from hei.errors import HeiError
+from sandbox import SandboxError
 
 FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -34,6 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.note("Error: " + " ".join(sentence.split()), "red")
         if "--json" in words:
             terminal.print_json({"format": "her-pde/error@1", "status": "error", "error": sentence})
+    if code == _INTERRUPTED:
+        terminal.note("Interrupted.", "red")
+        return 1
     return code if isinstance(code, int) else 0
 
 
@@ -53,8 +58,6 @@ def application() -> typer.Typer:
 
 def explain(error: Exception) -> tuple[int, str]:
     """The exit code and the one sentence for whatever a command raised."""
-    from sandbox import SandboxError
-
     if hasattr(error, "format_message"):
         # A usage error, whose class lives in click or in typer according to the release.
         command = getattr(getattr(error, "ctx", None), "command_path", "harness")

@@ -1,5 +1,7 @@
 """`run` and `score` as plain functions. They print nothing, and raise on bad input."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -120,7 +122,6 @@ def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
 
 def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Experiment:
     case = problem.case
-    sources = [path for path in (case.data.files if case.data else ()) if path.is_file()]
     common = {
         "name": case.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -133,11 +134,18 @@ def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Ex
         "seed": case.seed,
         "noise": case.noise,
         "case": case.record(),
-        "source_hashes": {str(path): sha256(path) for path in sources},
+        "source_hashes": _source_hashes(case.data.files if case.data else ()),
         "notes": problem.notes,
         "warnings": problem.warnings,
     }
     return Experiment(Setup.model_validate(common | particulars), problem.trials, problem.truth)
+
+
+def _source_hashes(paths: Sequence[Path]) -> dict[str, str]:
+    """By as much of each path as tells the files apart."""
+    sources = [path.absolute() for path in paths if path.is_file()]
+    root = os.path.commonpath([path.parent for path in sources]) if sources else ""
+    return {path.relative_to(root).as_posix(): sha256(path) for path in sources}
 
 
 def _record(

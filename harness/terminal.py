@@ -2,7 +2,6 @@
 
 import json
 import sys
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,16 +10,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+import sandbox
+
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
-def inert(text: object) -> str:
-    """The text with every control, direction or surrogate character spelled out."""
-    return "".join(
-        ascii(c)[1:-1] if c not in "\n\t" and unicodedata.category(c) in {"Cc", "Cf", "Cs"} else c
-        for c in str(text)
-    )
+def inert(value: object) -> str:
+    return sandbox.inert(str(value))
 
 
 def plain(text: object, style: str = "") -> Text:

@@ -2,7 +2,10 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from numpy.linalg import LinAlgError
 
 from harness.controller.admission import admits_action
 from harness.controller.ledger import Ledger
@@ -10,7 +13,9 @@ from harness.controller.phases import PHASE_TITLES
 from harness.record.events import Exported, Refused, Scored, Submitted
 from hei.actions import ORDERS, RECORD_FORMAT, Desk
 from hei.columns import Columns
-from hei.evaluation import Evaluator, Json
+from hei.errors import NumericalError
+from hei.evaluation import Evaluator, Json, Score
+from hei.language import Law
 from sandbox import Reply, Request
 
 USAGE = {
@@ -43,7 +48,7 @@ class PdeService:
         self._history = ledger.history
         self._evidence: dict[str, bytes] = {}
         self._desk = Desk(
-            evaluator,
+            _Guarded(evaluator),
             columns,
             wide=wide,
             budget=budget,
@@ -127,6 +132,33 @@ class PdeService:
         if record["ok"] and not (earlier and earlier.id == candidate_id):
             self._ledger.record(Submitted(candidate_id))
         return record
+
+
+class _Guarded:
+    """A law that trips the evaluator is a failed candidate, not the end of a paid run."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+
+    def score(self, law: Law) -> Score:
+        with _faults_as_failures():
+            return self._evaluator.score(law)
+
+    def evidence(self, law: Law) -> Json:
+        with _faults_as_failures():
+            return self._evaluator.evidence(law)
+
+
+@contextmanager
+def _faults_as_failures() -> Iterator[None]:
+    try:
+        yield
+    except (NumericalError, ArithmeticError, LinAlgError):
+        raise
+    except Exception as error:
+        # Only the type is passed on: the text might hold a path of the host.
+        problem = f"The evaluator met a fault of its own on this law ({type(error).__name__})."
+        raise NumericalError("evaluator_fault", problem) from error
 
 
 def _evidence_path(candidate_id: str) -> str:

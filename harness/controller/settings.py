@@ -14,11 +14,11 @@ class ControllerSettings(BaseModel):
     turns: int = Field(default=36, ge=1)
     """Turns of both phases together. The selection turns come on top."""
     evaluations: int = Field(default=96, ge=1)
-    wall_seconds: float = Field(default=4 * 3600, gt=0)
+    wall_seconds: float = Field(default=4 * 3600.0, gt=0)
     selection_turns: int = Field(default=2, ge=1)
     reminder_turns: int = Field(default=2, ge=1)
     """Phase II turns without a new score, after which the Agent is reminded."""
-    command_seconds: float = Field(default=120, gt=0)
+    command_seconds: float = Field(default=120.0, gt=0)
     """For one command, not counting the time that it waits for `pde`."""
     output_bytes: int = Field(default=32_000, ge=1000)
     """Of one command's output, the Agent gets this much: the head and the tail."""

@@ -99,10 +99,10 @@ def _rows(index: int, trial: Trial) -> bytes:
     np.random.RandomState(index).shuffle(cells)
     time, *positions = np.meshgrid(trial.times, *trial.axes, indexing="ij", sparse=True)
     grids = [*positions, time, trial.state, *(trial.inputs[name] for name in trial.columns.inputs)]
-    columns = {
-        name: np.broadcast_to(grid, trial.state.shape).ravel()[cells]
+    columns = (
+        (name, np.broadcast_to(grid, trial.state.shape).ravel()[cells])
         for name, grid in zip(trial.columns.names, grids, strict=True)
-    }
+    )
     file = io.BytesIO()
     pack_arrays(file, columns, ROWS_FORMAT)
     return file.getvalue()

@@ -5,7 +5,7 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -81,21 +81,21 @@ def read_json(path: Path, format: str) -> Json:
     return record
 
 
-def pack_arrays(file: IO[bytes], arrays: Arrays, format: str) -> None:
+def pack_arrays(file: IO[bytes], arrays: Iterable[tuple[str, NDArray[Any]]], format: str) -> None:
     """An NPZ file with no time stamps, and with its version as the archive's comment.
 
     Unlike `np.savez`, this takes any name for an array, `file` too.
     """
     with zipfile.ZipFile(file, "w") as archive:
         archive.comment = format.encode()
-        for name, values in arrays.items():
+        for name, values in arrays:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(values, order="C"), allow_pickle=False)
 
 
 def write_arrays(path: Path, arrays: Arrays, format: str) -> None:
     with replacing(path) as file:
-        pack_arrays(file, arrays, format)
+        pack_arrays(file, arrays.items(), format)
 
 
 def read_arrays(path: Path, format: str) -> Arrays:

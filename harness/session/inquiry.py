@@ -17,7 +17,7 @@ from harness.session.endings import final
 from harness.session.progress import Progress
 from hei import protocols
 from hei.columns import Columns
-from hei.errors import NumericalError
+from hei.errors import HeiError
 from hei.evaluation import Audit
 from hei.language import HEADER, canonical, parse, rename
 from hei.split import visible
@@ -98,8 +98,8 @@ class Inquiry:
                 audit = protocols.audit(
                     protocol, chosen.law, self._trials, settings, others, self._evaluator
                 )
-        except NumericalError as error:
-            return final("audit_failed", in_own_names(error.message, columns)), None
+        except HeiError as error:
+            return final("audit_failed", in_own_names(str(error), columns)), None
         return ending, _renamed(audit, columns)
 
 

@@ -5,7 +5,6 @@ from typing import Self
 from rich.console import Group
 from rich.live import Live
 from rich.spinner import Spinner
-from rich.text import Text
 
 from harness import terminal
 from harness.controller.phases import PHASE_TITLES, Phase
@@ -47,8 +46,7 @@ class LiveProgress(Progress):
         where, best = _where(setup, history), _best(setup, history)
         if self._redraws:
             self._spinner.update(text=terminal.plain(where, "bold"))
-            line = Text(terminal.inert(f"  {best}"), no_wrap=True, overflow="ellipsis")
-            self._live.update(Group(self._spinner, line))
+            self._live.update(Group(self._spinner, terminal.plain(f"  {best}")))
             return
         last, at = history.events[-1], history.position
         between_turns = isinstance(last, Said) and at.turn and not history.unanswered

@@ -72,6 +72,13 @@ def test_the_phase_is_the_hosts(desk):
     assert ledger.history.submitted.id == "c001"
 
 
+def test_a_fault_in_the_evaluator_fails_the_candidate_and_not_the_run(desk, monkeypatch):
+    monkeypatch.setattr("hei.paper.PaperEvaluator.score", lambda *_: {}["/a/host/path"])
+    record = desk[0]("score", "a", a=DRIFT).record
+    assert (record["status"], record["error"]["code"]) == ("failed", "evaluator_fault")
+    assert "host" not in record["error"]["message"]
+
+
 def test_invalid_candidates_are_recorded_within_bounds(desk):
     pde, ledger = desk
     for number in range(100):

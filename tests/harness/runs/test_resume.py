@@ -1,0 +1,196 @@
+import errno
+import itertools
+import json
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from harness.agents.model import ModelAgent
+from harness.cli import main
+from harness.errors import HarnessError
+from harness.record import Run
+from harness.record.events import Said
+from harness.record.folder import locked
+from harness.replay import replay_run
+from harness.resume import resume_run
+from harness.runner import RunOptions, run_problem
+from tests.support.runs import (
+    BOTH_PHASES,
+    edit,
+    live_until_killed,
+    options,
+    outputs,
+    small_problem,
+)
+from tests.support.servers import MockDeepSeek, error
+
+LOCAL = RunOptions(sandbox="local", report=False)
+
+
+def assert_same_run(run, reference):
+    assert run.evaluations == reference.evaluations
+    assert run.workspace(1) == reference.workspace(1)
+    assert run.workspace(2) == reference.workspace(2)
+    assert [m.tool_calls for m in run.history.replies] == [
+        m.tool_calls for m in reference.history.replies
+    ]
+    assert len(run.history.conversation) == len(reference.history.conversation)
+    for key in ("status", "law", "search_error", "sealed_error", "turns"):
+        assert run.result[key] == reference.result[key]
+
+
+def cut(folder, lines, torn=b""):
+    """Leave the folder as a crash would, after so many lines of the transcript."""
+    transcript = folder / "transcript.jsonl"
+    kept = b"".join(transcript.read_bytes().splitlines(keepends=True)[:lines])
+    transcript.write_bytes(kept + torn)
+    for name in ("result.json", "archive.json", "fields.npz", "audit.npz"):
+        (folder / name).unlink()
+    return kept
+
+
+def test_a_run_killed_at_every_line_loses_nothing_and_pays_once(scripted_run, tmp_path):
+    processes = multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload(["tests.support.runs", "harness.agents.model.transport"])
+    points = []
+    for (number, event), early in zip(
+        enumerate(scripted_run.events), itertools.cycle(["before", "during"])
+    ):
+        # A reply that is still on its way to the disk is the one thing that must be asked again.
+        is_reply = isinstance(event, Said) and event.message.role == "assistant"
+        points += [(number, moment) for moment in ([] if is_reply else [early]) + ["after"]]
+    assert len(points) > 30
+    with MockDeepSeek(BOTH_PHASES) as server:
+        for point in points:
+            life = processes.Process(
+                target=live_until_killed, args=(tmp_path, options(server), *point)
+            )
+            life.start()
+            life.join()
+            assert life.exitcode == -signal.SIGKILL, point
+        resume_run(tmp_path, options(server))
+    run = Run(tmp_path)
+    assert len(server.requests) == len(BOTH_PHASES)
+    assert server.refusals == []
+    assert_same_run(run, scripted_run)
+    assert run.workspace(1)["work/notes.txt"] == b"once\ntwice\n"
+    assert ".npz" not in outputs(run)[4]
+    assert replay_run(tmp_path)["status"] == "matched"
+
+
+def test_a_final_model_error_has_a_name_and_can_be_resumed(scripted_run, tmp_path):
+    with MockDeepSeek(BOTH_PHASES, faults=[None] * 4 + [error(402)]) as server:
+        stopped = run_problem(small_problem(), options(server), tmp_path)
+        assert (stopped["status"], stopped["law"], stopped["turns"]) == (
+            "model_no_balance",
+            None,
+            4,
+        )
+        assert replay_run(tmp_path)["status"] == "matched"
+        assert resume_run(tmp_path, RunOptions(report=False))["status"] == "submitted"
+        assert resume_run(tmp_path, RunOptions(report=False)) == Run(tmp_path).result
+    assert len(server.requests) == len(BOTH_PHASES) + 1
+    assert_same_run(Run(tmp_path), scripted_run)
+
+
+def test_an_interrupt_is_an_ending_with_exit_code_one(isolation, tmp_path, monkeypatch, capsys):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(ModelAgent, "reply", interrupt)
+    small_problem().case.save(case := tmp_path / "case.yaml")
+    with MockDeepSeek() as server:
+        flags = ["--base-url", server.url, "--sandbox", "bubblewrap", "--json"]
+        assert main(["run", str(case), "--out", str(tmp_path / "run"), *flags]) == 1
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["status"] == "interrupted"
+    assert "harness resume" in printed.err
+
+
+def test_a_reply_that_meets_a_full_disk_is_not_paid_for_again(scripted_run, tmp_path, monkeypatch):
+    """The disk fills as the fourth reply arrives, and only the reserve makes room."""
+    write = os.pwrite
+
+    def filling(file, data, offset):
+        if len(server.requests) == 4 and (tmp_path / ".reserve").exists():
+            write(file, data[:10], offset)
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(file, data, offset)
+
+    with MockDeepSeek(BOTH_PHASES) as server:
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "pwrite", filling)
+            assert run_problem(small_problem(), options(server), tmp_path)["status"] == "disk_full"
+        resume_run(tmp_path, options(server))
+    assert len(server.requests) == len(BOTH_PHASES)
+    assert_same_run(Run(tmp_path), scripted_run)
+
+
+FILL_A_REAL_DISK = """
+import shutil, sys
+from pathlib import Path
+from harness.runner import RunOptions, run_problem
+from harness.session.progress import Progress
+from tests.support.runs import small_problem
+
+disk = Path(sys.argv[1])
+
+class Filler(Progress):
+    def update(self, setup, history):
+        if len(history.archive) == 1:
+            with open(disk / "filler", "ab", buffering=0) as filler:
+                filler.write(bytes(2**23))
+
+options = RunOptions("builtin", "paper", "local", report=False)
+run_problem(small_problem(gate_turn=6, turns=12), options, disk / "run", Filler())
+shutil.copytree(disk / "run", sys.argv[2])
+"""
+
+
+def test_a_real_full_disk_stops_the_run_and_loses_nothing(isolation, builtin_run, tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    small_disk = ["bwrap", "--dev-bind", "/", "/", "--size", str(2**22), "--tmpfs", disk]
+    script = [sys.executable, "-c", FILL_A_REAL_DISK, disk, tmp_path / "run"]
+    subprocess.run([*small_disk, *script], check=True)
+    assert Run(tmp_path / "run").result["status"] == "disk_full"
+    resume_run(tmp_path / "run", RunOptions(sandbox="bubblewrap", report=False))
+    assert_same_run(Run(tmp_path / "run"), builtin_run)
+
+
+def test_without_isolation_the_record_is_kept_but_none_of_it_is_run(builtin_run, copy_of, tmp_path):
+    folder, mark = copy_of(builtin_run), tmp_path / "mark"
+    kept = cut(folder, 12, torn=b'{"event": "mess')
+    (folder / "workspace/phase-1/numpy.py").write_text(f"open({str(mark)!r}, 'w')")
+    resume_run(folder, LOCAL)
+    assert (folder / "transcript.jsonl").read_bytes().startswith(kept)
+    assert not mark.exists()
+    assert_same_run(Run(folder), builtin_run)
+
+
+def test_a_record_that_only_claims_to_be_builtin_is_not_run_locally(builtin_run, copy_of, tmp_path):
+    folder, mark = copy_of(builtin_run), tmp_path / "mark"
+    cut(folder, 4)
+    edit(folder / "transcript.jsonl", "cat data/metadata.json", f"touch {mark}")
+    assert resume_run(folder, LOCAL)["status"] == "diverged"
+    assert not mark.exists()
+
+
+def test_a_models_run_is_never_resumed_without_isolation(scripted_run, copy_of, capsys):
+    cut(folder := copy_of(scripted_run), 4)
+    assert main(["resume", str(folder), "--sandbox", "local"]) == 2
+    assert "no isolation" in capsys.readouterr().err
+
+
+def test_an_interrupted_score_is_finished(scored_run, copy_of):
+    cut(folder := copy_of(scored_run), 2)
+    assert resume_run(folder, LOCAL)["sealed_error"] == scored_run.result["sealed_error"]
+
+
+def test_two_processes_cannot_write_one_run(scored_run, copy_of):
+    cut(folder := copy_of(scored_run), 2)
+    with locked(folder), pytest.raises(HarnessError, match="Another process"):
+        resume_run(folder, LOCAL)
