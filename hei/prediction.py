@@ -33,10 +33,9 @@ def predict(
     given = _grid_of(initial, audit, recorded)
     kept = {name: _with_fields(name, given[name], audit, recorded) for name in columns.positions}
     grid = {name: given[name][kept[name]] for name in columns.positions}
-    shape = (len(clock), *map(len, given.values()))
 
     def frames(values: ArrayLike, what: str) -> Array:
-        return _broadcast(values, (columns.time, *given), shape, what)[:, *kept.values()]
+        return _broadcast(values, {columns.time: clock, **given}, what)[:, *kept.values()]
 
     values = forecast(
         audit.law,
@@ -45,7 +44,7 @@ def predict(
         frames(initial, "initial")[0],
         clock,
         measured=None if isinstance(boundary, str) else frames(boundary, "boundary"),
-        inputs={name: frames(values, name) for name, values in inputs.items()},
+        inputs={name: frames(known, name) for name, known in inputs.items()},
         boundary=boundary if isinstance(boundary, str) else "held",
     )
     coords = {columns.time: clock, **grid}
@@ -108,9 +107,13 @@ def _with_fields(name: str, points: Array, audit: Audit, recorded: Grid) -> slic
     return slice(start, stop)
 
 
-def _broadcast(
-    values: ArrayLike, dims: tuple[str, ...], shape: tuple[int, ...], what: str
-) -> Array:
+def _broadcast(values: ArrayLike, grid: Grid, what: str) -> Array:
+    dims, shape = tuple(grid), tuple(map(len, grid.values()))
+    if isinstance(values, xr.DataArray):
+        for name in grid.keys() & values.indexes.keys():
+            own, wanted = _numbers(values[name].values, name), grid[name]
+            if own.shape != wanted.shape or abs(own - wanted).max() > _ROUNDING * np.ptp(wanted):
+                raise InputError(f"`{what}` must have the forecast's coordinates along {name}.")
     try:
         if isinstance(values, xr.DataArray):
             values = values.variable.set_dims(dims).values

@@ -7,8 +7,8 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from harness.terminal import inert
 from hei.display.mathml import mathml, mathml_of
+from sandbox import inert
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -19,7 +19,7 @@ def render(template: Path, **values: object) -> str:
         loader=FileSystemLoader([template.parent, TEMPLATES]),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=lambda value: value if isinstance(value, Markup) else inert(value),
+        finalize=lambda value: value if isinstance(value, Markup) else inert(str(value)),
         trim_blocks=True,
         lstrip_blocks=True,
     )

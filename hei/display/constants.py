@@ -29,7 +29,7 @@ def with_constants(audit: Audit) -> Law:
 def _substituted(node: Node, values: Mapping[str, float]) -> Node:
     match node:
         case Field() if node.name in values:
-            number = Number(float(f"{abs(values[node.name]):.4g}"))
+            number = _rounded(abs(values[node.name]))
             return Negate(number) if values[node.name] < 0 else number
         case Binary(operator, left, right):
             return _hoisted(
@@ -40,6 +40,11 @@ def _substituted(node: Node, values: Mapping[str, float]) -> Node:
         case Call(_, operand) | Derivative(operand, _):
             return replace(node, operand=_substituted(operand, values))
     return node
+
+
+def _rounded(value: float) -> Number:
+    rounded = float(f"{value:.4g}")
+    return Number(int(rounded) if rounded.is_integer() and rounded < 1e15 else rounded)
 
 
 def _negated(node: Node) -> Node:
