@@ -25,13 +25,14 @@ class Idea(NamedTuple):
 
 def pressing(notes: Notebook) -> Iterator[Idea]:
     """What must be settled before a law can be submitted."""
+    yield from _because(notes.survey.contenders, "where a search of the survey ended")
     yield from _surveyed(notes, CLOSE, count=4)
     parent = notes.leader
     if parent is None:
         yield from independent(notes)
     elif notes.words.wide:
         yield from _hinted(notes, parent)
-        if parent != next(iter(notes.survey.behind), None):
+        if (parent,) != notes.survey.contenders:
             yield from _rearranged(notes, parent)
         yield from _widened(notes, parent)
         yield from _extended(notes, parent, count=1)
@@ -73,8 +74,8 @@ def _surveyed(notes: Notebook, within: float, count: int) -> Iterator[Idea]:
 def _hinted(notes: Notebook, parent: Law) -> Iterator[Idea]:
     hints, source = notes.hints.get(parent, {}), notes.identifier(parent)
     terms = {f"C{index}": term for index, term in enumerate(parent)}
-    for name, hint in hints.get("fields", {}).items():
-        term = terms[name]
+    for name in sorted(terms.keys() & hints.keys()):
+        term, hint = terms[name], hints[name]
         if hint["zero"] and len(parent) > 1:
             yield Idea(edits.replaced(parent, term), f"{name} of {source} looks zero")
         elif term.support:
@@ -83,7 +84,7 @@ def _hinted(notes: Notebook, parent: Law) -> Iterator[Idea]:
             narrower = edits.replaced(parent, term, Term(term.operator, tuple(sorted(axes))))
             yield Idea(narrower, f"{name} of {source} seems to vary along fewer axes")
     for pair in hints.get("proportional", []):
-        a, b = (terms[name] for name in pair["fields"])
+        b, a = (terms[name] for name in pair["fields"])
         ratio, reason = pair["ratio"], f"{' and '.join(pair['fields'])} of {source} look alike"
         if ratio and 0.7 < abs(ratio) < 1.4 and edits.may_share(a, b):
             yield Idea(edits.tied(parent, a, b, ratio / abs(ratio)), reason)

@@ -20,6 +20,8 @@ class Survey:
 
     behind: dict[Law, float] = field(default_factory=dict)
     """Nats by which each listed law trails the first."""
+    contenders: tuple[Law, ...] = ()
+    """Where searches from different starts ended. The survey cannot rank these."""
     additions: tuple[Term, ...] = ()
     """Terms that came nearest to joining the first law."""
     alternatives: tuple[Law, ...] = ()
@@ -29,6 +31,7 @@ class Survey:
     def from_json(cls, record: Json) -> "Survey":
         return cls(
             behind={law_from_json(terms): nats for terms, nats in record["laws"]},
+            contenders=tuple(map(law_from_json, record["contenders"])),
             additions=law_from_json(record["additions"]),
             alternatives=tuple(map(law_from_json, record["alternatives"])),
         )
@@ -63,5 +66,5 @@ class Notebook:
         if record.get("log_evidence") is not None:
             return float(record["log_evidence"]) - price(law)
         unlisted = max(self.survey.behind.values(), default=0.0) + UNLISTED + price(law)
-        behind = self.survey.behind.get(law, unlisted)
+        behind = 0.0 if law in self.survey.contenders else self.survey.behind.get(law, unlisted)
         return -behind - NATS_PER_LOG_ERROR * log(record["search_error"] + 1e-6)

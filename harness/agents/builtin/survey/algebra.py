@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from .terms import Axes, Law, Piece, Term, operator, piece, term_order
+from .terms import Axes, Law, Operator, Piece, Term, operator, piece, term_order
 
 
 def law(terms: Iterable[Term]) -> Law:
     """The shortest form of a sum of terms."""
-    widest: dict[tuple[Piece, ...], list[Axes]] = {}
+    widest: dict[Operator, list[Axes]] = {}
     for term in map(_without_idle_flux, terms):
         if term.operator:
             widest.setdefault(term.operator, []).append(term.support)
@@ -22,6 +22,10 @@ def law(terms: Iterable[Term]) -> Law:
         others = [other for other in kept if other != term]
         if _gradient_is_absorbed(term, others):
             return law([*others, field_moved_out(term)])
+        for other in others:
+            rest = _less(term.operator, other.operator)
+            if rest and set(other.support) >= set(term.support):
+                return law([*others, Term(rest, term.support)])
     return tuple(kept)
 
 
@@ -53,6 +57,15 @@ def _lift_derivative(part: Piece) -> Piece:
     *rest, last = part.factors
     lowered = last._replace(axes=last.axes[1:])
     return piece(*rest, lowered, outer=(*part.outer, last.axes[0]), weight=part.weight)
+
+
+def _less(whole: Operator, part: Operator) -> Operator:
+    """C (f + g) + C' f is C g + C' f. This gives g, or nothing if `part` is no such f."""
+    units = {unit._replace(weight=1.0) for unit in part}
+    common = [unit for unit in whole if unit._replace(weight=1.0) in units]
+    return (
+        operator(unit for unit in whole if unit not in common) if operator(common) == part else ()
+    )
 
 
 def _without_idle_flux(term: Term) -> Term:

@@ -1,7 +1,7 @@
 """Matrices that act along one axis of a grid, whatever its spacing."""
 
 from collections.abc import Sequence
-from math import factorial
+from math import factorial, prod
 from typing import TypeAlias
 
 import numpy as np
@@ -11,7 +11,12 @@ Array: TypeAlias = NDArray[np.float64]
 
 
 def along(matrix: Array, values: Array, axis: int) -> Array:
-    return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
+    before, after = values.shape[:axis], values.shape[axis + 1 :]
+    if after:
+        product = matrix @ values.reshape(prod(before), values.shape[axis], -1)
+    else:
+        product = values.reshape(prod(before), -1) @ matrix.T
+    return product.reshape(*before, len(matrix), *after)
 
 
 def along_each(matrices: Sequence[Array], values: Array) -> Array:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
+from .basis import Basis
 from .calculus import Array
-from .denoise import denoised, noise_variance
+from .probes import TIME
 from .terms import Law
-from .weak import TIME, WeakTrial
+from .weak import Measurement, WeakTrial
 
-PROJECTION_STEPS = 6
+FIRST_DOUBT = 0.03**2
+PROJECTION_STEPS = 4
 WEIGHTING_STEPS = 8
 
 
@@ -22,31 +24,42 @@ class Rows(NamedTuple):
     variance: Array
 
 
-def uncalibrated(trial: WeakTrial) -> Rows:
-    return Rows(trial, trial.rate, np.full(len(trial.rate), np.mean(trial.rate**2) / 900))
+def uncalibrated(measured: Measurement) -> Rows:
+    """Until a law is known, allow for the noise of any derivative that could explain the rate."""
+    trial = WeakTrial(measured, measured.denoiser(measured.state))
+    probes, noise = measured.probes, measured.denoiser.variance
+    power = _signal_shapes(measured)[0]
+    variance = noise * probes.noise_shape(TIME) + FIRST_DOUBT * (power + power.mean())
+    rate = np.sum(probes.integrate(probes.differentiate(trial.state, TIME)) ** 2)
+    for axes in probes.derivatives:
+        size = np.sum(probes.integrate(probes.differentiate(trial.state, axes)) ** 2)
+        if size > 0:
+            variance += 0.3 ** len(axes) * noise * rate / size * probes.noise_shape(axes)
+    return Rows(trial, measured.rate, variance.ravel() + np.finfo(float).tiny)
 
 
 def calibrated(rows: Rows, law: Law, fields: list[Array]) -> Rows:
     """One Gauss-Helmert step, without which terms that merely cancel noise look real."""
-    trial = rows.trial
-    measured = trial.record.columns[0]
+    trial, measured = rows.trial, rows.trial.measured
     response = _Response(trial, law, fields)
-    residual = trial.rate - response.of_law(measured - trial.state)
+    residual = measured.rate - response.of_law(measured.state - trial.state)
     for term, field in zip(law, fields, strict=True):
-        for part in term.operator:
-            residual -= trial.design(part)[:, trial.basis.modes(term.support)] @ field
-    of_noise, of_model = _variances(trial, residual)
-    correction = response.explaining(residual, of_noise, of_model, noise_variance(measured))
-    state = denoised(measured - correction, trial.record.axes)
-    cleaner = WeakTrial(trial.record, trial.probes, trial.basis, state)
-    return Rows(cleaner, trial.rate - response.of_law(measured - state), of_noise + of_model)
+        residual -= field @ trial.design(
+            term.operator, Basis.of(term.support, trial.state.ndim - 1)
+        )
+    of_noise, of_model = _variances(measured, residual)
+    noise = response.explaining(residual, of_noise, of_model, measured.denoiser.variance)
+    state = measured.denoiser(measured.state - noise)
+    target = measured.rate - response.of_law(measured.state - state)
+    return Rows(WeakTrial(measured, state), target, of_noise + of_model)
 
 
 class _Response:
     """B, the change in the rows' residual that a small change of the state makes."""
 
     def __init__(self, trial: WeakTrial, law: Law, fields: list[Array]) -> None:
-        self._probes = trial.probes
+        self._probes = trial.measured.probes
+        self._shape = trial.state.shape
         self._coefficients = trial.linearised(law, fields)
 
     def of_law(self, change: Array) -> Array:
@@ -55,7 +68,7 @@ class _Response:
     def explaining(self, residual: Array, of_noise: Array, of_model: Array, noise: float) -> Array:
         """The likeliest noise behind `residual`, by conjugate gradients on σ²BBᵀ + model error."""
         variance = of_noise + of_model
-        found, direction = 0.0 * self._adjoint(residual), residual / variance
+        found, direction = np.zeros(self._shape), residual / variance
         size = residual @ direction
         for _ in range(PROJECTION_STEPS):
             change = noise * self._adjoint(direction)
@@ -85,12 +98,19 @@ class _Response:
         return result
 
 
-def _variances(trial: WeakTrial, residual: Array) -> tuple[Array, Array]:
-    """The rows' variance in two parts: what noise can give, and what follows the signal."""
-    power = trial.rate.reshape(trial.probes.shape) ** 2
+def _signal_shapes(measured: Measurement) -> list[Array]:
+    """The rate's power near each row, and at each row's frequency in time."""
+    power = measured.rate.reshape(measured.probes.shape) ** 2
     in_time = power.mean(axis=tuple(range(1, power.ndim)), keepdims=True)
-    of_model = [ndimage.uniform_filter(power, 3).clip(0), np.broadcast_to(in_time, power.shape)]
-    shapes = [*of_model, *(shape for shape in trial.probes.noise_shapes() if shape.any())]
+    return [ndimage.uniform_filter(power, 3).clip(0), np.broadcast_to(in_time, power.shape)]
+
+
+def _variances(measured: Measurement, residual: Array) -> tuple[Array, Array]:
+    """The rows' variance in two parts: what noise can give, and what follows the signal."""
+    of_model = _signal_shapes(measured)
+    probes = measured.probes
+    of_noise = [np.ones(probes.shape), *map(probes.noise_shape, [TIME, *probes.derivatives])]
+    shapes = [*of_model, *(shape for shape in of_noise if shape.any())]
     basis = np.column_stack([shape.ravel() / shape.mean() for shape in shapes])
     unit = np.mean(residual**2)
     variance = np.ones(len(residual))

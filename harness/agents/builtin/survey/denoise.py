@@ -6,23 +6,28 @@ from scipy import ndimage
 from .calculus import Array, along, along_each, cosines, unit
 
 MEDIAN_OF_CHI_SQUARED = 0.4549
+CAUTION = 2.0
+"""A part of the spectrum is dropped unless its power is this many times the noise's."""
 
 
-def denoised(state: Array, axes: list[Array]) -> Array:
+class Denoiser:
     """Noise in a regressor shrinks its coefficient, and lures in terms that cancel the noise."""
-    level = state.mean()
-    frames = (state - level).reshape(len(state), -1)
-    in_time = np.linalg.eigh(frames @ frames.T)[1].T[::-1]
-    bases = [in_time, *(_smooth_basis(unit(axis)) for axis in axes[1:])]
-    spectrum = along_each(bases, state - level)
-    power = ndimage.uniform_filter(spectrum**2, size=(1, *[_reach(state.ndim)] * (state.ndim - 1)))
-    noise = noise_variance(state)
-    gain = np.clip(1 - 2.5 * noise / np.maximum(power, np.finfo(float).tiny + noise), 0, 1)
-    return np.asarray(level + along_each([basis.T for basis in bases], gain * spectrum))
 
+    def __init__(self, state: Array, axes: list[Array]) -> None:
+        self._level = state.mean()
+        centred = state - self._level
+        smooth = [_smooth_basis(unit(axis)) for axis in axes]
+        self.variance = min(_highest_power(basis, centred, i) for i, basis in enumerate(smooth))
+        frames = centred.reshape(len(state), -1)
+        self._bases = [np.linalg.eigh(frames @ frames.T)[1].T, *smooth[1:]]
+        reach = [9] if state.ndim == 2 else [3] * (state.ndim - 1)
+        power = ndimage.uniform_filter(along_each(self._bases, centred) ** 2, size=(1, *reach))
+        floor = CAUTION * self.variance + np.finfo(float).tiny
+        self._gain = 1 - floor / np.maximum(power, floor)
 
-def _reach(dimensions: int) -> int:
-    return 9 if dimensions == 2 else 3
+    def __call__(self, state: Array) -> Array:
+        spectrum = self._gain * along_each(self._bases, state - self._level)
+        return np.asarray(self._level + along_each([basis.T for basis in self._bases], spectrum))
 
 
 def _smooth_basis(points: Array) -> Array:
@@ -32,10 +37,7 @@ def _smooth_basis(points: Array) -> Array:
     return np.asarray(np.linalg.qr(rows.T)[0].T)
 
 
-def noise_variance(state: Array) -> float:
-    """From the highest quarter of the spectrum, along the axis where that holds least."""
-    variances = []
-    for axis, count in enumerate(state.shape):
-        highest = _smooth_basis(np.linspace(0, 1, count))[3 * count // 4 :]
-        variances.append(np.median(along(highest, state - state.mean(), axis) ** 2))
-    return float(min(variances)) / MEDIAN_OF_CHI_SQUARED
+def _highest_power(basis: Array, state: Array, axis: int) -> float:
+    """The highest quarter of a resolved state's spectrum holds only noise."""
+    highest = along(basis[3 * len(basis) // 4 :], state, axis)
+    return float(np.median(highest**2)) / MEDIAN_OF_CHI_SQUARED

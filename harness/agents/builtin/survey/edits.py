@@ -72,20 +72,15 @@ def shared(parent: Law) -> Iterator[Law]:
             yield from (tied(parent, a, b, sign) for sign in (1.0, -1.0))
 
 
-def reshaped(parent: Law, words: Vocabulary) -> Iterator[Law]:
-    """With another nonlinear factor in one term, or with none."""
-
-    def variants(term: Term) -> Iterator[Term]:
-        for shape in shapes(words):
-            pieces = [
-                piece(*shape, *(f for f in part.factors if f.axes), outer=part.outer)._replace(
-                    weight=part.weight
-                )
-                for part in term.operator
-            ]
-            yield Term(operator(pieces), term.support)
-
-    return _each(parent, variants)
+def reshaped(parent: Law, term: Term, words: Vocabulary) -> Iterator[Law]:
+    """With another nonlinear factor in `term`, or with none."""
+    bare = [
+        (part.outer, tuple(factor for factor in part.factors if factor.axes))
+        for part in term.operator
+    ]
+    for shape in shapes(words):
+        pieces = (piece(*shape, *slopes, outer=outer) for outer, slopes in set(bare))
+        yield replaced(parent, term, Term(operator(pieces), term.support))
 
 
 def _each(parent: Law, variants: Callable[[Term], Iterable[Term]]) -> Iterator[Law]:

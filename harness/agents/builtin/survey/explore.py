@@ -5,16 +5,20 @@ from collections.abc import Iterable, Iterator
 from . import edits
 from .algebra import law
 from .calibration import Rows, calibrated
-from .grammar import Vocabulary
+from .grammar import HIGHEST_ORDER, Vocabulary
 from .price import price
 from .regression import Regression
 from .screen import Screen
-from .terms import Law, Term
+from .terms import Factor, Law, Term, operator, piece
 from .ties import proportional
 
 MOST_TERMS = 7
-MOST_COLUMNS = 650
-MOST_ROUNDS = 5
+MOST_MODES = 650
+MOST_ROUNDS = 6
+DOUBT = 3.0
+"""Prices are raised, since a needless term can stand in for the modes that fields lack here."""
+REFIT_GAIN = 50.0
+"""More nats than a field is seen to gain between the rough fit and the full one."""
 
 
 class Explorer:
@@ -32,62 +36,122 @@ class Explorer:
         return Explorer(rows, self.words)
 
     def merit(self, candidate: Law) -> float:
-        if candidate not in self.merits:
-            self.merits[candidate] = self.regression.fit(candidate).evidence - price(candidate)
+        self.merits[candidate] = self.regression.fit(candidate).evidence - DOUBT * price(candidate)
         return self.merits[candidate]
 
     def best(self, candidates: Iterable[Law]) -> Law:
-        return max(filter(self._is_affordable, candidates), key=self.merit)
+        """Only those that may win are fitted in full."""
+        affordable = filter(self._is_affordable, dict.fromkeys(candidates))
+        rough = {c: self.regression.rough_fit(c).evidence - DOUBT * price(c) for c in affordable}
+        winner, *others = sorted(rough, key=rough.__getitem__, reverse=True)
+        for other in others:
+            self.merits.setdefault(other, rough[other])
+            hope = rough[other] + REFIT_GAIN * sum(bool(term.support) for term in other)
+            if hope > self.merit(winner) and self.merit(other) > self.merit(winner):
+                winner = other
+        self.merit(winner)
+        return winner
 
-    def climb(self, start: Law, fields: bool = True, least_gain: float = 0.0) -> Law:
-        """Cheap moves first, and dearer ones only when those fail."""
-        here = start or self.best(self.additions((), fields))
-        moves = [self.simplifications, self.additions, self.rearrangements, self.swaps]
+    def opening(self) -> Law:
+        """The best law of two terms, one of them a plain derivative; greed often misses these."""
+        words = self.words
+        seeds = [
+            (Term(operator(piece(Factor(axes=(a,) * n)) for a in words.everywhere), support),)
+            for n in range(1, HIGHEST_ORDER + 1 if words.dimensions == 1 else 0)
+            for support in words.supports
+        ]
+        pairs = (pair for seed in seeds for pair in self._additions(seed, True))
+        return self.best([*self._additions((), True), *pairs])
+
+    def constants(self) -> Law:
+        """The best short law with no field."""
+        sets = (found for size in (1, 2, 3) for found in self._screen.best_constants(size, 3))
+        return self.best(law(Term(pieces, ()) for pieces in found) for found in sets)
+
+    def climb(self, start: Law, fields: bool, thorough: bool, growth: int = 2) -> Law:
+        """Cheap moves first, and dearer ones only when those fail.
+
+        It stops once the law has grown by `growth` terms, since the calibration is stale by then.
+        """
+        here = start
+        moves = [self._placements, self._additions, self._simplifications]
+        if thorough:
+            moves += [self._swaps, self._variations]
+        least_gain = 0.0 if thorough else 30.0
         while True:
             for move in moves:
-                there = self.best([here, *move(here, fields)])
-                if self.merit(there) > self.merit(here) + least_gain:
+                found = (c for c in move(here, fields) if len(c) <= len(start) + growth)
+                there = self.best([here, *found])
+                bar = least_gain if len(there) > len(here) else 0.0
+                if self.merit(there) > self.merit(here) + bar:
                     here = there
                     break
             else:
                 return here
 
-    def simplifications(self, parent: Law, fields: bool) -> Iterator[Law]:
+    def _placements(self, parent: Law, fields: bool) -> Iterator[Law]:
         yield from edits.dropped(parent)
-        yield from proportional(self.regression, parent, self.words.wide)
         if fields:
-            yield from edits.resupported(parent, self.words)
             yield from edits.moved(parent)
 
-    def additions(self, parent: Law, fields: bool, count: int = 4) -> Iterator[Law]:
+    def _additions(self, parent: Law, fields: bool, count: int = 3) -> Iterator[Law]:
         with_constant, with_field = self._screen.promising(parent, count)
         if self.words.wide:
             yield from (law([*parent, Term(pieces, ())]) for pieces in with_constant)
         if fields:
             yield from (law([*parent, Term(o, self.words.everywhere)]) for o in with_field)
 
-    def rearrangements(self, parent: Law, fields: bool) -> Iterator[Law]:
-        yield from edits.split(parent)
-        yield from edits.shared(parent)
+    def _simplifications(self, parent: Law, fields: bool) -> Iterator[Law]:
+        yield from proportional(self.regression, parent, self.words.wide)
+        if fields:
+            yield from edits.resupported(parent, self.words)
 
-    def swaps(self, parent: Law, fields: bool) -> Iterator[Law]:
+    def _swaps(self, parent: Law, fields: bool) -> Iterator[Law]:
+        yield from edits.split(parent)
         for term in parent:
-            yield from self.additions(edits.without(parent, term), fields, count=3)
+            yield from self._additions(edits.without(parent, term), fields)
+
+    def _variations(self, parent: Law, fields: bool) -> Iterator[Law]:
+        yield from edits.shared(parent)
+        for term in parent:
+            if any(not part.is_linear for part in term.operator):
+                yield from edits.reshaped(parent, term, self.words)
 
     def _is_affordable(self, candidate: Law) -> bool:
-        columns = sum(len(self.regression.basis.modes(term.support)) for term in candidate)
-        return 0 < len(candidate) <= MOST_TERMS and columns <= MOST_COLUMNS
+        modes = sum(len(self.regression.basis(term).kept) for term in candidate)
+        return 0 < len(candidate) <= MOST_TERMS and modes <= MOST_MODES
 
 
-def explore(explorer: Explorer) -> tuple[Explorer, Law]:
+def settle(explorer: Explorer, start: Law, fields: bool) -> tuple[Explorer, Law]:
     """Search and recalibrate in turn, until the best law is the one that was calibrated on."""
-    best = explorer.climb((), least_gain=100)
-    for round_ in range(MOST_ROUNDS):
+    best = explorer.climb(start, fields, thorough=False, growth=max(3 - len(start), 1))
+    for _ in range(MOST_ROUNDS):
         explorer, pilot = explorer.recalibrated(best), best
-        ends = [explorer.climb(best)]
-        if round_ == 0 and explorer.words.wide:
-            ends.append(explorer.climb(explorer.climb((), fields=False)))
-        best = explorer.best(ends)
-        if best == pilot and round_ > 0:
+        best = explorer.climb(pilot, fields, thorough=False)
+        if best == pilot:
+            best = explorer.climb(pilot, fields, thorough=True)
+        if best == pilot:
             break
     return explorer, best
+
+
+def explore(first: Explorer) -> list[tuple[Explorer, Law]]:
+    """The ends of searches from several starts, each under its own calibration.
+
+    A calibration favours the law that it was made for, so only HEI can compare the ends.
+    """
+    ends = [settle(first, first.opening(), fields=True)]
+    if first.words.wide and _constants_may_do(*ends[0]):
+        explorer, plain = settle(first, first.constants(), fields=False)
+        ends += [(explorer, plain), settle(explorer, plain, fields=True)]
+    return ends
+
+
+def _constants_may_do(explorer: Explorer, best: Law) -> bool:
+    """In few data, fields can mimic what a longer law of constants says better."""
+    if not any(term.support for term in best):
+        return False
+    if explorer.words.dimensions == 1:
+        return True
+    plain = explorer.climb(explorer.constants(), fields=False, thorough=False)
+    return explorer.regression.fit(plain).misfit < 2 * explorer.regression.fit(best).misfit

@@ -4,16 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .basis import Basis
+from .calculus import Array
 from .calibration import uncalibrated
-from .denoise import denoised
 from .explore import Explorer, explore
 from .functions import usable
 from .grammar import Vocabulary
-from .probes import Probes
 from .records import Record
 from .terms import Law, rounded
-from .weak import WeakTrial
+from .weak import Measurement, WeakTrial
 
 FAR_FROM_ZERO = 4.0
 """The ratio of mean to spread beyond which powers of the state are taken about its mean."""
@@ -22,22 +20,35 @@ LISTED = 24
 
 def survey(records: list[Record], wide: bool) -> dict[str, Any]:
     """The vocabulary, and laws with the nats by which each trails the first."""
-    basis = Basis(records)
-    trials = [
-        WeakTrial(r, Probes(r.axes, r.trust), basis, denoised(r.columns[0], r.axes))
-        for r in records
-    ]
-    words = _vocabulary(trials, wide)
-    explorer, best = explore(Explorer([uncalibrated(trial) for trial in trials], words))
-    ranked = sorted(explorer.merits, key=explorer.merit, reverse=True)
+    rows = [uncalibrated(Measurement(record, _box(record, records))) for record in records]
+    words = _vocabulary([part.trial for part in rows], wide)
+    ends = explore(Explorer(rows, words))
+    explorer, best = min(ends, key=lambda end: _extent(end))
+    ranked = sorted(explorer.merits, key=explorer.merits.__getitem__, reverse=True)
     return {
         "vocabulary": words,
+        "contenders": list(dict.fromkeys([best, *(law for _, law in ends)])),
         "laws": [
-            [law, round(explorer.merit(best) - explorer.merit(law), 1)] for law in ranked[:LISTED]
+            [law, round(explorer.merits[best] - explorer.merits[law], 1)] for law in ranked[:LISTED]
         ],
         "additions": [(set(law) - set(best)).pop() for law in ranked if _extends(law, best)][:6],
         "alternatives": _alternatives(ranked, best),
     }
+
+
+def _extent(end: tuple[Explorer, Law]) -> float:
+    """The clearer the signal under a law's own calibration, the less it leaves unexplained."""
+    return -float(np.linalg.norm(end[0].regression.target))
+
+
+def _box(record: Record, records: list[Record]) -> list[Array]:
+    """Fields are the same functions of position in every trial, though the grids may differ."""
+    box = []
+    for axis, points in enumerate(record.axes[1:], start=1):
+        low = min(other.axes[axis][0] for other in records)
+        high = max(other.axes[axis][-1] for other in records)
+        box.append((points - low) / (high - low))
+    return box
 
 
 def _extends(law: Law, parent: Law) -> bool:
@@ -56,11 +67,10 @@ def _alternatives(ranked: list[Law], best: Law) -> list[Law]:
 
 def _vocabulary(trials: list[WeakTrial], wide: bool) -> Vocabulary:
     values = np.concatenate([trial.state.ravel() for trial in trials])
-    record = trials[0].record
     is_offset = wide and abs(values.mean()) > FAR_FROM_ZERO * values.std()
     return Vocabulary(
-        dimensions=len(record.axes) - 1,
-        inputs=len(record.columns) - 1,
+        dimensions=trials[0].state.ndim - 1,
+        inputs=len(trials[0].measured.inputs),
         wide=wide,
         origin=rounded(values.mean(), 4) if is_offset else 0.0,
         functions=usable(values.min(), values.max()),

@@ -6,11 +6,14 @@ from itertools import combinations
 import numpy as np
 from scipy.interpolate import BSpline
 
+from .basis import Basis, waves
 from .calculus import Array, along, along_each, derivative, unit
 from .grammar import HIGHEST_ORDER
+from .records import Record
 from .terms import Axes
 
-MOST_TESTS = {1: (24, 96), 2: (7, 13), 3: (4, 7)}
+TIME = (-1,)
+MOST_TESTS = {1: (24, 96), 2: (6, 11), 3: (4, 7)}
 """In time and along each position, by the number of space dimensions."""
 
 
@@ -20,58 +23,69 @@ class Probes:
     They are orthonormal and close to sines, so the noise of their integrals is nearly independent.
     """
 
-    def __init__(self, axes: list[Array], trust: Array) -> None:
-        self._axes, self._trust = axes, trust
-        self._has_holes = bool(trust.min() < 0.999)
-        self._derivative = cache(lambda axis, order: derivative(axes[axis], order))
-        in_time, in_space = MOST_TESTS[len(axes) - 1]
+    def __init__(self, record: Record, box: list[Array]) -> None:
+        """`box` holds the trial's positions as shares of the domain that all trials span."""
+        self.box = box
+        self._axes, self._trust = record.axes, record.trust
+        self._derivative = cache(lambda axis, order: derivative(record.axes[axis], order))
+        self._kernel = cache(self._tests_times_waves)
+        in_time, in_space = MOST_TESTS[len(box)]
         self._tests = [self._splines(0, in_time, order=1)]
-        self._tests += [self._splines(axis, in_space, order=2) for axis in range(1, len(axes))]
+        self._tests += [self._splines(axis + 1, in_space, order=2) for axis in range(len(box))]
         self.shape = tuple(len(tests) for tests in self._tests)
+        orders = range(1, HIGHEST_ORDER + 1)
+        self.derivatives = [(axis,) * order for axis in range(len(box)) for order in orders]
 
     def differentiate(self, values: Array, axes: Axes, adjoint: bool = False) -> Array:
-        """Along positions, where −1 stands for time."""
+        """Along positions, or along TIME."""
         for axis in sorted(set(axes)):
             matrix = self._derivative(axis + 1, axes.count(axis))
             values = along(matrix.T if adjoint else matrix, values, axis + 1)
         return values
 
     def integrate(self, values: Array) -> Array:
-        return along_each(self._tests, self._trust * values).ravel()
+        return along_each(self._tests, self._trusted(values)).ravel()
 
     def spread(self, rows: Array) -> Array:
         """The adjoint of `integrate`."""
-        return self._trust * along_each([t.T for t in self._tests], rows.reshape(self.shape))
+        values = rows.reshape(self.shape)
+        for axis in reversed(range(values.ndim)):
+            values = along(self._tests[axis].T, values, axis)
+        return self._trusted(values)
 
-    def design(self, values: Array, outer: Axes, modes: list[Array]) -> Array:
-        """The integrals of ∂^outer (mode · values), one column a mode."""
-        design = self._by_parts(self._trust * values, outer, modes)
-        for count in range(1, len(outer) + 1 if self._has_holes else 0):
-            for chosen in combinations(range(len(outer)), count):
-                slope = self.differentiate(self._trust, tuple(outer[i] for i in chosen))
-                rest = tuple(axis for i, axis in enumerate(outer) if i not in chosen)
-                design += (-1) ** count * self._by_parts(slope * values, rest, modes)
-        return design
+    def over_time(self, values: Array, outer: Axes) -> list[tuple[Axes, Array]]:
+        """The first half of `design`, which all fields share. Around holes, Leibniz's rule adds."""
+        parts = [(outer, self._trusted(values))]
+        if self._trust is not None:
+            for count in range(1, len(outer) + 1):
+                for chosen in combinations(range(len(outer)), count):
+                    slope = self.differentiate(self._trust, tuple(outer[i] for i in chosen))
+                    rest = tuple(axis for i, axis in enumerate(outer) if i not in chosen)
+                    parts.append((rest, (-1) ** count * slope * values))
+        return [(axes, along(self._tests[0], part, 0)) for axes, part in parts]
 
-    def noise_shapes(self) -> list[Array]:
-        """The variance that white noise gives each row through each derivative of the state."""
-        shapes = [np.ones(self.shape)]
-        for axis, tests in enumerate(self._tests):
-            others = [i for i in range(len(self._tests)) if i != axis]
-            for order in range(1, HIGHEST_ORDER + 1 if axis else 2):
-                gain = np.sum((tests @ self._derivative(axis, order)) ** 2, axis=1)
-                shapes.append(shapes[0] * np.expand_dims(gain, others))
-        return shapes
+    def design(self, outer: Axes, values: Array, basis: Basis) -> Array:
+        """The integrals over space of ∂^outer (mode · values), by parts: one row a mode."""
+        for axis, count in enumerate(basis.counts):
+            values = along(self._kernel(axis, outer.count(axis), count), values, axis + 1)
+        pairs = zip(basis.counts, self.shape[1:], strict=True)
+        values = values.reshape(self.shape[0], *(size for pair in pairs for size in pair))
+        modes, rows = range(1, values.ndim, 2), range(0, values.ndim, 2)
+        return values.transpose(*modes, *rows).reshape(np.prod(basis.counts), -1)[basis.kept]
 
-    def _by_parts(self, values: Array, outer: Axes, modes: list[Array]) -> Array:
-        values = along(self._tests[0], values, 0)
-        for axis, waves in enumerate(modes):
-            tests = self._tests[axis + 1]
-            if axis in outer:
-                tests = tests @ self._derivative(axis + 1, outer.count(axis))
-            values = np.tensordot(values, tests[:, None, :] * waves, (1, 2))
-        rows, columns = range(1, values.ndim, 2), range(2, values.ndim, 2)
-        return values.transpose(0, *rows, *columns).reshape(np.prod(self.shape), -1)
+    def noise_shape(self, axes: Axes) -> Array:
+        """The variance that unit white noise gives each row through a derivative along one axis."""
+        axis = axes[0] + 1
+        gain = np.sum((self._tests[axis] @ self._derivative(axis, len(axes))) ** 2, axis=1)
+        others = [i for i in range(len(self.shape)) if i != axis]
+        return np.broadcast_to(np.expand_dims(gain, others), self.shape)
+
+    def _trusted(self, values: Array) -> Array:
+        return values if self._trust is None else self._trust * values
+
+    def _tests_times_waves(self, axis: int, order: int, count: int) -> Array:
+        tests = self._tests[axis + 1] @ self._derivative(axis + 1, order)
+        return np.reshape(waves(self.box[axis], count)[:, None] * tests, (-1, tests.shape[1]))
 
     def _splines(self, axis: int, most: int, order: int) -> Array:
         """Rotated so that the noise of their derivatives is uncorrelated too."""

@@ -18,8 +18,8 @@ class Record(NamedTuple):
 
     axes: list[Array]
     columns: list[Array]
-    trust: Array
-    """1 where the state was measured, falling smoothly to 0 inside holes."""
+    trust: Array | None = None
+    """Where there are holes: 1 far from them, falling smoothly to 0 around them."""
 
 
 def read(path: Path, coordinates: list[str], names: list[str]) -> Record:
@@ -52,11 +52,11 @@ def _filled(grid: Array, axes: list[Array]) -> Array:
     return filled
 
 
-def _trust(missing: np.ndarray) -> Array:
+def _trust(missing: np.ndarray) -> Array | None:
     """Scattered gaps are bridged well enough. Holes are not, nor what a stencil sees of them."""
     holes = ndimage.uniform_filter(missing.astype(float), size=3) > 0.6
     if not holes.any():
-        return np.ones(missing.shape)
+        return None
     distance = ndimage.distance_transform_edt(~holes)
     return np.asarray(np.sin(np.pi / 2 * np.clip((distance - 2) / 5, 0, 1)) ** 2)
 
@@ -64,12 +64,13 @@ def _trust(missing: np.ndarray) -> Array:
 def _thinned(record: Record) -> Record:
     """Local quartics average the noise of the points that are left out."""
     dimensions = len(record.axes) - 1
-    axes, grids = list(record.axes), [*record.columns, record.trust]
+    axes, columns, trust = list(record.axes), record.columns, record.trust
     for i, most in enumerate([MOST_FRAMES[dimensions], *[MOST_POINTS[dimensions]] * dimensions]):
         stride = -(-len(axes[i]) // most)
         if stride > 1:
             kept = range(0, len(axes[i]), stride)
             matrix = local_fit(axes[i], kept, width=4 * stride + 1, degree=4)
-            grids = [along(matrix, grid, i) for grid in grids]
+            columns = [along(matrix, grid, i) for grid in columns]
+            trust = None if trust is None else along(matrix, trust, i)
             axes[i] = axes[i][::stride]
-    return Record(axes, grids[:-1], grids[-1])
+    return Record(axes, columns, trust)

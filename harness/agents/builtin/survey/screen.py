@@ -1,17 +1,21 @@
 """Which of many operators would most help a law, judged all at once on their slowest modes."""
 
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 from scipy import linalg
 
+from .basis import Basis
 from .calculus import Array
 from .grammar import Vocabulary, operators
 from .price import price
 from .regression import Regression
 from .terms import Law, Operator, Term
 
-SLOW_MODES = 13
+SLOW_COUNTS = {1: 12, 2: 4, 3: 3}
+"""Cosines along each axis, by the number of space dimensions."""
+MOST_COMBINED = 60
 
 
 class Screen:
@@ -19,15 +23,13 @@ class Screen:
         self._regression = regression
         self._operators = operators(words)
         self._prices = np.array([price((Term(pieces, ()),)) for pieces in self._operators])
-        prior = regression.basis.prior(words.everywhere)[:SLOW_MODES]
-        blocks = np.array([regression.unscaled(o)[:, :SLOW_MODES].T for o in self._operators])
-        blocks *= prior[:, None]
-        sizes = np.linalg.norm(blocks, axis=(1, 2), keepdims=True)
-        blocks *= 0.3 * np.linalg.norm(regression.target) / np.where(sizes > 0, sizes, 1)
-        self._own = blocks @ blocks.transpose(0, 2, 1) + np.eye(SLOW_MODES)
+        slow = Basis.of(words.everywhere, words.dimensions, SLOW_COUNTS[words.dimensions])
+        blocks = np.array([0.3 * regression.block(o, slow).design for o in self._operators])
+        self._own = blocks @ blocks.transpose(0, 2, 1) + np.eye(len(slow.kept))
         self._moments = blocks @ regression.target
         columns = blocks.reshape(-1, blocks.shape[-1])
-        self._cross = cache(lambda term: regression.design(term).T @ columns.T)
+        self._constants = blocks[:, 0]
+        self._cross = cache(lambda term: regression.of(term).design @ columns.T)
 
     def promising(self, law: Law, count: int) -> tuple[list[Operator], list[Operator]]:
         """The best operators to add: with a constant, and with a field."""
@@ -42,20 +44,34 @@ class Screen:
 
         return best(gains[:, 0]), best(gains.sum(axis=1))
 
+    def best_constants(self, size: int, count: int) -> list[list[Operator]]:
+        """Of all sets of `size` operators with constants. Terms that nearly cancel fool greed."""
+        target = self._regression.target
+        columns = 100 * self._constants
+        gram, moments = columns @ columns.T + np.eye(len(columns)), columns @ target
+        simplest = np.argsort(self._prices, kind="stable")[:MOST_COMBINED]
+        sets = np.array(list(combinations(simplest, size)))
+        solutions = np.linalg.solve(gram[sets[..., None], sets[:, None]], moments[sets, None])
+        left = target @ target - np.sum(solutions[..., 0] * moments[sets], axis=1)
+        costs = len(target) / 2 * np.log(left.clip(1e-9) + len(target) / 2)
+        costs += 3 * self._prices[sets].sum(axis=1)
+        return [[self._operators[i] for i in best] for best in sets[np.argsort(costs)[:count]]]
+
     def _beyond(self, law: Law) -> tuple[Array, Array, float]:
         """Each operator's normal equations, less what `law` can already express."""
         regression = self._regression
         if not law:
             return self._own, self._moments, float(np.mean(regression.target**2))
-        fit = regression.fit(law)
+        fit = regression.rough_fit(law)
         factor = regression.precision(law, fit.scales)
 
         def whitened(products: Array) -> Array:
-            scaled = (fit.scales * products.T).T
-            return np.asarray(linalg.solve_triangular(factor, scaled, lower=True))
+            return np.asarray(
+                linalg.solve_triangular(factor, products, lower=True, check_finite=False)
+            )
 
         cross = whitened(np.vstack([self._cross(term) for term in law]))
-        cross = cross.T.reshape(len(self._own), SLOW_MODES, -1)
-        known = whitened(np.concatenate([regression.target @ regression.design(t) for t in law]))
+        cross = cross.T.reshape(*self._moments.shape, -1)
+        known = whitened(regression.moments(law))
         own = self._own - cross @ cross.transpose(0, 2, 1)
         return own, self._moments - cross @ known, fit.misfit

@@ -28,6 +28,10 @@ class Piece(NamedTuple):
         """How many derivatives the piece holds."""
         return len(self.outer) + sum(len(factor.axes) for factor in self.factors)
 
+    @property
+    def is_linear(self) -> bool:
+        return len(self.factors) <= 1 and not any(factor.function for factor in self.factors)
+
 
 Operator: TypeAlias = tuple[Piece, ...]
 """A sum of pieces that share a field."""

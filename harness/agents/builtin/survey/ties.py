@@ -6,17 +6,19 @@ from itertools import combinations
 import numpy as np
 
 from .algebra import law
+from .calculus import Array
 from .edits import may_share, tie, tied, without
 from .regression import Regression
 from .terms import Law, Term, rounded
 
 LEAST_LIKENESS = 0.7
+LEAST_CORRELATION = 0.8
 
 
 def proportional(regression: Regression, parent: Law, decimals: bool) -> Iterator[Law]:
-    positions = regression.rows[0].trial.record.axes[1:]
+    trial = regression.rows[0].trial
     fields = {
-        term: regression.basis.field(term.support, spectrum, positions).ravel()
+        term: np.broadcast_to(trial.field(term.support, spectrum), trial.state.shape[1:]).ravel()
         for term, spectrum in zip(parent, regression.fit(parent).fields, strict=True)
     }
     for a, b in combinations(parent, 2):
@@ -27,15 +29,21 @@ def proportional(regression: Regression, parent: Law, decimals: bool) -> Iterato
         ratio = float(np.sign(overlap) * sizes[1] / sizes[0])
         if 1 / 3 < abs(ratio) < 3:
             yield tied(parent, a, b, float(np.sign(ratio)))
-        if decimals and a.support and b.support:
+        if decimals and a.support and b.support and _are_alike(fields[a], fields[b]):
             yield tied(parent, a, b, _best_ratio(regression, without(parent, a, b), a, b, ratio))
+
+
+def _are_alike(a: Array, b: Array) -> bool:
+    """Any two fields that are mostly constant overlap, so look at how they vary."""
+    a, b = a - a.mean(), b - b.mean()
+    return bool(abs(a @ b) > LEAST_CORRELATION * np.linalg.norm(a) * np.linalg.norm(b))
 
 
 def _best_ratio(regression: Regression, rest: Law, a: Term, b: Term, ratio: float) -> float:
     """Newton steps on the evidence, from central differences."""
 
     def evidence(value: float) -> float:
-        return regression.fit(law([*rest, tie(a, b, value)])).evidence
+        return regression.rough_fit(law([*rest, tie(a, b, value)])).evidence
 
     for share in (0.1, 0.02):
         step = share * abs(ratio)

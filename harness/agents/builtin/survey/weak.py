@@ -6,56 +6,79 @@ import numpy as np
 
 from .basis import Basis
 from .calculus import Array
+from .denoise import Denoiser
 from .functions import FUNCTIONS
-from .probes import Probes
+from .probes import TIME, Probes
 from .records import Record
-from .terms import Axes, Factor, Law, Piece
+from .terms import Axes, Factor, Law, Operator
 
-TIME = (-1,)
+
+class Measurement:
+    """What is known of a trial before any law is tried."""
+
+    def __init__(self, record: Record, box: list[Array]) -> None:
+        self.state, *self.inputs = record.columns
+        self.probes = Probes(record, box)
+        self.denoiser = Denoiser(self.state, record.axes)
+        self.rate = self.probes.integrate(self.probes.differentiate(self.state, TIME))
 
 
 class WeakTrial:
     """Terms are built from `state`, an estimate of the clean state."""
 
-    def __init__(self, record: Record, probes: Probes, basis: Basis, state: Array) -> None:
-        self.record, self.probes, self.basis, self.state = record, probes, basis, state
-        self.rate = probes.integrate(probes.differentiate(record.columns[0], TIME))
-        self._columns = [state, *record.columns[1:]]
-        self._waves = basis.waves(record.axes[1:])
-        self._jet = cache(self._differentiate)
+    def __init__(self, measured: Measurement, state: Array) -> None:
+        self.measured, self.state = measured, state
+        self._probes = probes = measured.probes
+        columns = [state, *measured.inputs]
+        self._jet = cache(lambda column, axes: probes.differentiate(columns[column], axes))
+        self._over_time = cache(
+            lambda factors, outer: probes.over_time(self._product(factors), outer)
+        )
 
-    def design(self, part: Piece) -> Array:
-        """Rows by modes."""
-        values = self._product(part.factors, part.weight)
-        return self.probes.design(values, part.outer, self._waves)[:, self.basis.kept]
+    def design(self, pieces: Operator, basis: Basis) -> Array:
+        """Modes by rows."""
+        parts = (
+            self._probes.design(outer, part.weight * values, basis)
+            for part in pieces
+            for outer, values in self._over_time(part.factors, part.outer)
+        )
+        return reduce(np.add, parts)
+
+    def field(self, support: Axes, coefficients: Array) -> Array:
+        box = self._probes.box
+        return Basis.of(support, len(box)).field(coefficients, box)
 
     def linearised(self, law: Law, fields: list[Array]) -> dict[tuple[Axes, Axes], Array]:
         """The law's response to a small change v: the sum of ∂^outer (coefficient · ∂^inner v)."""
         coefficients: dict[tuple[Axes, Axes], Array] = {}
         for term, spectrum in zip(law, fields, strict=True):
-            field = self.basis.field(term.support, spectrum, self.record.axes[1:])
+            field = self.field(term.support, spectrum)
             for part in term.operator:
                 for i, factor in enumerate(part.factors):
                     if factor.column == 0:
-                        rest = self._product(part.factors[:i] + part.factors[i + 1 :], part.weight)
+                        change = part.weight * field * self._slope(factor)
+                        if rest := part.factors[:i] + part.factors[i + 1 :]:
+                            change = change * self._product(rest)
                         key = part.outer, factor.axes
-                        change = field * rest * self._slope(factor)
                         coefficients[key] = coefficients.get(key, 0.0) + change
         return coefficients
-
-    def _differentiate(self, column: int, axes: Axes) -> Array:
-        return np.ascontiguousarray(self.probes.differentiate(self._columns[column], axes))
 
     def _value(self, factor: Factor, shift: float = 0.0) -> Array:
         values = self._jet(factor.column, factor.axes)
         if factor.origin or shift:
             values = values + (shift - factor.origin)
-        return np.nan_to_num(FUNCTIONS[factor.function](values)) if factor.function else values
+        if not factor.function:
+            return values
+        with np.errstate(all="ignore"):
+            values = FUNCTIONS[factor.function](values)
+        return np.where(np.isfinite(values), values, 0.0)
 
     def _slope(self, factor: Factor, step: float = 1e-4) -> Array | float:
         if not factor.function:
             return 1.0
         return (self._value(factor, step) - self._value(factor)) / step
 
-    def _product(self, factors: tuple[Factor, ...], weight: float) -> Array:
-        return reduce(np.multiply, map(self._value, factors), np.full(self.state.shape, weight))
+    def _product(self, factors: tuple[Factor, ...]) -> Array:
+        if not factors:
+            return np.ones(self.state.shape)
+        return reduce(np.multiply, map(self._value, factors))
