@@ -29,6 +29,7 @@ from hei.simulate.system import FromFile, System
 
 FORMAT = "her-pde/case@1"
 SUFFIXES = (".yaml", ".yml")
+_COMMAND_LIMITS = {"command_seconds": 3600, "output_bytes": 1_000_000}
 _ONE_SOURCE = "give either `system`, to simulate, or `data`, to read files"
 
 
@@ -58,7 +59,7 @@ class Data(_Section):
 
 
 class Case(_Section):
-    """No key bears on the sandbox, so a case from someone else cannot weaken it.
+    """No key chooses the sandbox or lifts its limits, since a case may come from someone else.
 
     Only a case for trials that are already in memory has neither `system` nor `data`.
     """
@@ -79,6 +80,14 @@ class Case(_Section):
     @classmethod
     def _paper_settings(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         return _checked(given, validate)
+
+    @field_validator("controller")
+    @classmethod
+    def _keeps_commands_bounded(cls, settings: ControllerSettings) -> ControllerSettings:
+        for name, most in _COMMAND_LIMITS.items():
+            if getattr(settings, name) > most:
+                raise ValueError(f"the setting `{name}` must be {most} or less")
+        return settings
 
     @model_validator(mode="after")
     def _has_no_two_sources(self) -> Self:

@@ -20,6 +20,9 @@ DEEPEST = 20
 # YAML 1.2, in which 1e-8 is a number, 010 is ten, and `no` and 1:30 are text.
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_LAYOUT = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+")
+_REMEDIES = {"'\\t'": "indent with spaces", "'`'": "remove the ``` lines around it"}
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TAGS = {tag for tag in SafeConstructor.yaml_constructors if tag} | {"tag:yaml.org,2002:value"}
 _MERGE = "tag:yaml.org,2002:merge"
@@ -128,7 +131,7 @@ def _text(path: Path) -> str:
         )
     encoding = detect_encoding(data)
     try:
-        return data.decode(encoding)
+        return _LAYOUT.sub(lambda spaces: " " * len(spaces[0]), data.decode(encoding))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise HarnessError(
@@ -141,7 +144,8 @@ def _syntax_error(path: Path, error: Exception) -> str:
         reason = "it nests too deeply" if isinstance(error, RecursionError) else str(error)
         return f"{path} is not valid YAML ({reason.splitlines()[0]}); correct it."
     reason = ", ".join(part for part in (error.context, error.problem) if part)
-    remedy = "indent with spaces" if "'\\t'" in reason else "check its indents, brackets and quotes"
+    remedies = (remedy for character, remedy in _REMEDIES.items() if character in reason)
+    remedy = next(remedies, "check its indents, brackets and quotes")
     return (
         f"{path}, line {error.problem_mark.line + 1}: this is not valid YAML ({reason}); {remedy}."
     )

@@ -54,6 +54,8 @@ def test_encodings_and_line_ends_give_the_same_case(load, encoding, newline):
         ("ridge", "rigde", "line 12, at paper.rigde: there is no such key"),
         ("turns: 20", "turns: 0", "line 14, at controller.turns: this must be greater"),
         ("1e-9", "-1", "line 12, at paper.ridge: The setting `ridge` must be a positive"),
+        ("turns: 20", "command_seconds: 1e9", "line 14, at controller.command_seconds"),
+        (TEXT, f"```yaml\n{TEXT}```", "remove the ``` lines"),
         ("0.05", "5%", "line 10, at noise: this must be a number"),
         ("0.05", "0,05", "line 10, at noise: this must be a number"),
         ("0.05", ".nan", "line 10, at noise"),
@@ -94,6 +96,10 @@ def test_a_mistake_is_reported_with_its_place(load, old, new, message):
     assert "rod.yaml" in str(refusal.value)
     assert message in str(refusal.value)
     assert "\n" not in str(refusal.value)
+
+
+def test_no_break_spaces_in_the_layout_are_spaces(load):
+    assert load(TEXT.replace("  ", "\xa0 ").replace(": ", ":\xa0")) == load(TEXT)
 
 
 def test_a_legacy_code_page_is_refused_with_its_line(load):
