@@ -39,7 +39,11 @@ def conduct(plan: Plan, out: Path, resources: Resources, *, retry_crashed: bool 
         terminal.note(f"{len(missing)} of {len(rows)} runs to make, in {out}.")
         if missing:
             _announce(plan, local=resources.scheduler is None)
-            _make(study, missing, resources)
+            try:
+                _make(study, missing, resources)
+            except KeyboardInterrupt:
+                terminal.note(f"Stopped. With --out {out}, the same command goes on.", "yellow")
+                study.tidy()
         summary = summarise(plan, [read_row(study, job) for job in plan.jobs])
         _write(summary, out)
     return summary

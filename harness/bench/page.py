@@ -3,19 +3,9 @@
 from pathlib import Path
 from urllib.parse import quote
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
 from harness.bench import tables
-from harness.terminal import inert
+from harness.report import html
 from hei.evaluation import Json
-
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent, encoding="utf-8"),
-    undefined=StrictUndefined,
-    autoescape=True,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 
 
 def render(summary: Json, folder: Path) -> bytes:
@@ -23,7 +13,5 @@ def render(summary: Json, folder: Path) -> bytes:
         report = f"{run['folder']}/report.html"
         return quote(report) if run["folder"] and (folder / report).exists() else None
 
-    page = _TEMPLATES.get_template("page.html").render(
-        summary=summary, format=tables, link=link, inert=inert
-    )
-    return page.encode("utf-8", "replace")
+    template = Path(__file__).with_name("page.html")
+    return html.render(template, summary=summary, format=tables, link=link).encode()

@@ -48,8 +48,8 @@ def figures(rows: Sequence[Row], samples: int) -> Json:
         "runs": len(rows),
         "recovered": successes.total(),
         "rate": rate,
-        # Samples of one system are not independent, so only the systems count as trials.
-        "interval": wilson(rate, len(successes)),
+        # Runs on one system are not independent, so only the systems count as trials.
+        "interval": wilson(rate, len({(row.case, row.seed) for row in rows})),
         "pass_at": {str(k): pass_at(k, samples, successes.values()) for k in range(1, samples + 1)},
         "crashed": sum(row.status == CRASHED for row in rows),
         "unfinished": sum(row.unfinished for row in rows),

@@ -9,7 +9,7 @@ from hei.evaluation import Json
 
 NOTHING = "-"
 LEGEND = (
-    "First seen is the evaluation at which the true law was first scored. It and the time are "
+    "First seen is the evaluation at which the true law was first scored. It and the seconds are "
     "medians. Field figures are over the runs that recovered the law."
 )
 
@@ -35,40 +35,44 @@ def number(value: float | None, spec: str, scale: float = 1) -> str:
     return NOTHING if value is None else format(value / scale, spec)
 
 
-def recovery_cells(group: Json) -> dict[str, str]:
+def _recovery(group: Json) -> dict[str, str]:
     samples = len(group["pass_at"])
-    shown = [k for k in sorted({2, 5, 10, samples}) if 1 < k <= samples]
     return {
         "recovered": f"{group['recovered']}/{group['runs']}",
         "95% interval": interval(group),
-        **{f"pass@{k}": percent(group["pass_at"][str(k)]) for k in shown},
+        f"pass@{samples}": percent(group["pass_at"][str(samples)] if samples > 1 else None),
         "adequate": percent(group["adequate"]),
-        "first seen": number(group["first_evaluation"], "g"),
     }
 
 
-def quality_cells(group: Json) -> dict[str, str]:
+def _fields(group: Json) -> dict[str, str]:
     return {
         "field error": number(group["field_error"], ".3f"),
-        "corr.": number(group["field_correlation"], ".3f"),
+        "correlation": number(group["field_correlation"], ".3f"),
         "in band": percent(group["coverage"]),
-        "time (s)": number(group["seconds"], ".0f"),
-        "peak (MiB)": number(group["peak_bytes"], ".0f", 2**20),
-        "tokens": number(group["tokens"] or None, ","),
+    }
+
+
+def _cost(group: Json) -> dict[str, str]:
+    return {
+        "first seen": number(group["first_evaluation"], "g"),
+        "seconds": number(group["seconds"], ".0f"),
+        "peak MiB": number(group["peak_bytes"], ".0f", 2**20),
+        "tokens": number(group["tokens"] or None, ",.0f"),
     }
 
 
 def tables(groups: Sequence[Json]) -> list[list[dict[str, str]]]:
-    """Two tables, so that each fits a terminal, without the columns that are empty."""
-    both = []
-    for cells in (recovery_cells, quality_cells):
+    """Three tables, so that each fits a terminal, without the columns that are empty."""
+    shown = []
+    for cells in (_recovery, _fields, _cost):
         rows = [
             {"case": case_name(g), "noise": noise_level(g["noise"]), **cells(g)} for g in groups
         ]
         filled = [name for name in rows[0] if any(row[name] != NOTHING for row in rows)]
         if filled != ["case", "noise"]:
-            both.append([{name: row[name] for name in filled} for row in rows])
-    return both
+            shown.append([{name: row[name] for name in filled} for row in rows])
+    return shown
 
 
 def caveats(summary: Json) -> list[str]:

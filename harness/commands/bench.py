@@ -70,11 +70,7 @@ def bench(
     plan = make_plan(cases, options, seeds=drawn, noise=noise, samples=samples)
     out = out or new_folder("bench")
     resources = Resources(scheduler, workers, model_calls)
-    try:
-        summary = conduct(plan, out, resources, retry_crashed=retry_crashed)
-    except KeyboardInterrupt:
-        terminal.note(f"Stopped. The same command with --out {out} goes on from here.", "yellow")
-        raise
+    summary = conduct(plan, out, resources, retry_crashed=retry_crashed)
     if as_json:
         terminal.print_json(summary)
     else:
