@@ -62,21 +62,25 @@ def _lead(ranking: Sequence[Standing]) -> Iterator[Figure]:
     other = next((standing for standing in ranking if not standing.submitted), None)
     if chosen and other:
         ahead, gap = margin(chosen.score, other.score)
-        unit = "in search error" if chosen.score.log_evidence is None else "in log evidence"
-        name = "ahead of the runner-up" if ahead else "behind the best score"
-        yield Figure(gap, name, unit)
+        unit = ", in search error" if chosen.score.log_evidence is None else ""
+        name = "ahead" if ahead else "behind"
+        yield Figure(gap, name, ("of the runner-up" if ahead else "the best score") + unit)
 
 
 def _audit_figures(audit: Audit) -> Iterator[Figure]:
     if verdict := audit.verdict:
-        yield Figure(f"{verdict.misfit:.3g}", "misfit, χ²", "noise alone gives 1")
+        yield Figure(_digits(verdict.misfit), "misfit, χ²", "noise alone gives 1")
         if verdict.sealed_misfit is not None:
-            yield Figure(f"{verdict.sealed_misfit:.3g}", "sealed misfit", "on frames held back")
+            yield Figure(_digits(verdict.sealed_misfit), "sealed misfit", "on frames held back")
     ratios = [f.error / f.noise_floor for f in audit.forecasts if f.noise_floor > 0]
     if ratios:
         meaning = "of the noise" + (", at worst" if len(ratios) > 1 else "")
-        yield Figure(f"{max(ratios):.3g}×", "forecast error", meaning)
+        yield Figure(f"{_digits(max(ratios))}×", "forecast error", meaning)
     if audit.search_error is not None:
-        yield Figure(f"{audit.search_error:.3g}", "search error", "the paper's measure")
+        yield Figure(_digits(audit.search_error), "search error", "the paper's measure")
     if audit.sealed_error is not None:
-        yield Figure(f"{audit.sealed_error:.3g}", "sealed error", "the paper's measure")
+        yield Figure(_digits(audit.sealed_error), "sealed error", "the paper's measure")
+
+
+def _digits(value: float) -> str:
+    return f"{value:#.3g}".removesuffix(".")

@@ -1,0 +1,160 @@
+import html
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from harness.agents.base import Message
+from harness.case import Case
+from harness.cli import main
+from harness.problem import Problem
+from harness.record import Run
+from harness.record.events import Said, line_of
+from harness.report import write_report
+from harness.report.conversation import ALL_TEXT, turns
+from harness.report.ranking import _reason, standings
+from harness.report.search import chart_of
+from harness.runner import RunOptions, score_problem
+from hei.columns import Columns
+from hei.evaluation import Score
+from hei.language import parse
+from hei.language.notation import readable
+from hei.trial import Trial
+from tests.support.runs import DIFFUSION, DRIFT, play, score, small_problem
+from tests.support.servers import bash
+
+
+def sections(folder):
+    page = (folder / "report.html").read_text()
+    found = re.findall(r'<section id="(\w+)">(.*?)</section>', page, re.DOTALL)
+    assert len(found) == 6
+    return {
+        name: " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split()) for name, body in found
+    }
+
+
+def test_figures_and_the_law_are_saved_for_a_paper(eventful_run):
+    figures = eventful_run.folder / "figures"
+    assert (figures / "law.tex").read_text() == "\\[\nu_{t} = C_{0}(x)\\,u_{xx}\n\\]\n"
+    for name in ("fields", "sealed", "search"):
+        assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert np.asarray(Image.open(figures / f"{name}.png")).std() > 10
+
+
+def test_the_page_gives_the_runs_own_figures(eventful_run):
+    page, result = sections(eventful_run.folder), eventful_run.result
+    assert f"{result['sealed_error']:#.3g} sealed error" in page["law"]
+    assert "runner-up" in page["law"] and "It is the law that generated" in page["law"]
+    assert f"{result['truth']['fields']['C0']['relative_error']:.1%}" in page["fields"]
+    assert f"total_tokens {result['tokens']['total_tokens']}" in page["provenance"]
+    assert all(digest in page["provenance"] for digest in eventful_run.setup.data_hashes.values())
+
+
+def test_the_chart_has_every_evaluation_and_gives_no_invalid_law_a_score(eventful_run):
+    chart = chart_of(eventful_run)
+    assert (list(chart.losses), sorted(chart.invalid)) == ([1, 2, 3, 4, 6, 7, 8], [5, 5.5])
+    assert (chart.changes, chart.submitted) == ([(3.5, "Phase II")], 2)
+    assert chart.losses[2] == eventful_run.result["search_error"]
+
+
+def test_the_top_five_are_distinct_and_each_loser_has_a_reason(eventful_run):
+    ranking = standings(eventful_run)
+    laws = [readable(standing.evaluation.law) for standing in ranking]
+    assert len(laws) == 5 and "u_t = −C0(x) u_xx" not in laws
+    assert [(s.evaluation.id, s.generating) for s in ranking if s.submitted] == [("c002", True)]
+    assert all(standing.reason.words for standing in ranking if not standing.submitted)
+    assert "Adds C 1 ( x ) u ." in sections(eventful_run.folder)["search"]
+
+
+@pytest.mark.parametrize(
+    ("rhs", "evidence", "misfit", "changes", "words"),
+    [
+        ("C0(x)*u", 40, 3.0, (0, 1), "leaves more unexplained, and is 60.0 nats behind"),
+        ("C0(x)*u+C0(x)*x+C1(x)", 96, 0.99, (1, 0), "does not pay for the extra freedom"),
+        ("C0(x)*u+C0(x)*x+C1(x)", 102, 0.99, (1, 0), "better, by 2.0 nats, but the Agent chose"),
+        ("C0(x)*x+C1(x)*u", 90, 1.0, (0, 0), "Splits a shared field"),
+    ],
+)
+def test_reasons_under_the_full_protocol(eventful_run, rhs, evidence, misfit, changes, words):
+    def scored(rhs, evidence, misfit):
+        law = parse(f"D(u,t) = {rhs}", Columns(("x",)), wide=True)
+        return replace(
+            eventful_run.evaluations[0], law=law, score=Score(None, {}, evidence, misfit)
+        )
+
+    reason = _reason(
+        scored(rhs, evidence, misfit), scored("C0(x)*u+C0(x)*x", 100, 1), submitted=True
+    )
+    assert (len(reason.added), len(reason.lacking)) == changes
+    assert words in reason.words
+
+
+def test_a_run_that_never_submits_does_not_pass_its_best_law_off_as_a_choice(isolation, tmp_path):
+    script = [bash(score("a", DRIFT), score("b", DIFFUSION)), "pde history"]
+    play(tmp_path, script, small_problem(gate_turn=1, turns=1), report=True)
+    page = sections(tmp_path)
+    assert page["law"].startswith("No law is claimed: none was submitted.")
+    assert "It has the best score, but was not submitted." in page["search"]
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"search"}
+
+
+def test_the_command_rebuilds_the_same_page(scored_run, copy_of, capsys):
+    folder = copy_of(scored_run)
+    first = write_report(folder).read_bytes()
+    (folder / "report.html").unlink()
+    assert main(["report", str(folder), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["report"] == str(folder / "report.html")
+    assert (folder / "report.html").read_bytes() == first
+    assert main(["report", str(folder / "figures")]) == 2
+
+
+def test_a_huge_unfinished_conversation_is_cut_and_says_so(eventful_run, copy_of):
+    folder = copy_of(eventful_run)
+    for name in ("result.json", *(path.name for path in folder.glob("audit.*"))):
+        (folder / name).unlink()
+    with (folder / "transcript.jsonl").open("ab") as file:
+        for turn in range(6, 206):
+            file.write(line_of(Said(Message("assistant", f"{'ab ' * 10_000}END"), turn=turn)))
+    texts = [block.text for turn in turns(Run(folder)) for block in turn.blocks]
+    assert sum(map(len, texts)) < ALL_TEXT
+    assert texts[-1].endswith("END") and "characters left out" in texts[-1]
+    assert write_report(folder).stat().st_size < 2 * ALL_TEXT
+    assert sections(folder)["law"].startswith("This run has not ended")
+
+
+def decaying(positions, trials, points=13):
+    """u_t = −u on any grid, with a hole."""
+    random, times = np.random.default_rng(1), np.linspace(0, 1, 16)
+    axes = (np.linspace(0, 1, points),) * len(positions)
+    phase = sum(np.meshgrid(*axes, indexing="ij"))
+    states = [np.multiply.outer(np.exp(-times), 2 + np.sin(k + 2 * phase)) for k in range(trials)]
+    for state in states:
+        state += random.normal(0, 0.01, state.shape)
+        state[:, *[slice(2)] * len(positions)] = np.nan
+    made = tuple(Trial(Columns(tuple(positions)), times, axes, state) for state in states)
+    return Problem(Case(name="decay"), made)
+
+
+def reported(problem, rhs, folder):
+    score_problem(problem, f"D(u,t) = {rhs}", RunOptions(report=False), folder)
+    write_report(folder)
+    return sections(folder)
+
+
+def test_constants_alone_in_three_dimensions_from_one_trial(tmp_path):
+    page = reported(decaying("xyz", 1, points=11), "C0()*u", tmp_path)
+    assert "This law explains the data" in page["law"] and "search error" not in page["law"]
+    assert re.search(r"C 0 −(1\.0|0\.99)\d* ± 0\.0", page["fields"])
+    assert not (tmp_path / "figures" / "fields.pdf").exists()
+    assert "There was no search" in page["search"]
+
+
+def test_an_inadequate_law_on_many_trials_is_said_to_be_so(tmp_path):
+    page = reported(decaying("x", 4, points=33), "C0(x)", tmp_path)
+    assert "No law is claimed: this candidate does not explain the data." in page["law"]
+    assert "not measurements of the medium" in page["fields"]
+    assert "Of 4 trials, the worst 2 are pictured" in page["sealed"]
+    assert "Trial D" in page["sealed"]

@@ -1,0 +1,74 @@
+"""The import rules of docs/architecture.md, and what starting up may cost."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+from sandbox import Reply, choose_backend
+
+ROOT = Path(__file__).parents[1]
+NUMERICAL = {"numpy", "scipy", "pandas", "xarray", "matplotlib", "sympy", "h5py"}
+PLUMBING = {"docker", "openai", "rich", "typer", "subprocess", "socket", "distributed"}
+SEALED = {"hei.truth", "hei.judge", "hei.simulate", "hei.protocols", "harness.problem"}
+
+FORBIDDEN = {
+    "hei": {"harness", "sandbox", *PLUMBING},
+    "sandbox": {"harness", "hei", "openai", *NUMERICAL},
+    "harness": {"docker", "matplotlib.pyplot"},
+    "hei/display": {"matplotlib.pyplot"},
+    "harness/agents": {"sandbox", "harness.record", "harness.case", *SEALED},
+    "harness/agents/builtin/survey": {"harness", "hei"},
+}
+
+
+def imports(path):
+    """Every dotted name that a file imports, in functions too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("part", FORBIDDEN)
+def test_each_part_keeps_to_its_side(part):
+    found = [(path, name) for path in (ROOT / part).rglob("*.py") for name in imports(path)]
+    banned = tuple(f"{name}." for name in FORBIDDEN[part])
+    assert found
+    assert [(path, name) for path, name in found if f"{name}.".startswith(banned)] == []
+
+
+def imported(trace):
+    names = set(re.findall(r"^import time:.*\| +(\w+)", trace, re.MULTILINE))
+    assert names
+    return names
+
+
+@pytest.mark.parametrize(
+    "arguments", [("-m", "harness", "--help"), ("-c", "import harness, hei, sandbox")]
+)
+def test_starting_does_not_import_the_numerical_stack(arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert not imported(done.stderr) & (NUMERICAL | {"docker", "openai", "pydantic"})
+
+
+def test_pde_status_does_not_import_the_numerical_stack():
+    traced = """sed 's/ -I / -X importtime -I /' "$(command -v pde)" | sh -s status"""
+    local = choose_backend("local", trusted=True, dockerfile=ROOT / "Dockerfile")
+    with local.open({}) as box:
+        outcome = box.run(traced, lambda request: Reply({"asked": request.argv}))
+    assert '["status"]' in outcome.output
+    assert not imported(outcome.output) & (NUMERICAL | {"hei", "harness"})
+
+
+def test_the_citation_file_agrees_with_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert (citation["version"], citation["license"]) == (project["version"], project["license"])
