@@ -43,7 +43,6 @@ class Campaign:
         return self._submission() if Notice.selection in self._heard else move
 
     def _play(self) -> Turns:
-        yield from self._read_the_task()
         yield from self._survey()
         while Notice.transition not in self._heard:
             yield from self._phase_one_turn()
@@ -58,29 +57,21 @@ class Campaign:
         while True:
             yield self._submission()
 
-    def _read_the_task(self) -> Turns:
-        commands = ("cat PROBLEM.md DSL.md", moves.METADATA)
-        outcome = yield Move("Read the task, the language and the data's layout.", commands)
-        metadata = outcome.record("columns")
-        names = metadata["columns"]
-        self._columns = Columns(
-            tuple(names["positions"]), names["time"], names["state"], tuple(names["inputs"])
-        )
-        self._budgets = ControllerSettings(**metadata["budgets"])
-        wide = metadata["protocol"] != "paper"
-        self._notes.words = Vocabulary(len(names["positions"]), len(names["inputs"]), wide)
-
     def _survey(self) -> Turns:
-        if self._heard & {Notice.checkpoint, Notice.transition}:
-            return
-        reason = (
-            "Survey the raw rows: a stepwise regression in weak form, over terms of the grammar."
+        """All in one turn, since a case may set its checkpoint right after it."""
+        outcome = yield Move(
+            "Read the task, and survey the raw rows by stepwise regression in weak form.",
+            ("cat PROBLEM.md DSL.md", moves.METADATA, moves.write_survey(), moves.RUN_SURVEY),
         )
-        outcome = yield Move(reason, (moves.write_survey(), moves.RUN_SURVEY))
+        if metadata := outcome.record("budgets"):
+            names = metadata["columns"]
+            positions, inputs = tuple(names["positions"]), tuple(names["inputs"])
+            self._columns = Columns(positions, names["time"], names["state"], inputs)
+            self._budgets = ControllerSettings(**metadata["budgets"])
+            words = Vocabulary(len(positions), len(inputs), wide=metadata["protocol"] != "paper")
+            self._notes = Notebook(words, Survey())
         if findings := outcome.record("vocabulary"):
-            *sizes, functions = findings["vocabulary"]
-            words = Vocabulary(*sizes)._replace(functions=tuple(functions))
-            self._notes = Notebook(words, Survey.from_json(findings))
+            self._notes = Notebook.from_survey(findings)
 
     def _phase_one_turn(self) -> Turns:
         notes, before = self._notes, self._turn
@@ -93,15 +84,21 @@ class Campaign:
 
     def _press(self, title: str) -> Turns:
         """One turn on what is most urgent, or none if nothing is."""
-        notes = self._notes
-        leader = notes.leader
-        if leader and leader not in notes.hints:
-            name = notes.identifier(leader)
-            reason = f"{name} leads. Look at its fields for zeros, constants and likenesses."
-            outcome = yield Move(reason, (f"pde evidence {name}",))
-            notes.hints[leader] = outcome.record("hints").get("hints") or {}
-        elif notes.evaluations < min(self._budgets.evaluations, MOST_EVALUATIONS) - 2 * CHALLENGES:
+        notes, before = self._notes, self._turn
+        yield from self._inspect(notes.front[:1], "leads")
+        reserve = 0 if Notice.transition in self._heard else 2 * CHALLENGES
+        allowed = min(self._budgets.evaluations - reserve, MOST_EVALUATIONS)
+        if self._turn == before and len(notes.records) < allowed:
             yield from self._score(title, ideas.pressing(notes))
+        if self._turn == before:
+            yield from self._inspect(notes.front[:3], "is close behind")
+
+    def _inspect(self, laws: list[Law], standing: str) -> Turns:
+        for law in islice((law for law in laws if law not in self._notes.hints), 1):
+            name = self._notes.identifier(law)
+            reason = f"{name} {standing}. Look at its fields for zeros, constants and likenesses."
+            outcome = yield Move(reason, (f"pde evidence {name}",))
+            self._notes.hints[law] = outcome.record("hints").get("hints") or {}
 
     def _settle(self) -> Turns:
         before = None

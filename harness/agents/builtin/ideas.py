@@ -31,7 +31,8 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
     if parent is None:
         yield from independent(notes)
     elif notes.words.wide:
-        yield from _hinted(notes, parent)
+        for close in notes.front:
+            yield from _hinted(notes, close)
         if (parent,) != notes.survey.contenders:
             yield from _rearranged(notes, parent)
         yield from _widened(notes, parent)

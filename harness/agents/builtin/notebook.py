@@ -10,6 +10,7 @@ from hei.evaluation import Json
 
 NATS_PER_LOG_ERROR = 20.0
 """Search errors of rival laws differ by tens of percent through chance and smoothing alone."""
+WITHIN_REACH = 40.0
 UNLISTED = 30.0
 """A law that the survey does not list trails its last listed one by this much."""
 
@@ -45,6 +46,12 @@ class Notebook:
     """Every law that was sent to be scored, with the answer."""
     hints: dict[Law, Json] = field(default_factory=dict)
 
+    @classmethod
+    def from_survey(cls, findings: Json) -> "Notebook":
+        *others, functions = findings["vocabulary"]
+        words = Vocabulary(*others)._replace(functions=tuple(functions))
+        return cls(words, Survey.from_json(findings))
+
     @property
     def valid(self) -> list[Law]:
         return [law for law, record in self.records.items() if record.get("status") == "valid"]
@@ -54,8 +61,14 @@ class Notebook:
         return len({record.get("candidate_id") for record in self.records.values()} - {None})
 
     @property
+    def front(self) -> list[Law]:
+        """The leader, and then the laws that one simplification might put ahead of it."""
+        ranked = sorted(self.valid, key=self.merit, reverse=True)
+        return [law for law in ranked if self.merit(law) > self.merit(ranked[0]) - WITHIN_REACH]
+
+    @property
     def leader(self) -> Law | None:
-        return max(self.valid, key=self.merit, default=None)
+        return next(iter(self.front), None)
 
     def identifier(self, law: Law) -> str:
         return str(self.records[law]["candidate_id"])
