@@ -8,7 +8,7 @@ system:
     t: {start: 0, stop: 1, points: 41}
     x: {start: 0, stop: 1, points: 49}
     y: {start: 0, stop: 1, points: 49}
-  excitations: {trials: 2, wavelength: 0.45, mean: 1, spread: 0.2}
+  excitations: {trials: 2, wavelength: 0.45, mean: 1, spread: 0.15}
 noise: 0.05
 seed: 0
 paper:

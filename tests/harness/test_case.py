@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from harness.case import Case, bundled_cases, load_case
@@ -160,3 +163,9 @@ def test_bundled_cases_have_the_settings_of_the_paper():
         assert [axis.points for axis in cases[name].system.grid.values()] == [41, 49, 49]
         finer = PaperSettings(anchors=12, widths=(0.04, 0.08, 0.16))
         assert cases[name].paper == (finer if name == "groundwater" else PaperSettings())
+
+
+def test_the_examples_in_the_manual_are_cases(load):
+    manual = (Path(__file__).parents[2] / "docs" / "cases.md").read_text(encoding="utf-8")
+    cases = [load(text) for text in re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)]
+    assert [bool(case.system) for case in cases] == [False, True, True]
