@@ -14,6 +14,7 @@ MOST_MODES = 512
 MODE_DEGREE = 7
 TEST_DEGREE = 4
 DROP = 2
+"""B-splines left out at each end: those with a value or a slope there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,8 @@ class Modes:
 
     def at(self, points: Array, order: int = 0) -> Array:
         """Each mode's derivative of that order, indexed (point, mode)."""
-        return np.asarray(self.spline((points - self.start) / self.length, order)) / (
-            self.length**order
-        )
+        z = (points - self.start) / self.length
+        return np.asarray(self.spline(z, order) / self.length**order)
 
     def first(self, count: int) -> "Modes":
         spline = BSpline(self.spline.t, self.spline.c[:, :count], self.spline.k)

@@ -67,9 +67,8 @@ def _lower_half(time: Array, space: Array) -> Array:
     gram = (stacked @ stacked.T).reshape(rank, m, rank, m).transpose(0, 2, 1, 3).copy()
     rows, columns = np.tril_indices(n)
     mixing = np.einsum("rka,ska->krs", time[:, rows], time[:, columns])
-    matrix = np.zeros((n, m, n, m))
-    matrix[rows, :, columns] = np.tensordot(mixing, gram, 2)
-    matrix = matrix.reshape(n * m, n * m)
+    matrix = np.zeros((n * m, n * m))
+    matrix.reshape(n, m, n, m)[rows, :, columns] = np.tensordot(mixing, gram, 2)
     matrix[np.diag_indices(n * m)] *= 1 + 1e-10
     return matrix
 

@@ -14,8 +14,9 @@ from hei.language.tree import Law, Number
 from hei.likelihood.evidence import evidence
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
+from hei.likelihood.noise import level
 from hei.likelihood.prior import FieldSpace
-from hei.likelihood.record import level, windows
+from hei.likelihood.record import windows
 from hei.likelihood.system import System
 from hei.likelihood.window import Window
 from hei.paper import PaperEvaluator, PaperSettings
@@ -24,6 +25,8 @@ from hei.trial import Array
 
 SEARCH_MODES = 1080
 """The most that a law's fields get between them during the search."""
+PAPER_SAMPLES = 2_000_000
+"""Beyond this, and in three dimensions, the paper's score is slow and waits for the audit."""
 FIELD_CHARGE = 3.0
 """Nats for each field and for each of its arguments, which settles ties between nested laws."""
 NODE_CHARGE = 0.05
@@ -46,8 +49,12 @@ class FullEvaluator:
             self.windows = windows(visible.trials, self.levels)
             self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
         self._paper: PaperEvaluator | None = None
-        with suppress(InputError):
-            self._paper = PaperEvaluator(visible, settings)
+        if (
+            sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
+            and len(self.axes) < 3
+        ):
+            with suppress(InputError):
+                self._paper = PaperEvaluator(visible, settings)
 
     def score(self, law: Law) -> Score:
         with guarded():

@@ -64,7 +64,7 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
         share = 1 / excess
 
         wanted = _relevant(posterior, priors, excess, unknowns)
-        if any(new > 1.5 * old for new, old in zip(wanted, counts, strict=True)):
+        if any(new > 1.3 * old for new, old in zip(wanted, counts, strict=True)):
             coefficients = [
                 np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, wanted, strict=True)
             ]

@@ -52,6 +52,16 @@ def expanded(filled: Array, missing: NDArray[np.bool_], bases: Sequence[Modes]) 
     return coefficients
 
 
+def inflation(missing: NDArray[np.bool_], bases: Sequence[Modes], counts: Sequence[int]) -> float:
+    """By how much the gaps raise the noise of the first modes, as seen on a noise of our own."""
+    if not missing.any():
+        return 1.0
+    probe = np.random.default_rng(0).standard_normal(missing.shape)
+    whole = along(probe, [basis.values.T for basis in bases])
+    added = expanded(bridged(np.where(missing, np.nan, probe)), missing, bases) - whole
+    return float(np.sqrt(1 + np.mean(added[tuple(slice(n + 1) for n in counts)] ** 2)))
+
+
 def holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Positions in or beside a gap that lasts. The law need not hold there, as in an obstacle."""
     lasting = ndimage.binary_opening(

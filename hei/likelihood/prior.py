@@ -1,9 +1,8 @@
-"""A field as a constant plus a Matérn random function, in modes ordered by frequency."""
+"""A field as a constant plus a Matérn-3/2 random function, in modes ordered by frequency."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,6 @@ from hei.trial import Array
 MOST_MODES_AN_AXIS = (128, 64, 16)
 LENGTHS = 0.03 * 1.6 ** np.arange(9)
 """Correlation lengths on offer, as shares of the longest side."""
-SMOOTHNESSES = (1.5,)
 STEPS = np.exp(0.25 * np.sinh(np.linspace(-3.2, 3.2, 25)))
 """Factors on offer for a field's scale: fine near 1, and up to 20 either way."""
 
@@ -46,13 +44,9 @@ class FieldSpace:
 
     @cached_property
     def spectra(self) -> Array:
-        """For each length and smoothness on offer, the variances of modes 1, 2, ..., of sum 1."""
-        power = np.array(
-            [
-                (2 * nu / length**2 + self._squared_frequencies[1:]) ** -(nu + len(self._modes) / 2)
-                for nu, length in product(SMOOTHNESSES, LENGTHS)
-            ]
-        )
+        """For each length on offer, the variances of modes 1, 2, ..., of sum 1."""
+        shifted = 3 / LENGTHS[:, None] ** 2 + self._squared_frequencies[1:]
+        power = shifted ** -((3 + self.dimensions) / 2)
         return np.asarray(power / power.sum(axis=1, keepdims=True))
 
     def varies(self, position: int) -> NDArray[np.bool_]:

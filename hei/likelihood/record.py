@@ -1,7 +1,7 @@
 """Trials, cut into the windows on which laws are tested."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -9,39 +9,18 @@ import numpy as np
 from hei.errors import InputError
 from hei.likelihood.bases import Modes, modes, polynomials
 from hei.likelihood.denoise import Denoiser
-from hei.likelihood.gaps import bridged, expanded, holes
+from hei.likelihood.gaps import bridged, expanded, holes, inflation
 from hei.likelihood.layout import Box, layout
-from hei.likelihood.noise import estimate_noise
+from hei.likelihood.noise import Level
 from hei.likelihood.tensor import along
 from hei.likelihood.window import Frame, Window
 from hei.trial import Array, Trial
 
-MOST_SIGNAL = 3e7
-"""No trial's motion counts for more χ² than this: below that lies discretisation, not noise."""
 FINER = 1.25
 MOST_ROWS = 16_000
 RECENT_FRAMES = 7
 FEWEST_FRAMES = 4
 FEWEST_POINTS = 5
-
-
-@dataclass(frozen=True)
-class Level:
-    """A trial's noise, and the floor under it, as standard deviations in the state's units."""
-
-    noise: float
-    floor: float
-
-    @property
-    def sigma(self) -> float:
-        return max(self.noise, self.floor)
-
-
-def level(trial: Trial) -> Level:
-    measured = trial.state[:, ~np.isnan(trial.state).all(axis=0)]
-    motion = np.nansum((measured - np.nanmean(measured, axis=0)) ** 2)
-    rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
-    return Level(estimate_noise(trial), float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0)
 
 
 def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = False) -> list[Window]:
@@ -62,7 +41,7 @@ def denoised(trial: Trial, level: Level) -> Array:
     bases = [polynomials(recent.times, len(recent.times)), *map(modes, trial.axes)]
     coefficients = along(bridged(recent.state), [basis.values.T for basis in bases])
     synthesis = [bases[0].at(recent.times[-1:]), *(basis.values for basis in bases[1:])]
-    frame = along(Denoiser(coefficients, level.noise, synthesis[1:])(coefficients), synthesis)[0]
+    frame = along(Denoiser(coefficients, level.slow, synthesis[1:])(coefficients), synthesis)[0]
     return np.where(np.isnan(recent.state).all(axis=0), np.nan, frame)
 
 
@@ -71,7 +50,8 @@ def _on_one_grid(
 ) -> Iterator[Window]:
     times, axes = trials[numbers[0]].times, trials[numbers[0]].axes
     filled = {n: bridged(trials[n].state) for n in numbers}
-    scaled = ((filled[n] - filled[n].mean()) / levels[n].sigma for n in numbers)
+    present = {n: np.isfinite(trials[n].state).mean() for n in numbers}
+    scaled = ((filled[n] - filled[n].mean()) * present[n] / levels[n].sigma for n in numbers)
     boxes = layout(times, axes, scaled, FINER if finer else 1.0)
     rows = len(trials) * sum(np.prod([extent.tests for extent in box]) for box in boxes)
     for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
@@ -89,7 +69,7 @@ def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:
 
     def turn(number: int) -> tuple[int, float]:
         span, patch = divmod(number, patches)
-        return (int(np.argmax(spread == span)) - patch) % len(spans), patch * golden % 1
+        return (int(spread[span]) - patch) % len(spans), patch * golden % 1
 
     return [boxes[number] for number in sorted(sorted(range(len(boxes)), key=turn)[:count])]
 
@@ -103,11 +83,10 @@ def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame
         for axis, nodes, tests in zip(points, frame.nodes[1:], frame.tests[1:], strict=True)
     ]
     usable = along(hole.astype(float), reach) <= 1e-3 * along(np.ones(hole.shape), reach)
-    # Scattered gaps leave fewer measurements behind each coefficient.
-    scarcity = 1 / np.sqrt(1 - missing[:, ~hole].mean()) if usable.any() else 1.0
+    scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
     inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
     measured = expanded(filled[frame.box], missing, frame.bases)
-    denoiser = Denoiser(measured, scarcity * level.noise, [b.values for b in frame.bases[1:]])
+    denoiser = Denoiser(measured, scarcity * level.slow, [b.values for b in frame.bases[1:]])
     sigma = scarcity * level.sigma
     return Window(number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel())
 
@@ -123,7 +102,7 @@ def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Arra
 
 
 def _without_blanks(trial: Trial) -> Trial:
-    """Frames and lines that were never measured are an uneven spacing, not a gap to be filled."""
+    """Frames that were never measured are an uneven clock, not a gap to be filled."""
     measured = ~np.isnan(trial.state)
     every = range(measured.ndim)
     kept = [measured.any(axis=tuple(b for b in every if b != a)) for a in every]

@@ -12,8 +12,10 @@ from hei.likelihood.estimate import FittedField, fitted_fields
 from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
-from hei.likelihood.record import Level, denoised, windows
-from hei.likelihood.verdict import CLAIM, Misfit, drifts, predicted_misfit, rivals
+from hei.likelihood.noise import Level
+from hei.likelihood.probes import probe
+from hei.likelihood.record import denoised, windows
+from hei.likelihood.verdict import CLAIM, Misfit, predicted_misfit, rivals
 from hei.paper.layout import label
 from hei.simulate import forecast, forecast_region
 from hei.split import intervals, visible
@@ -35,7 +37,6 @@ def audit(
     evaluator = evaluator or FullEvaluator(seen, settings)
     score = dict(others).get(law) or evaluator.score(law)
     assert score.log_evidence is not None
-    warnings: list[str] = []
     with guarded():
         system = evaluator.system(law, windows(seen.trials, evaluator.levels, finer=True))
         try:
@@ -44,9 +45,9 @@ def audit(
             system, fitted = evaluator.system(law, evaluator.windows), evaluator.fit(law)
         fields = fitted_fields(law, fitted)
         estimates = tuple(field.on(evaluator.axes) for field in fields)
-        changing = drifts(law, system, fitted, [(t.times[0], t.times[-1]) for t in seen.trials])
+        changing, warnings = probe(law, system, fitted, [trial.times for trial in seen.trials])
 
-    misfit = Misfit(fitted.misfit, fitted.freedom)
+    misfit = Misfit(fitted.misfit, fitted.freedom, evaluator.levels)
     tests = [(misfit.passes, misfit.sentence("visible")), *((False, drift) for drift in changing)]
     sealed = None
     try:
@@ -56,8 +57,8 @@ def audit(
         tests.append((False, f"The law fails on the sealed frames. {error}"))
     except InputError:
         tests.append((False, "The sealed frames hold too few measurements to test the law on."))
-    if score.log_evidence < CLAIM:
-        tests = [(False, _no_claim(evaluator.stillness))]
+    if objection := _no_claim(evaluator, score.log_evidence):
+        tests = [(False, objection)]
 
     forecasts = []
     for number, (trial, level) in enumerate(zip(trials, evaluator.levels, strict=True)):
@@ -65,6 +66,11 @@ def audit(
             forecasts.append(_forecast(law, fields, number, trial, level))
         except HeiError as error:
             warnings.append(f"Trial {label(number)} has no forecast. {error}")
+        if level.slow > level.noise:
+            warnings.append(
+                f"The noise of trial {label(number)} is correlated, so its misfit and the bands "
+                "are approximate."
+            )
 
     verdict = Verdict(
         adequate=all(passed for passed, _ in tests),
@@ -75,11 +81,9 @@ def audit(
         noise=tuple(level.noise for level in evaluator.levels),
         rivals=rivals(law, score.log_evidence, others),
     )
-    sealed_error = _paper_error(law, trials, settings) if score.search_error is not None else None
     return Audit(
         law,
-        score.search_error,
-        sealed_error,
+        *_paper_errors(law, trials, settings),
         evaluator.axes,
         estimates,
         verdict,
@@ -88,10 +92,12 @@ def audit(
     )
 
 
-def _no_claim(stillness: Fit) -> str:
-    if Misfit(stillness.misfit, stillness.freedom).passes:
+def _no_claim(evaluator: FullEvaluator, log_evidence: float) -> str | None:
+    if Misfit(evaluator.stillness.misfit, evaluator.stillness.freedom, evaluator.levels).passes:
         return "The data shows no change in time beyond its noise, so it supports no law."
-    return 'The law explains the data no better than "nothing changes" does.'
+    if log_evidence < CLAIM:
+        return 'The law explains the data no better than "nothing changes" does.'
+    return None
 
 
 def _sealed_misfit(
@@ -100,14 +106,18 @@ def _sealed_misfit(
     counts = [max(len(intervals(len(trial.times)).final), SHORTEST_AUDIT) for trial in trials]
     last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
     with guarded():
-        return predicted_misfit(evaluator.system(law, windows(last, evaluator.levels)), fitted)
+        system = evaluator.system(law, windows(last, evaluator.levels))
+        return Misfit(predicted_misfit(system, fitted), system.rows, evaluator.levels)
 
 
-def _paper_error(law: Law, trials: Sequence[Trial], settings: paper.PaperSettings) -> float | None:
+def _paper_errors(
+    law: Law, trials: Sequence[Trial], settings: paper.PaperSettings
+) -> tuple[float | None, float | None]:
     try:
-        return paper.audit(law, trials, settings).sealed_error
+        published = paper.audit(law, trials, settings)
     except HeiError:
-        return None
+        return None, None
+    return published.search_error, published.sealed_error
 
 
 def _forecast(
