@@ -1,5 +1,6 @@
 """Which column of a table is which."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,8 @@ from hei.readers.limits import FEWEST_FRAMES, FEWEST_POINTS
 from hei.readers.log import Log, listed
 from hei.readers.options import ReadOptions
 from hei.readers.variable import Variable, named
+
+ROW_NUMBER = re.compile(r"column 1|unnamed: 0|index", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ class _Table:
 
     def varies(self, column: Variable) -> bool:
         """Whether a column holds more than a constant or a row number."""
+        if ROW_NUMBER.fullmatch(column.label):
+            return False
         try:
             return self.distinct(column) > 1 and not _counts_rows(column, self.distinct(column))
         except InputError:  # A bad cell matters only once its column is chosen.
@@ -107,11 +112,7 @@ class _Table:
             return self._flagged_positions(time)
         found = [c for c in self.free if c.numeric and names.is_position(c.role[0])]
         found = [column for column in found if column.role[1] > names.POSSIBLE] or found
-        if (
-            len(found) > 1
-            and len(found) == sum(c.numeric for c in self.free)
-            and not self.options.var
-        ):
+        if 1 < len(found) == sum(column.numeric for column in self.free) and not self.options.var:
             found.remove(max(found, key=self.distinct))  # As in t, x, y, where y is the state.
         return [*found, *self._unnamed_positions(found, [time, *([trial] if trial else [])])]
 
@@ -156,7 +157,9 @@ class _Table:
                 "name the coordinate columns, as in --axes t,x,y."
             )
         if more:
-            self.log.warn(f"Taken as positions: {listed(c.title for c in more)}; see --axes.")
+            self.log.warn(
+                f"Taken as positions: {listed(c.title for c in more)}; if not, give --axes."
+            )
         return more
 
 

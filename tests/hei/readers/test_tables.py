@@ -209,7 +209,7 @@ def test_date_and_time_in_two_columns(saved):
 
 def test_a_column_of_trials(saved):
     table = pd.concat([rows(2 * U[2:], t=T[2:], x=X).assign(Run=10), rows().assign(Run=9)])
-    reading = read(saved(table))
+    reading = read(saved(table, index=True))
     assert reading.sources == ("data.csv [Run 9]", "data.csv [Run 10]")
     assert_trial(reading.trials[1], 2 * U[2:], T[2:])
     path = saved(table.rename(columns={"Run": "mouse"}))
