@@ -9,7 +9,6 @@ import sys
 
 import pytest
 
-from harness.agents.model import ModelAgent
 from harness.cli import main
 from harness.errors import HarnessError
 from harness.record import Run
@@ -26,7 +25,7 @@ from tests.support.runs import (
     outputs,
     small_problem,
 )
-from tests.support.servers import MockDeepSeek, error
+from tests.support.servers import MockDeepSeek, Queue, error
 
 LOCAL = RunOptions(sandbox="local", report=False)
 
@@ -97,18 +96,22 @@ def test_a_final_model_error_has_a_name_and_can_be_resumed(scripted_run, tmp_pat
     assert_same_run(Run(tmp_path), scripted_run)
 
 
-def test_an_interrupt_is_an_ending_with_exit_code_one(isolation, tmp_path, monkeypatch, capsys):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
+def test_sigterm_is_an_ending_with_exit_code_one(isolation, tmp_path):
+    def terminate(messages):
+        process.terminate()
+        return Queue(600)
 
-    monkeypatch.setattr(ModelAgent, "reply", interrupt)
     small_problem().case.save(case := tmp_path / "case.yaml")
-    with MockDeepSeek() as server:
-        flags = ["--base-url", server.url, "--sandbox", "bubblewrap", "--json"]
-        assert main(["run", str(case), "--out", str(tmp_path / "run"), *flags]) == 1
-    printed = capsys.readouterr()
-    assert json.loads(printed.out)["status"] == "interrupted"
-    assert "harness resume" in printed.err
+    command = [sys.executable, "-m", "harness", "run", case, "--out", tmp_path / "run", "--json"]
+    with MockDeepSeek(["true", terminate]) as server:
+        flags = ["--base-url", server.url, "--sandbox", "bubblewrap"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        process = subprocess.Popen([*command, *flags], **pipes)
+        out, err = process.communicate()
+    result = json.loads(out)
+    assert (process.returncode, result["status"], result["turns"]) == (1, "interrupted", 1)
+    assert "harness resume" in err
+    assert "Traceback" not in err
 
 
 def test_a_reply_that_meets_a_full_disk_is_not_paid_for_again(scripted_run, tmp_path, monkeypatch):
