@@ -1,6 +1,7 @@
 """Cells that were not measured: small gaps are bridged, and holes are kept clear of."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from hei.trial import Array
 
 BRIDGING_STEPS = 40
 SETTLING_STEPS = 12
+PROBED_MODES = 200
 
 
 def bridged(values: Array) -> Array:
@@ -56,10 +58,14 @@ def inflation(missing: NDArray[np.bool_], bases: Sequence[Modes], counts: Sequen
     """By how much the gaps raise the noise of the first modes, as seen on a noise of our own."""
     if not missing.any():
         return 1.0
-    probe = np.random.default_rng(0).standard_normal(missing.shape)
-    whole = along(probe, [basis.values.T for basis in bases])
-    added = expanded(bridged(np.where(missing, np.nan, probe)), missing, bases) - whole
-    return float(np.sqrt(1 + np.mean(added[tuple(slice(n + 1) for n in counts)] ** 2)))
+    rng, first = np.random.default_rng(0), tuple(slice(count + 1) for count in counts)
+    added = []
+    for _ in range(1 + PROBED_MODES // prod(counts)):
+        probe = rng.standard_normal(missing.shape)
+        whole = along(probe, [basis.values.T for basis in bases])
+        gapped = expanded(bridged(np.where(missing, np.nan, probe)), missing, bases)
+        added.append(np.mean((gapped - whole)[first] ** 2))
+    return float(np.sqrt(1 + np.mean(added)))
 
 
 def holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -67,6 +73,8 @@ def holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
     lasting = ndimage.binary_opening(
         missing, np.ones((min(3, len(missing)),) + (2,) * (missing.ndim - 1))
     )
-    mostly = ndimage.uniform_filter(missing.astype(float), 5) > 0.6
+    nearby = ndimage.uniform_filter(missing.astype(float), 5)
+    # Clusters of scattered gaps are no holes, however many gaps there are.
+    mostly = nearby > 0.6 + 0.6 * np.quantile(nearby, 0.25)
     hole = (lasting & (mostly | missing.all(axis=0))).any(axis=0)
     return np.asarray(ndimage.binary_dilation(hole, np.ones((3,) * hole.ndim)))

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hei.likelihood.bases import modes
 from hei.likelihood.tensor import along
 from hei.stencils import weights
 from hei.trial import Array, Trial
 
-FEWEST_DIFFERENCES = 2000
+ENOUGH_DIFFERENCES = 10_000
+OVERLAP = 2.3
+"""Neighbouring differences share values, so about this many along an axis count as one."""
 MOST_SIGNAL = 3e7
 """No trial's motion counts for more χ² than this: below that lies discretisation, not noise."""
 COLOURED = 1.3
@@ -27,6 +30,8 @@ class Level:
     """Of the white noise that would disturb slow, long waves as much. More, if it is correlated."""
     floor: float
     """What stands for discretisation when the noise is small."""
+    samples: float
+    """How many independent values the estimate rests on."""
 
     @property
     def sigma(self) -> float:
@@ -38,9 +43,9 @@ def level(trial: Trial) -> Level:
     motion = np.nansum((measured - np.nanmean(measured, axis=0)) ** 2)
     rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
     floor = float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
-    white = _white(trial)
+    white, samples = _white(trial)
     noise, slow = _colour(trial, white) if white > 0.01 * floor else (1.0, 1.0)
-    return Level(white * np.sqrt(noise), white * np.sqrt(slow), floor)
+    return Level(white * np.sqrt(noise), white * np.sqrt(slow), floor, samples)
 
 
 def estimate_noise(trial: Trial) -> float:
@@ -48,37 +53,42 @@ def estimate_noise(trial: Trial) -> float:
     return float(level(trial).noise)
 
 
-def _white(trial: Trial) -> float:
-    """Mixed differences along every axis leave nothing of a resolved signal.
+def _white(trial: Trial) -> tuple[float, float]:
+    """The noise's size if it is white, and about how many independent values stand behind that.
 
-    Their plain mean square also suits noise whose size varies from place to place. Shorter
-    stencils are tried when gaps break the long ones.
+    Mixed differences along every axis leave nothing of a resolved signal. Their plain mean square
+    also suits noise whose size varies from place to place.
     """
     axes = (trial.times, *trial.axes)
-    rest = (0,) * (len(axes) - 2)
-    longest = (4 if len(axes) == 2 else 2,) * len(axes)
-    best = np.zeros(0)
-    for orders in (longest, (2, 2, *rest), (3, 0, *rest), (0, 3, *rest)):
-        differences = trial.state - np.nanmean(trial.state)
-        for index, (axis, order) in enumerate(zip(axes, orders, strict=True)):
-            differences = _difference(differences, axis, index, min(order, len(axis) - 1))
-        known = differences[np.isfinite(differences)]
-        best = known if len(known) > 2 * len(best) else best
-        if len(best) >= min(FEWEST_DIFFERENCES, differences.size / 4):
-            break
-    return float(np.sqrt(np.mean(best**2))) if len(best) else 0.0
+    centred = differences = trial.state - np.nanmean(trial.state)
+    order = 4 if len(axes) == 2 else 2
+    for index, axis in enumerate(axes):
+        points = sliding_window_view(axis, min(order + 1, len(axis)))
+        moved = np.moveaxis(differences, index, -1)
+        runs = sliding_window_view(moved, points.shape[1], axis=-1)
+        differences = np.moveaxis(np.einsum("...ij,ij->...i", runs, _stencils(points)), -1, index)
+    known = differences[np.isfinite(differences)]
+    if len(known) >= min(ENOUGH_DIFFERENCES, differences.size / 2):
+        return float(np.sqrt(np.mean(known**2))), len(known) / OVERLAP ** len(axes)
+    # Gaps break those stencils. Along the axis where least of the signal is left, skip the gaps.
+    tried = [_across_gaps(np.moveaxis(centred, index, -1), axis) for index, axis in enumerate(axes)]
+    sizes = [(float(np.sqrt(np.mean(d**2))), len(d) / OVERLAP) for d in tried if len(d)]
+    return min(sizes, default=(0.0, 1.0))
 
 
-def _difference(values: Array, axis: Array, index: int, order: int) -> Array:
-    """Divided differences along one axis, scaled to keep the variance of white noise."""
-    if order == 0:
-        return values
-    points = np.lib.stride_tricks.sliding_window_view(axis, order + 1)
-    stencils = weights(points - points[:, :1], order)
-    stencils /= np.linalg.norm(stencils, axis=1, keepdims=True)
-    moved = np.moveaxis(values, index, -1)
-    total = sum(moved[..., j : j + len(points)] * stencils[:, j] for j in range(order + 1))
-    return np.moveaxis(np.asarray(total), -1, index)
+def _across_gaps(values: Array, axis: Array) -> Array:
+    """Fourth differences along the last axis, over the measured cells alone."""
+    cells = np.flatnonzero(np.isfinite(values))
+    runs = sliding_window_view(cells, 5) if len(cells) >= 5 else np.zeros((0, 5), int)
+    runs = runs[runs[:, 0] // len(axis) == runs[:, -1] // len(axis)]
+    runs = runs[:: 1 + len(runs) // (10 * ENOUGH_DIFFERENCES)]
+    return np.asarray(np.sum(values.ravel()[runs] * _stencils(axis[runs % len(axis)]), axis=1))
+
+
+def _stencils(points: Array) -> Array:
+    """For each row of points its highest divided difference, scaled to keep white noise's size."""
+    stencils = weights(points - points[:, :1], points.shape[1] - 1)
+    return np.asarray(stencils / np.linalg.norm(stencils, axis=1, keepdims=True))
 
 
 def _colour(trial: Trial, white: float) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from hei.likelihood.noise import Level
 from hei.likelihood.system import System
 
 ALLOWANCE = 0.1
-"""Of the misfit, for the error of the estimated noise and of the weights."""
+"""Of the misfit, for the approximations in the residual's covariance."""
 UNRESOLVED = 0.4
 """Of the floor's variance, for detail in the fields that is finer than their modes."""
 CHANCE = 3.5
@@ -34,7 +34,8 @@ class Misfit:
     @property
     def limit(self) -> float:
         """The most that noise and discretisation explain, by Wilson and Hilferty's cube."""
-        spread = 2 / (9 * self.freedom)
+        samples = sum(level.samples for level in self.levels)
+        spread = 2 / 9 * (1 / self.freedom + 1 / samples)
         floor = max(level.floor / level.sigma for level in self.levels)
         expected = 1 + ALLOWANCE + UNRESOLVED * floor**2
         return float(expected * (1 - spread + CHANCE * np.sqrt(spread)) ** 3)

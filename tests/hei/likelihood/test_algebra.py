@@ -1,0 +1,66 @@
+"""The structured algebra, against the dense matrices that it stands for."""
+
+import numpy as np
+import pytest
+
+from hei.likelihood.bases import modes
+from hei.likelihood.covariance import covariance
+from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.tensor import along, galerkin
+from hei.likelihood.triangular import inverse_factor
+from hei.paper import PaperSettings
+from hei.split import visible
+from tests.support.media import law
+from tests.support.waves import pair
+
+
+@pytest.mark.parametrize("size", [1, 48, 49, 333])
+def test_the_inverse_factor_is_that_of_cholesky_and_reads_only_the_lower_half(size):
+    a = np.random.default_rng(size).standard_normal((size, 2 * size))
+    expected = np.linalg.inv(np.linalg.cholesky(a @ a.T))
+    assert inverse_factor(np.tril(a @ a.T)) == pytest.approx(expected, abs=1e-10)
+
+
+def test_galerkin_is_the_plain_sum():
+    rng = np.random.default_rng(0)
+    tests = [rng.random((2, 5)), rng.random((3, 6)), rng.random((4, 7))]
+    terms = [
+        (rng.random((2, 5, 6, 7)), [rng.random((5, 3)), rng.random((6, 1)), rng.random((7, 2))])
+        for _ in range(2)
+    ]
+    plain = sum(np.einsum("ix,jy,kz,nxyz,xa,yb,zc->nijkabc", *tests, w, *b) for w, b in terms)
+    assert galerkin(tests, terms) == pytest.approx(plain.reshape(2, 24, 6))
+
+
+def test_modes_are_orthonormal_and_converge_fast_with_no_periodic_boundary():
+    x = np.sort(np.r_[0, 1, np.linspace(0.01, 0.99, 90) ** 1.3])
+    basis, f = modes(x), np.exp(x) * np.sin(7 * x)
+    assert basis.values.T @ basis.values == pytest.approx(np.eye(92), abs=1e-8)
+    coarse, fine = (np.linalg.norm((basis.values.T @ f)[n:]) for n in (12, 24))
+    assert np.log2(coarse / fine) > 4
+
+
+@pytest.mark.parametrize(
+    ("text", "tolerance"),
+    [
+        ("D(u,t) = 0.05*D(D(u,x),x) + x*D(D(u,y),y) - 0.3*D(u,x)", 1e-6),
+        ("D(u,t) = 0.05*D(D(u,x),x) - u*D(u,y) + u^N3", 0.1),
+    ],
+)
+def test_the_whitener_makes_the_residual_of_unit_noise_white(text, tolerance):
+    evaluator = FullEvaluator(visible(pair((17, 15))), PaperSettings())
+    (constraint,) = evaluator.system(
+        law(text, evaluator.columns), evaluator.windows[:1]
+    ).constraints
+    window, slopes = constraint.window, constraint.slopes({None: 1.0})
+
+    def response(unit):
+        def derivative(*orders):
+            return along(unit.reshape(window.measured.shape), window.frame.sampled(orders))
+
+        change = derivative(1, 0, 0) - sum(s * derivative(0, *o) for o, s in slopes.items())
+        return window.sigma * window.weak(change)
+
+    dense = np.column_stack([response(unit) for unit in np.eye(window.measured.size)])
+    white = covariance(window, slopes).whitener @ dense
+    assert np.abs(white @ white.T - np.eye(window.rows)).max() < tolerance

@@ -1,0 +1,128 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hei.columns import Columns
+from hei.paper import PaperSettings
+from hei.protocols import evaluator
+from hei.split import visible
+from hei.trial import Trial
+from tests.support.media import (
+    CONSERVATIVE,
+    LINE,
+    WITH_DECAY,
+    audited,
+    diffusivity,
+    law,
+    noisy,
+    relative_error,
+    rods,
+)
+
+
+def field_error(audit):
+    return relative_error(audit.fields[0].values[6:-6], diffusivity(audit.axes["x"][6:-6]))
+
+
+@pytest.mark.parametrize(("noise", "most"), [(0.0, 0.01), (0.05, 0.05), (0.2, 0.12)])
+def test_the_true_law_is_adequate_and_its_field_accurate(noise, most):
+    audit = audited(CONSERVATIVE, rods(noise=noise))
+    assert audit.verdict.adequate
+    assert field_error(audit) < most
+
+
+def test_the_bands_hold_the_truth_as_often_as_they_say():
+    inside = []
+    for seed in range(10):
+        audit = audited(CONSERVATIVE, rods(seed))
+        (field,) = audit.fields
+        inside.append(np.abs(field.values - diffusivity(audit.axes["x"])) < 1.96 * field.std)
+    assert 0.88 < np.mean(inside) < 0.999
+
+
+def test_bands_are_wide_where_the_signal_never_reached():
+    audit = audited(CONSERVATIVE, rods(reach=0.12))
+    (field,), x = audit.fields, audit.axes["x"]
+    assert field.std[x > 0.8].min() > 4 * field.std[abs(x - 0.2) < 0.05].max()
+    assert (np.abs(field.values - diffusivity(x)) < 4 * field.std)[x < 0.35].all()
+
+
+def test_a_missing_term_is_inadequate():
+    trials = rods(decay=0.3)
+    assert audited(WITH_DECAY, trials).verdict.adequate
+    verdict = audited(CONSERVATIVE, trials).verdict
+    assert not verdict.adequate
+    assert "above" in verdict.reasons[0]
+
+
+def test_a_coefficient_that_changes_in_time_is_inadequate_and_named():
+    verdict = audited(CONSERVATIVE, rods(speeding=0.4)).verdict
+    assert not verdict.adequate
+    assert any(reason.startswith("C0 seems to change in time, by +") for reason in verdict.reasons)
+
+
+def test_a_change_in_the_sealed_frames_alone_is_caught_and_moves_no_field():
+    trials = rods()
+    changed = [
+        replace(t, state=t.state * np.exp(-4 * np.maximum(t.times - 0.8, 0))[:, None])
+        for t in trials
+    ]
+    before, after = audited(CONSERVATIVE, trials), audited(CONSERVATIVE, changed)
+    assert not after.verdict.adequate
+    assert after.verdict.sealed_misfit > 5 * before.verdict.sealed_misfit
+    assert after.fields[0].values == pytest.approx(before.fields[0].values, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pure_noise_supports_no_law(seed):
+    rng = np.random.default_rng(seed)
+    trials = [replace(t, state=rng.standard_normal(t.state.shape)) for t in rods()]
+    verdict = audited(WITH_DECAY, trials).verdict
+    assert not verdict.adequate
+    assert "supports no law" in verdict.reasons[0]
+
+
+def test_data_stepped_by_backward_euler_is_pointed_out():
+    times, x, rates = np.arange(41) / 40, np.linspace(0, 1, 65), np.array([4.0, 8.0, 12.0])
+    state = (1 + 0.1 * rates**2 / 40) ** -np.arange(41.0)[:, None] @ np.sin(np.outer(rates, x) + 1)
+    trial = noisy(Trial(LINE, times, (x,), state), 0.002, np.random.default_rng(0))
+    (warning,) = audited("D(u,t) = C0()*D(D(u,x),x)", [trial]).warnings
+    assert warning.startswith("The record lags the law by 0.")
+
+
+def test_the_forecast_reaches_the_noise_floor_and_beats_nothing_changes():
+    for forecast in audited(WITH_DECAY, rods(decay=1.0, noise=0.02)).forecasts:
+        assert forecast.predicted.shape == forecast.observed.shape == (8, 65)
+        assert forecast.error < 1.3 * forecast.noise_floor < 0.5 * forecast.persistence_error
+
+
+def test_only_distinct_laws_that_the_data_cannot_separate_are_rivals():
+    trials = rods(decay=0.5)
+    judge = evaluator("full", visible(trials), PaperSettings())
+    twin, respelled = CONSERVATIVE + " + C1()*SIN(0.01*u)", "D(u,t) = C0()*u + D(C1(x)*D(u,x),x)"
+    laws = [law(text) for text in (WITH_DECAY, twin, respelled, CONSERVATIVE)]
+    rivals = audited(
+        WITH_DECAY, trials, [(each, judge.score(each)) for each in laws]
+    ).verdict.rivals
+    assert [rival.law for rival in rivals] == [law(twin)]
+
+
+def test_a_pair_from_another_simulator(shared):
+    folder = shared / "pairs" / "bistable"
+    records = [np.load(folder / f"{name}.npz") for name in "ab"]
+    trials = [
+        Trial(
+            Columns(),
+            r["t"].astype(float),
+            (r["x"].astype(float), r["y"].astype(float)),
+            r["u"].astype(float),
+        )
+        for r in records
+    ]
+    audit = audited(json.loads((folder / "truth.json").read_text())["law"], trials)
+    assert audit.verdict.adequate
+    truth = np.load(folder / "truth.npz")
+    for field in audit.fields:
+        assert relative_error(field.values, truth[field.name]) < 0.07
