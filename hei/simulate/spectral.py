@@ -24,6 +24,7 @@ MOST_WORK = 3e9
 BLOW_UP = 1e8
 _SMALLEST = 8000
 _MOST_STEPS_A_FRAME = 4096
+_STEPS_A_FRAME_ON_ANY_GRID = 6
 
 
 class Stepper:
@@ -68,14 +69,16 @@ class Stepper:
 
 def integrate(rate: Rate, box: Box, initial: Array, times: Array) -> Iterator[Spectrum]:
     """The spectrum at each of `times` after the first, with as many steps as each frame needs."""
-    u, steps, work = box.transform(initial), 1, 0.0
+    u, steps = box.transform(initial), 1
+    work_of_a_step = 4 * (len(rate.jets) + 1) * max(box.size, _SMALLEST)
+    steps_left = max(MOST_WORK / work_of_a_step, _STEPS_A_FRAME_ON_ANY_GRID * len(times))
     spread, size = initial.std() or np.abs(initial).max() or 1.0, np.abs(initial).max() or 1.0
     stepper: Stepper | None = None
     for start, stop in pairwise(times):
         while True:
-            work += 4 * steps * (len(rate.jets) + 1) * max(box.size, _SMALLEST)
-            if steps > _MOST_STEPS_A_FRAME or work > MOST_WORK:
-                raise _out_of_work(start)
+            steps_left -= steps
+            if steps > _MOST_STEPS_A_FRAME or steps_left < 0:
+                raise _too_fast(start)
             with np.errstate(all="ignore"):
                 step = (stop - start) / steps
                 if not (stepper and rate.has_fixed_slopes and isclose(stepper.step, step)):
@@ -109,9 +112,9 @@ def _phi(z: NDArray[np.inexact]) -> tuple[Spectrum, Spectrum, Spectrum, Spectrum
     return phis[0], phis[1], phis[2], phis[3]
 
 
-def _out_of_work(time: float) -> NumericalError:
+def _too_fast(time: float) -> NumericalError:
     return NumericalError(
-        "blow_up",
+        "too_stiff",
         f"The state cannot be followed past t = {time:.4g}: it blows up, leaves the domain of a "
         "function or changes too fast; check the law's signs and sizes, or stop sooner.",
     )

@@ -17,7 +17,7 @@ from hei.truth import Truth
 
 MOST_POINTS = 5_000_000
 FINEST = 32
-UNRESOLVED = 5e-4
+UNRESOLVED = 2e-3
 """The RMS of the shortest third of the waves, as a share of the spread, that calls for more."""
 
 
@@ -34,13 +34,11 @@ def simulate(system: System, seed: int) -> tuple[tuple[Trial, ...], Truth]:
             f"The simulation would need {box.size:,} points, and {MOST_POINTS:,} is the limit; "
             "use fewer points or a lower `refine`.",
         )
-    for _ in range(4):
+    while box.size <= MOST_POINTS and box.refine <= FINEST:
         try:
             return _simulate_on(box, system, seed)
         except _Unresolved:
             box = box.refined(2 * box.refine)
-        if box.size > MOST_POINTS or box.refine > FINEST:
-            break
     raise NumericalError(
         "unresolved",
         "The state forms fronts or ripples that no affordable grid resolves; check the sign of "
