@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Unpack
 
@@ -21,6 +22,7 @@ from hei.keywords import ReadKeywords, flags_explained, read_options
 from hei.protocols import ProtocolName
 from hei.readers import ReadOptions, read_data
 from hei.result import Result
+from sandbox import SandboxError
 
 
 def discover(
@@ -33,6 +35,7 @@ def discover(
     model: str | None = None,
     base_url: str | None = None,
     max_tokens: int | None = None,
+    description: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **reading: Unpack[ReadKeywords],
@@ -40,15 +43,23 @@ def discover(
     """Search for the law behind `data`, as `harness run` does.
 
     `data` and `coords` are as for `hei.score`; `data` may also be a case file, or the name of a
-    bundled case. The run and its report go to `out`, or to a new folder under `runs/`. Progress
+    bundled case. `description` tells a model about the experiment.
+
+    The run and its report go to `out`, or to a new folder under `runs/`. Progress
     goes to standard error. A run that ends with no law raises `HarnessError`.
     """
     options = RunOptions(agent, protocol, sandbox, model, base_url, max_tokens)
     with flags_explained():
         problem = _problem(data, coords, read_options(reading))
+    if description is not None:
+        case = Case.model_validate(dict(problem.case) | {"description": description})
+        problem = replace(problem, case=case)
     folder = Path(out) if out else new_folder(problem.case.name)
-    with LiveProgress() if progress else nullcontext(Progress()) as watcher:
-        result = run_problem(problem, options, folder, watcher)
+    try:
+        with LiveProgress() if progress else nullcontext(Progress()) as watcher:
+            result = run_problem(problem, options, folder, watcher)
+    except SandboxError as error:
+        raise HarnessError(str(error)) from None
     if result["status"] == "interrupted":
         raise KeyboardInterrupt(f"`harness resume {folder}` goes on with the run.")
     return load(folder)
@@ -75,8 +86,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 def _problem(data: object, coords: Mapping[str, ArrayLike] | None, read: ReadOptions) -> Problem:
     items = data if isinstance(data, list | tuple) else [data]
-    if coords is None and all(isinstance(item, str | os.PathLike) for item in items):
-        return load_problem([os.fspath(item) for item in items], read=read)
+    paths = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    if coords is None and len(paths) == len(items):
+        return load_problem(paths, read=read)
     reading = read_data(data, read, coords=coords)
     return Problem(
         Case(name="data"), reading.trials, None, reading.notes, reading.warnings, reading

@@ -1,7 +1,7 @@
 """A fitted law run forward from a state that the user gives, on that state's own grid."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -45,17 +45,17 @@ def predict(
         clock,
         measured=None if isinstance(boundary, str) else frames(boundary, "boundary"),
         inputs={name: frames(known, name) for name, known in inputs.items()},
-        boundary=boundary if isinstance(boundary, str) else "held",
+        boundary=cast(Boundary, boundary) if isinstance(boundary, str) else "held",
     )
     coords = {columns.time: clock, **grid}
     return xr.DataArray(values, coords=coords, dims=list(coords), name=columns.state)
 
 
 def _numbers(values: ArrayLike, what: str) -> Array:
-    array = np.ma.asarray(values)
+    array = np.asanyarray(values)
     if array.dtype.kind not in "fiub":
         raise InputError(f"`{what}` holds {array.dtype}; give real numbers, in the data's units.")
-    return np.asarray(array.astype(float).filled(np.nan))
+    return np.asarray(np.ma.filled(array.astype(float), np.nan))
 
 
 def _clock(times: ArrayLike) -> Array:
@@ -116,7 +116,7 @@ def _broadcast(values: ArrayLike, grid: Grid, what: str) -> Array:
                 raise InputError(f"`{what}` must have the forecast's coordinates along {name}.")
     try:
         if isinstance(values, xr.DataArray):
-            values = values.variable.set_dims(dims).values
+            values = values.expand_dims([n for n in dims if n not in values.dims]).transpose(*dims)
         return np.broadcast_to(_numbers(values, what), shape)
     except ValueError:
         raise InputError(

@@ -7,11 +7,13 @@ from harness.record import Run
 from harness.report.gallery import Gallery, Picture
 from hei.display.constants import plus_minus
 from hei.display.figures import field_rows
-from hei.display.sheet import sheet
+from hei.display.sheet import CELL, sheet
 from hei.evaluation import FieldEstimate
 from hei.judge import FieldComparison, Judgement
 from hei.language.tree import Field
 from hei.trial import Array
+
+_ROOMY = (4.4, 2.7)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Medium:
     constants: Sequence[tuple[Field, str, str | None]] = ()
     """Each constant's name, its value with its band, and its true value."""
     banded: bool = False
+    roomy: bool = False
+    """One or two curves, which each get half the page."""
 
 
 def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
@@ -42,7 +46,8 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         if field.arguments
     }
     rows = [row for rows in panels.values() for row in rows]
-    pictures = gallery.add("fields", sheet(rows)) if rows else {}
+    roomy = len(rows) <= 2 and all(len(field.arguments) == 1 for field in panels)
+    pictures = gallery.add("fields", sheet(rows, _ROOMY if roomy else CELL)) if rows else {}
     return Medium(
         [
             FieldView(
@@ -62,6 +67,7 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
             if not field.arguments
         ],
         any(field.std is not None for field in audit.fields),
+        roomy,
     )
 
 

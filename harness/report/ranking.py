@@ -90,9 +90,13 @@ def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> 
         return f"It transfers worse between the trials, by {measure}."
     if lost.misfit > 1.02 * won.misfit:
         return f"It leaves more unexplained, and is {gap} behind."
-    if longer or len(loser.law.fields) > len(winner.law.fields):
-        return f"What it gains in fit does not pay for the extra freedom: it is {gap} behind."
+    if longer or _freedom(loser.law) > _freedom(winner.law):
+        return f"The fit does not pay for the extra freedom: it is {gap} behind."
     return f"It fits nearly as well, and is {gap} behind."
+
+
+def _freedom(law: Law) -> int:
+    return sum(1 + len(field.arguments) for field in law.fields)
 
 
 def _regrouped(law: Law, reference: Law) -> str:

@@ -90,8 +90,8 @@ def _illustrated(audit: Audit, number: int, ahead: Trial) -> _Frames:
     grid = dict(zip(ahead.columns.positions, ahead.axes, strict=True))
     predicted = predict(audit, grid, ahead.state[0], ahead.times, ahead.state, ahead.inputs)[1:]
     axes = tuple(predicted[name].values for name in grid)
-    kept = np.ix_(*map(np.isin, ahead.axes, axes))
-    observed = Trial(ahead.columns, ahead.times[1:], axes, ahead.state[1:, *kept])
+    kept = np.ix_(ahead.times > ahead.times[0], *map(np.isin, ahead.axes, axes))
+    observed = Trial(ahead.columns, ahead.times[1:], axes, ahead.state[kept])
     return _Frames(number, observed, predicted.values)
 
 

@@ -39,9 +39,12 @@ class Chart:
         if self.invalid:
             heights = [0.96] * len(self.invalid)
             axes.plot(self.invalid, heights, "x", color=RED, transform=strip, label="invalid")
-        for at, name in self.changes:
+        for index, (at, name) in enumerate(self.changes):
             axes.axvline(at, color=INK, linewidth=0.8, linestyle="--")
-            axes.text(at, 1.02, name, transform=strip, ha="center", size=8.5)
+            if index == 0:
+                axes.text(at, 1.02, name, transform=strip, ha="center", size=8.5)
+            else:  # Along its line, since it may be close to the first.
+                axes.text(at, 0.5, name, transform=strip, ha="right", rotation=90, size=8.5)
         figure.legend(loc="upper center", ncols=3 if narrow else 5, handletextpad=0.4)
 
     def _frame(self, axes: Axes) -> None:

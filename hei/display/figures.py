@@ -36,13 +36,13 @@ def _planes(names: Sequence[str], rulers: Sequence[Ruler]) -> Iterator[_Plane]:
     for cut in (2, 1, 0):
         across, up = (ruler for axis, ruler in enumerate(rulers) if axis != cut)
         middle = len(rulers[cut].points) // 2
-        index = (*[slice(None)] * cut, middle)
+        index = tuple(middle if axis == cut else slice(None) for axis in range(3))
         yield _Plane(across, up, index, f", {names[cut]} = {rulers[cut].points[middle]:.4g}")
 
 
 def _ruler(name: str, points: Array, units: Mapping[str, str]) -> Ruler:
     """An axis, counted from its start where it lies far from zero, as epoch seconds do."""
-    if abs(points[0]) > 1e4 * np.ptp(points) > 0:
+    if abs(points[0]) > 1e3 * np.ptp(points) > 0:
         name_from_start = f"{name} − {points[0]:.12g}".replace("− -", "+ ")
         return Ruler(name_from_start, points - points[0])
     return Ruler(f"{name} ({units[name]})" if name in units else name, points)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
@@ -65,10 +65,11 @@ class Ruler:
 
     @property
     def edges(self) -> Array:
-        middles = (self.points[1:] + self.points[:-1]) / 2
-        if not middles.size:
-            return self.points + np.array([-0.5, 0.5]) * (abs(self.points[0]) / 100 or 1.0)
-        return np.r_[2 * self.points[0] - middles[0], middles, 2 * self.points[-1] - middles[-1]]
+        points = self.points
+        if len(points) == 1:
+            return np.asarray(points + np.array([-0.5, 0.5]) * (abs(points[0]) / 100 or 1.0))
+        padded = np.pad(points, 1, mode="reflect", reflect_type="odd")
+        return np.asarray((padded[1:] + padded[:-1]) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +86,17 @@ class Map:
         across, up = self.across.edges, self.up.edges
         shape = float(np.ptp(up) / np.ptp(across))
         shape = shape if self.spatial and 1 / 3 <= shape <= 3 else 1.0
-        side = min(cell.width - 1.35, cell.height - 0.75)
+        up_ticks, bar_ticks = _ticks(up[0], up[-1]), _ticks(self.scale.low, self.scale.high)
+        left, right = max(0.62, 0.28 + up_ticks.width), max(0.73, 0.25 + bar_ticks.width)
+        side = min(cell.width - left - right, cell.height - 0.75)
         width, height = side * min(1, 1 / shape), side * min(1, shape)
         frame = Bbox.from_bounds(
-            cell.x0 + 0.62 + (side - width) / 2, cell.y0 + 0.45 + (side - height) / 2, width, height
+            cell.x0 + left + (side - width) / 2, cell.y0 + 0.45 + (side - height) / 2, width, height
         )
         axes = _axes(figure, frame, self.title, self.across)
         axes.set_ylabel(_label(self.up.label))
-        longest = _ticks(axes.yaxis, up[0], up[-1])
-        axes.yaxis.set_label_coords(-(0.1 + 0.068 * longest) / width, 0.5)
+        axes.set_yticks(*up_ticks)
+        axes.yaxis.set_label_coords(-(0.1 + up_ticks.width) / width, 0.5)
         image = axes.pcolorfast(
             across,
             up,
@@ -108,7 +111,7 @@ class Map:
         figure.colorbar(image, cax=bar, extend=self.scale.beyond)
         bar.yaxis.set_label_coords(0, 0)
         bar.xaxis.set_visible(False)
-        _ticks(bar.yaxis, self.scale.low, self.scale.high)
+        bar.set_yticks(*bar_ticks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +133,7 @@ class Curve:
         if self.truth is not None:
             axes.plot(points, self.truth, color=INK, linewidth=1, linestyle="--", label="truth")
         low, high = axes.get_ylim()
-        _ticks(axes.yaxis, low, high)
+        axes.set_yticks(*_ticks(low, high))
         axes.set(xlim=self.across.edges[[0, -1]], ylim=(low, high + 0.15 * (high - low)))
         axes.legend(
             loc="upper center", ncols=3, fontsize=7.5, handlelength=1.4, columnspacing=0.9,
@@ -144,7 +147,7 @@ def _axes(figure: Figure, frame: Bbox, title: str, across: Ruler) -> Axes:
     axes.set_xlabel(_label(across.label))
     # A label that is placed by hand spares matplotlib measuring every tick, on every drawing.
     axes.xaxis.set_label_coords(0.5, -0.22 / frame.height)
-    _ticks(axes.xaxis, across.edges[0], across.edges[-1], bins=4 if frame.width > 1 else 1)
+    axes.set_xticks(*_ticks(across.edges[0], across.edges[-1], room=frame.width))
     return axes
 
 
@@ -154,18 +157,27 @@ def _label(text: str, longest: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def _ticks(axis: Axis, low: float, high: float, bins: int = 4) -> int:
-    """Set ticks that each carry their whole value, and give the length of the longest label."""
-    for count in (bins, min(bins, 2)):
-        ticks = np.asarray(MaxNLocator(count + 1, steps=[1, 2, 5, 10]).tick_values(0, high - low))
-        step = float(ticks[1] - ticks[0])
-        values = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+class _Ticks(NamedTuple):
+    values: Array
+    labels: list[str]
+
+    @property
+    def width(self) -> float:
+        """Of the longest label, in inches."""
+        return 0.07 * max(map(len, self.labels), default=0)
+
+
+def _ticks(low: float, high: float, room: float = math.inf) -> _Ticks:
+    """Ticks that each carry their whole value, and fit side by side into `room` inches."""
+    for bins in (5, 3, 2, 1):
+        steps = np.diff(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(0, high - low))
+        step = float(steps[0])
+        values = np.asarray(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1))
         digits = 2 + math.ceil(math.log10(max(abs(low), abs(high)) / step))
-        labels = [_number(value, digits) for value in values]
-        if axis.axis_name == "y" or sum(map(len, labels)) <= 20:
+        ticks = _Ticks(values, [_number(value, digits) for value in values])
+        if ticks.width + 0.1 <= room * step / (high - low):
             break
-    axis.set_ticks(values, labels)
-    return max(map(len, labels), default=0)
+    return ticks
 
 
 def _number(value: float, digits: int) -> str:

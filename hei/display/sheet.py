@@ -14,6 +14,8 @@ from PIL import Image
 
 INK, MUTED, GRID, BLUE, RED, GOLD = "#1c2430", "#7b8594", "#e3e6eb", "#1f5fbf", "#c9362b", "#f2b01e"
 DPI = 200
+CELL = (3.2, 2.6)
+"""In inches."""
 
 _STYLE: dict[Any, Any] = {
     # Labels come from data files, so neither TeX nor mathtext may read them.
@@ -84,7 +86,7 @@ class Sheet(Figure):
         return buffer.getvalue()
 
 
-def sheet(rows: Sequence[Sequence[Panel]], cell: tuple[float, float] = (3.2, 2.6)) -> Sheet:
+def sheet(rows: Sequence[Sequence[Panel]], cell: tuple[float, float] = CELL) -> Sheet:
     """The rows as they are, except that panels which each stand alone are set three abreast."""
     if all(len(row) == 1 for row in rows):
         rows = [[row[0] for row in rows[start : start + 3]] for start in range(0, len(rows), 3)]

@@ -59,10 +59,10 @@ class Notation:
         )
 
     def lines(self, rhs: Node) -> list[str]:
-        """The left side with the first term, then each further term with its sign."""
+        """The left side, then each term with the sign before it."""
         rate = self.piece(Derivative(Column(self.columns.state), self.columns.time))
         first, *others = self._terms(rhs)
-        return [rate.text + self.equals + first.text, *(term.text for term in others)]
+        return [rate.text, self.equals + first.text, *(term.text for term in others)]
 
     def piece(self, node: Node) -> Piece:
         match node:
@@ -133,8 +133,11 @@ class Notation:
         runs = [(name, len(list(run))) for name, run in groupby(coordinates)]
         below = "".join(self.partial + self._raised(name, order) for name, order in runs)
         above = self._raised(self.partial, len(coordinates))
-        above += operand if isinstance(node, Column) else self.brackets(operand)
-        return self.over(above, below)
+        if isinstance(node, Column):
+            return self.over(above + operand, below)
+        if self.stacks_fractions:
+            return Piece(self.over(above, below).text + self.brackets(operand), Binding.PRODUCT)
+        return self.over(above + self.brackets(operand), below)
 
     def _raised(self, base: str, order: int) -> str:
         return base if order == 1 else self.power(base, Number(order))

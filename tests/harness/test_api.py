@@ -45,9 +45,17 @@ def test_a_run_without_a_law_raises_and_keeps_its_folder(isolation, tmp_path, ca
         pytest.raises(harness.HarnessError, match="ended with no law"),
     ):
         options = {"base_url": server.url, "sandbox": "bubblewrap", "protocol": "paper"}
-        harness.discover(case, out=out, progress=False, **options)
-    assert "No law was scored" in (out / "report.html").read_text()
+        harness.discover(case, out=out, progress=False, description="A wet sponge.", **options)
+    page = (out / "report.html").read_text()
+    assert "No law was scored" in page and "A wet sponge." in page
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_model_without_isolation_is_refused_as_a_fault_of_the_set_up(tmp_path):
+    small_problem().case.save(case := tmp_path / "case.yaml")
+    with MockDeepSeek() as server, pytest.raises(harness.HarnessError, match="isolation"):
+        harness.discover(case, base_url=server.url, sandbox="local", out=tmp_path / "run")
+    assert server.requests == []
 
 
 def test_an_unfinished_run_is_not_a_result(scored_run, copy_of):

@@ -83,6 +83,14 @@ def test_a_colour_bar_reads_true_in_any_units(offset, spread):
     assert read == pytest.approx(bar.get_yticks(), rel=1e-9, abs=0)
 
 
+def test_long_tick_labels_stay_inside_their_cell():
+    across, up = Ruler("x", 1e-5 * AXES["x"]), Ruler("y", -123456 + 200 * AXES["y"])
+    values = np.broadcast_to(-200 + 0.001 * AXES["y"], (9, 11))
+    figure = sheet([[Map("C", across, up, values, shared_scale(values))]])
+    drawn = figure.get_tightbbox()
+    assert drawn.x0 >= 0 and drawn.x1 <= figure.get_figwidth()
+
+
 @pytest.mark.filterwarnings("error")
 def test_labels_stay_text_whatever_the_users_settings():
     with mpl.rc_context({"text.usetex": True}):
