@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy import ndimage
 
+from hei.likelihood.bases import Modes
 from hei.likelihood.tensor import along
 from hei.trial import Array
 
@@ -23,7 +24,8 @@ class Denoiser:
     second clears regions that the signal never reached, whose noise would pass for information.
     """
 
-    def __init__(self, modes: Array, noise: float, synthesis: Sequence[Array]) -> None:
+    def __init__(self, modes: Array, noise: float, bases: Sequence[Modes]) -> None:
+        synthesis = [_placed(basis) for basis in bases]
         width = (9, 5, 3)[len(synthesis) - 1]
         self._gain = _kept(pool(modes**2, (1,) + (width,) * len(synthesis)), CAUTION * noise**2)
         self._synthesis, self._analysis = synthesis, [matrix.T for matrix in synthesis]
@@ -46,6 +48,15 @@ def pool(power: Array, size: int | Sequence[int]) -> Array:
     for axis, width in enumerate(np.broadcast_to(size, power.ndim)):
         power = ndimage.correlate1d(power, np.full(width, 1 / width), axis)
     return power
+
+
+def _placed(basis: Modes) -> Array:
+    """Modes at points. Two points a mode tell places apart, so no more are taken."""
+    if len(basis.values) <= 2 * basis.count:
+        return basis.values
+    grid = np.linspace(0, 1, 2 * basis.count)
+    orthonormal, triangle = np.linalg.qr(basis.at(basis.start + basis.length * grid))
+    return np.asarray(orthonormal * np.sign(np.diag(triangle)))
 
 
 def _kept(power: Array, threshold: Array | float) -> Array:

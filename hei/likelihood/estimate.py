@@ -28,24 +28,25 @@ class FittedField:
         return np.asarray(np.sum(self.root**2, axis=0))
 
     def on(self, axes: Mapping[str, Array]) -> FieldEstimate:
-        """The field on its own among `axes`, which are in the data's order."""
-        own = [name for name in axes if name in self.field.arguments]
-        points = [axis if name in own else axis[:1] for name, axis in axes.items()]
-
-        def values(coefficients: Array) -> Array:
-            return self.prior.space.values(coefficients, points, (0,) * len(points))
-
         # Modes too fine to be fitted keep their prior variance.
         variance = self.prior.variances[len(self.mean) :].sum() + sum(
-            np.sum(values(self.root[start : start + CHUNK]) ** 2, axis=0)
+            np.sum(self.values(self.root[start : start + CHUNK], axes) ** 2, axis=0)
             for start in range(0, len(self.root), CHUNK)
         )
-        shape = [len(axes[name]) for name in own]
-        written = [own.index(name) for name in self.field.arguments]
-        mean, std = (
-            a.reshape(shape).transpose(written) for a in (values(self.mean), np.sqrt(variance))
+        std = np.asarray(np.sqrt(variance))
+        return FieldEstimate(
+            self.field.name, self.field.arguments, self.values(self.mean, axes), std
         )
-        return FieldEstimate(self.field.name, self.field.arguments, mean, std)
+
+    def values(self, coefficients: Array, axes: Mapping[str, Array]) -> Array:
+        """On the field's own among `axes`, which are in the data's order, in the order written."""
+        own = [name for name in axes if name in self.field.arguments]
+        points = [axis if name in own else axis[:1] for name, axis in axes.items()]
+        grid = self.prior.space.values(coefficients, points, (0,) * len(points))
+        stack = coefficients.shape[:-1]
+        written = [len(stack) + own.index(name) for name in self.field.arguments]
+        grid = grid.reshape((*stack, *(len(axes[name]) for name in own)))
+        return grid.transpose((*range(len(stack)), *written))
 
 
 def fitted_fields(law: Law, fit: Fit) -> list[FittedField]:

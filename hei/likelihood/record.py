@@ -31,7 +31,10 @@ def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = Fals
         grids.setdefault(tuple(a.tobytes() for a in (trial.times, *trial.axes)), []).append(number)
     found = [w for numbers in grids.values() for w in _on_one_grid(trials, levels, numbers, finer)]
     if not any(window.rows for window in found):
-        raise InputError("The gaps leave no region of the data large enough to test a law on.")
+        raise InputError(
+            "The gaps leave no region large enough to test a law on; "
+            "crop the data to a part that was mostly measured."
+        )
     return [window for window in found if window.rows]
 
 
@@ -41,7 +44,7 @@ def denoised(trial: Trial, level: Level) -> Array:
     bases = [polynomials(recent.times, len(recent.times)), *map(modes, trial.axes)]
     coefficients = along(bridged(recent.state), [basis.values.T for basis in bases])
     synthesis = [bases[0].at(recent.times[-1:]), *(basis.values for basis in bases[1:])]
-    frame = along(Denoiser(coefficients, level.slow, synthesis[1:])(coefficients), synthesis)[0]
+    frame = along(Denoiser(coefficients, level.slow, bases[1:])(coefficients), synthesis)[0]
     return np.where(np.isnan(recent.state).all(axis=0), np.nan, frame)
 
 
@@ -86,7 +89,7 @@ def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame
     scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
     inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
     measured = expanded(filled[frame.box], missing, frame.bases)
-    denoiser = Denoiser(measured, scarcity * level.slow, [b.values for b in frame.bases[1:]])
+    denoiser = Denoiser(measured, scarcity * level.slow, frame.bases[1:])
     sigma = scarcity * level.sigma
     return Window(number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel())
 

@@ -128,7 +128,7 @@ def _forecast(
     ahead = trial.frames(slice(start - 1, None))
     axes: Mapping[str, Array] = dict(zip(trial.columns.positions, trial.axes, strict=True))
     initial = denoised(trial.frames(slice(start)), level)
-    values = {field.field.name: field.on(axes).values for field in fields}
+    values = {field.field.name: field.values(field.mean, axes) for field in fields}
     predicted = forecast(
         law, values, trial.axes, initial, ahead.times, measured=ahead.state, inputs=ahead.inputs
     )[1:]
