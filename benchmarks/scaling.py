@@ -1,6 +1,6 @@
 """Time and memory against the size of the data and the number of fields.
 
-    python -m benchmarks.scaling runs      # whole built-in runs at 1, 10, 100 and 133 times the size
+    python -m benchmarks.scaling runs      # whole runs at 1, 10, 100 and 133 times the size
     python -m benchmarks.scaling fields    # one score, beside the dense oracle's paper score
 
 The larger records are the clean `advection` case interpolated to finer grids, with 5% noise added.

@@ -1,0 +1,102 @@
+"""Whole built-in runs on data that this project did not make.
+
+    python -m benchmarks.outside pairs FOLDER    # each subfolder has a.npz, b.npz and the truth
+    python -m benchmarks.outside public FOLDER   # the files named in docs/benchmarks.md
+
+Both take `--protocol paper`. The public files are run as published, and with 5% noise added.
+"""
+
+import argparse
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from statistics import mean, median
+
+import numpy as np
+
+from benchmarks.terms import print_head, print_row
+from harness.problem import load_problem
+from harness.record import Run
+from harness.runner import RunOptions, run_problem
+from hei.display.constants import with_constants
+from hei.language.notation import readable
+from hei.readers import ReadOptions
+from hei.truth import Truth
+
+SEED = 3000
+PUBLIC = {
+    "Burgers": (["pysindy/burgers.mat", "sga-pde/burgers.mat"], None),
+    "KdV": (["pysindy/kdv.mat"], None),
+    "Fisher": (["kd/fisher_groundtruth.mat"], None),
+    "convection": (["kd/Parametric_convection_diffusion.npy"], "t=0.02,x=0.04"),
+    "time-varying Burgers": (["kd/Parametric_Burgers_equation.npy"], "t=0.005,x=0.004"),
+    "wave": (["eqgpt/wave.mat"], None),
+    "groundwater heads": (["hin-pde/h_5.bin"], "t=0.2,x=20,y=20"),
+}
+
+
+def run(problem, protocol):
+    with tempfile.TemporaryDirectory() as folder:
+        options = RunOptions("builtin", protocol, report=False)
+        return run_problem(problem, options, Path(folder)), Run(folder).audit
+
+
+def pairs(folder, protocol):
+    print_head("pair", "recovered", "adequate", "field errors", "correlations", "in band")
+    fields = []
+    for pair in sorted(path for path in folder.iterdir() if path.is_dir()):
+        problem = load_problem([pair / "a.npz", pair / "b.npz"])
+        truth = Truth.load(pair, problem.trials[0].columns)
+        result, _ = run(replace(problem, truth=truth), protocol)
+        found = list(result["truth"]["fields"].values()) if result["truth"]["recovered"] else []
+        fields += found
+        figures = [
+            ", ".join(f"{field[key]:.3f}" for field in found if field.get(key) is not None)
+            for key in ("relative_error", "correlation", "coverage")
+        ]
+        print_row(pair.name, result["truth"]["recovered"], result.get("adequate"), *figures)
+    summaries = ((median, "relative_error"), (median, "correlation"), (mean, "coverage"))
+    figures = [f"{of([field.get(key) or 0 for field in fields]):.3f}" for of, key in summaries]
+    print_row("median; mean in band", "", "", *figures)
+
+
+def public(folder, protocol):
+    print_head("data", "noise", "law", "adequate", "misfit", "field error")
+    for name, (files, step) in PUBLIC.items():
+        for noise in (0.0, 0.05):
+            with tempfile.TemporaryDirectory() as scratch:
+                paths = [readable_file(folder / file, Path(scratch)) for file in files]
+                axes = step and ",".join(part[0] for part in step.split(","))
+                read = ReadOptions.from_flags(axes=axes, step=step)
+                result, audit = run(
+                    load_problem(paths, seed=SEED, noise=noise, read=read), protocol
+                )
+            error = convection_error(audit) if name == "convection" else ""
+            misfit = f"{result.get('misfit', np.nan):.3g}"
+            law = readable(with_constants(audit))
+            print_row(name, f"{noise:.0%}", law, result.get("adequate"), misfit, error)
+
+
+def readable_file(path, scratch):
+    """The heads are raw doubles, which say nothing of their own shape."""
+    if path.suffix != ".bin":
+        return path
+    np.save(scratch / "heads.npy", np.fromfile(path).reshape(50, 51, 51))
+    return scratch / "heads.npy"
+
+
+def convection_error(audit):
+    truth = 1 + 0.25 * np.sin(audit.axes["x"])
+    fields = [field.values for field in audit.fields if field.arguments]
+    return ", ".join(
+        f"{np.linalg.norm(abs(v) - truth) / np.linalg.norm(truth):.3f}" for v in fields
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["pairs", "public"])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--protocol", choices=["full", "paper"], default="full")
+    arguments = parser.parse_args()
+    {"pairs": pairs, "public": public}[arguments.study](arguments.folder, arguments.protocol)
