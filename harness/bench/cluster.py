@@ -34,7 +34,7 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
         stack.enter_context(_quiet())
         address = scheduler or stack.enter_context(_local_cluster(workers))
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise HarnessError(
                 f"No Dask scheduler answered at {address} ({str(error).splitlines()[0]}); give "
@@ -49,7 +49,7 @@ def _local_cluster(runs_at_once: int) -> Iterator[str]:
     with (
         tempfile.TemporaryDirectory(prefix="her-pde-dask-") as scratch,
         dask.config.set({"temporary-directory": scratch, **_IDLE}),
-        LocalCluster(
+        LocalCluster(  # type: ignore[no-untyped-call]
             n_workers=1,
             threads_per_worker=runs_at_once,
             processes=False,

@@ -65,14 +65,15 @@ class Dispatcher:
         self._waiting.extend(jobs)
         try:
             while self._waiting or self._flights:
-                self._launch()
+                if self._waiting and len(self._flights) < self._limit:
+                    self._launch()
                 time.sleep(_POLL_SECONDS)
                 self._collect()
         except (OSError, CancelledError) as error:
             if isinstance(error, OSError) and error.filename:
                 raise
             raise HarnessError(
-                f"The scheduler was lost ({error}); the same command goes on from here."
+                "The connection to the scheduler was lost; the same command goes on from here."
             ) from None
         finally:
             self._abandon()
@@ -80,7 +81,7 @@ class Dispatcher:
             raise HarnessError(self._refusal)
 
     def _launch(self) -> None:
-        threads = sum(self._client.nthreads().values())
+        threads = sum(self._client.nthreads().values())  # type: ignore[no-untyped-call]
         if self._has_workers and not threads:
             self._notify("The scheduler has no workers: waiting for one.")
         self._has_workers = bool(threads)

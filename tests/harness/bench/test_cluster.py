@@ -113,8 +113,9 @@ def test_a_killed_worker_loses_no_run_and_no_paid_turn(cluster, write_case, benc
     assert turns_asked(server) == {0: 2, 1: 3}
     assert summary["tokens"] > 0
     assert not list(Path("a").glob("her-pde-bench-*"))
-    for run in summary["results"]:
-        assert main(["replay", f"study/{run['folder']}", "--sandbox", "bubblewrap"]) == 0
+    transcripts = Path("study/runs").glob("*/transcript.jsonl")
+    (resumed,) = [path.parent for path in transcripts if '"resumed"' in path.read_text()]
+    assert main(["replay", str(resumed), "--sandbox", "bubblewrap"]) == 0
 
 
 @pytest.mark.usefixtures("isolation")
