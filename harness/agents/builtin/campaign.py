@@ -21,7 +21,7 @@ BATCH = 2
 """Laws a turn: one for each of two cores, and few enough for each score to steer the next."""
 CHALLENGES = 2
 """Of each kind in Phase II: independent constructions, and local revisions."""
-MOST_EVALUATIONS = 40
+MOST_EVALUATIONS = 48
 
 
 class Campaign:

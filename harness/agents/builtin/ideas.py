@@ -1,13 +1,13 @@
 """Which laws to score next, and why."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from harness.agents.builtin.notebook import Notebook
 from harness.agents.builtin.survey import edits
 from harness.agents.builtin.survey.algebra import law
-from harness.agents.builtin.survey.grammar import operators
+from harness.agents.builtin.survey.grammar import HIGHEST_ORDER, derivatives, operators
 from harness.agents.builtin.survey.price import price
 from harness.agents.builtin.survey.terms import Law, Term, rounded
 
@@ -33,6 +33,7 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
     elif notes.words.wide:
         for close in notes.front:
             yield from _hinted(notes, close)
+        yield from _constants_revised(notes, parent)
         if (parent,) != notes.survey.contenders:
             yield from _rearranged(notes, parent)
         yield from _widened(notes, parent)
@@ -101,6 +102,21 @@ def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:
     alike = (child for child in edits.shared(parent) if child in notes.survey.behind)
     yield from _because(alike, f"two terms of {source} may share a field")
     yield from _because(islice(edits.split(parent), 2), f"a shared field of {source} may be two")
+
+
+def _constants_revised(notes: Notebook, leader: Law) -> Iterator[Idea]:
+    """Where fields beat constants in few data, the constants may lack a term or have one spare.
+
+    The survey undervalues a derivative that is higher than any it was calibrated with.
+    """
+    plain = (other for other in notes.valid if not any(term.support for term in other))
+    parent = max(plain, key=notes.merit, default=None)
+    if parent and len(notes.survey.contenders) > 1 and parent != leader:
+        highest = max(term.operator[0].order for term in parent)
+        orders = range(highest + 1, HIGHEST_ORDER + 1)
+        longer = (law([*parent, Term(derivatives(notes.words, n), ())]) for n in orders)
+        reason = f"{notes.identifier(parent)} has only constants, and may be one term from the law"
+        yield from _because(chain(longer, edits.dropped(parent)), reason)
 
 
 def _widened(notes: Notebook, parent: Law) -> Iterator[Idea]:

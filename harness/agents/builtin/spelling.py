@@ -27,8 +27,8 @@ def _term(term: Term, index: int, columns: Columns) -> str:
 def _times(field: str, pieces: list[Piece], columns: Columns) -> str:
     signed = (("-" if part.weight < 0 else "+") + _product(part, columns) for part in pieces)
     total = "".join(signed).removeprefix("+")
-    if total == "N1":
-        return field
+    if total in ("N1", "-N1"):
+        return total.replace("N1", field)
     return f"{field}*({total})" if len(pieces) > 1 or total[0] == "-" else f"{field}*{total}"
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-from .terms import Axes, Law, Operator, Piece, Term, operator, piece, term_order
+from .terms import Axes, Factor, Law, Operator, Piece, Term, operator, piece, rounded, term_order
 
 
 def law(terms: Iterable[Term]) -> Law:
     """The shortest form of a sum of terms."""
     widest: dict[Operator, list[Axes]] = {}
-    for term in map(_without_idle_flux, terms):
+    for term in map(_without_idle_flux, map(_with_one_level, terms)):
         if term.operator:
             widest.setdefault(term.operator, []).append(term.support)
     kept = [
@@ -66,6 +66,20 @@ def _less(whole: Operator, part: Operator) -> Operator:
     return (
         operator(unit for unit in whole if unit not in common) if operator(common) == part else ()
     )
+
+
+def _with_one_level(term: Term) -> Term:
+    """A sum of a (u − b) and of numbers is a multiple of one u − c."""
+    slope = level = 0.0
+    for part in term.operator:
+        match part:
+            case Piece((), (Factor(0, (), "", origin),), weight):
+                slope, level = slope + weight, level + weight * origin
+            case Piece((), (), weight):
+                level -= weight
+            case _:
+                return term
+    return Term((piece(Factor(origin=rounded(level / slope))),), term.support) if slope else term
 
 
 def _without_idle_flux(term: Term) -> Term:

@@ -62,7 +62,12 @@ def may_share(a: Term, b: Term) -> bool:
     """Constants of unlike terms have unlike units, so that their being equal is a coincidence."""
     if a.support or b.support:
         return True
-    return a.operator[0].order == b.operator[0].order
+    return _kind(a.operator[0]) == _kind(b.operator[0])
+
+
+def _kind(part: Piece) -> object:
+    """What is left of a piece when axes, and the powers in a reaction, are not told apart."""
+    return part.order and (len(part.outer), [(len(f.axes), len(set(f.axes))) for f in part.factors])
 
 
 def shared(parent: Law) -> Iterator[Law]:

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from . import edits
 from .algebra import law
 from .calibration import Rows, calibrated
-from .grammar import HIGHEST_ORDER, Vocabulary
+from .grammar import HIGHEST_ORDER, Vocabulary, derivatives
 from .price import price
 from .regression import Regression
 from .screen import Screen
-from .terms import Factor, Law, Term, operator, piece
+from .terms import Law, Term
 from .ties import proportional
 
 MOST_TERMS = 7
@@ -56,7 +56,7 @@ class Explorer:
         """The best law of two terms, one of them a plain derivative; greed often misses these."""
         words = self.words
         seeds = [
-            (Term(operator(piece(Factor(axes=(a,) * n)) for a in words.everywhere), support),)
+            (Term(derivatives(words, n), support),)
             for n in range(1, HIGHEST_ORDER + 1 if words.dimensions == 1 else 0)
             for support in words.supports
         ]
@@ -64,8 +64,8 @@ class Explorer:
         return self.best([*self._additions((), True), *pairs])
 
     def constants(self) -> Law:
-        """The best short law with no field."""
-        sets = (found for size in (1, 2, 3) for found in self._screen.best_constants(size, 3))
+        """The best law of three terms with no field, whether or not all three are needed."""
+        sets = self._screen.best_constants(size=3, count=5)
         return self.best(law(Term(pieces, ()) for pieces in found) for found in sets)
 
     def climb(self, start: Law, fields: bool, thorough: bool, growth: int = 2) -> Law:
@@ -142,7 +142,8 @@ def explore(first: Explorer) -> list[tuple[Explorer, Law]]:
     """
     ends = [settle(first, first.opening(), fields=True)]
     if first.words.wide and _constants_may_do(*ends[0]):
-        explorer, plain = settle(first, first.constants(), fields=False)
+        start = first.constants()
+        explorer, plain = settle(first.recalibrated(start).recalibrated(start), start, fields=False)
         ends += [(explorer, plain), settle(explorer, plain, fields=True)]
     return ends
 

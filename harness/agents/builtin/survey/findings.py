@@ -13,7 +13,7 @@ from .records import Record
 from .terms import Law, rounded
 from .weak import Measurement, WeakTrial
 
-FAR_FROM_ZERO = 4.0
+FAR_FROM_ZERO = 8.0
 """The ratio of mean to spread beyond which powers of the state are taken about its mean."""
 LISTED = 24
 

@@ -37,19 +37,28 @@ def operators(words: Vocabulary) -> list[Operator]:
     return list(dict.fromkeys([*_pointwise(words), *_differential(words)]))
 
 
+def derivatives(words: Vocabulary, order: int) -> Operator:
+    """The sum over the axes of the state's derivative of one order."""
+    return operator(piece(Factor(axes=(axis,) * order)) for axis in words.everywhere)
+
+
 def multipliers(words: Vocabulary) -> list[tuple[Factor, ...]]:
     """Products of up to two plain factors, the empty one first."""
     u = Factor(origin=words.origin)
-    inputs = [(Factor(column + 1),) for column in range(words.inputs)]
-    return list(dict.fromkeys([(), (u,), (Factor(),), (u, u), *inputs]))
+    return list(dict.fromkeys([(), (u,), (Factor(),), (u, u), *((w,) for w in _inputs(words))]))
 
 
 def shapes(words: Vocabulary) -> list[tuple[Factor, ...]]:
     """The ways in which a piece may depend on the state's value and on the known inputs."""
     u = Factor(origin=words.origin)
-    plain = multipliers(words)
+    powers = [(base,) * power for base in (u, Factor()) for power in (1, 2, 3)]
     called = [(Factor(function=function),) for function in words.functions]
-    return list(dict.fromkeys([*plain, *((*factors, u) for factors in plain), *called]))
+    mixed = [(w, u) for w in _inputs(words)]
+    return list(dict.fromkeys([*multipliers(words), *powers, *mixed, *called]))
+
+
+def _inputs(words: Vocabulary) -> list[Factor]:
+    return [Factor(column + 1) for column in range(words.inputs)]
 
 
 def _pointwise(words: Vocabulary) -> Iterator[Operator]:

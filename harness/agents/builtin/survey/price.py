@@ -6,7 +6,7 @@ PER_TERM = 5.0
 PER_AXIS = 1.0
 PER_PIECE = 0.5
 PER_FLUX = 0.25
-PER_NONLINEAR_FACTOR = 1.5
+PER_NONLINEAR_FACTOR = 2.5
 PER_HIGH_ORDER = 2.0
 PER_FUNCTION = 3.0
 PER_DECIMAL = 4.0
@@ -38,4 +38,4 @@ def _piece_price(part: Piece) -> float:
 
 
 def _factor_price(factor: Factor) -> float:
-    return PER_FUNCTION * bool(factor.function) + PER_DECIMAL * bool(factor.origin)
+    return PER_FUNCTION * bool(factor.function) + PER_DECIMAL * (abs(factor.origin) not in (0, 1))
