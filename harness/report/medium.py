@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
 from hei.display.constants import plus_minus
-from hei.display.figures import field_rows
+from hei.display.figures import cell_for, field_rows
 from hei.display.sheet import CELL, sheet
 from hei.evaluation import FieldEstimate
 from hei.judge import FieldComparison, Judgement
 from hei.language.tree import Field
 from hei.trial import Array
-
-_ROOMY = (4.4, 2.7)
 
 
 @dataclass(frozen=True)
@@ -46,8 +44,8 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         if field.arguments
     }
     rows = [row for rows in panels.values() for row in rows]
-    roomy = len(rows) <= 2 and all(len(field.arguments) == 1 for field in panels)
-    pictures = gallery.add("fields", sheet(rows, _ROOMY if roomy else CELL)) if rows else {}
+    cell = cell_for(rows)
+    pictures = gallery.add("fields", sheet(rows, cell)) if rows else {}
     return Medium(
         [
             FieldView(
@@ -67,7 +65,7 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
             if not field.arguments
         ],
         any(field.std is not None for field in audit.fields),
-        roomy,
+        cell != CELL,
     )
 
 

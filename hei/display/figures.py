@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.display.constants import BAND
 from hei.display.panels import Curve, Map, Ruler, Scale, magnitude_scale, shared_scale
-from hei.display.sheet import Panel
+from hei.display.sheet import CELL, Panel
 from hei.evaluation import FieldEstimate
 from hei.trial import Array, Trial
 
@@ -71,6 +71,12 @@ def field_rows(
         [plane.map(f"{name} {title}", values, scale) for title, values, scale in layers]
         for plane in _planes(field.arguments, rulers)
     ]
+
+
+def cell_for(rows: Sequence[Sequence[Panel]]) -> tuple[float, float]:
+    """One or two curves on their own get more room."""
+    roomy = len(rows) <= 2 and all(isinstance(row[0], Curve) for row in rows)
+    return (4.4, 2.7) if roomy else CELL
 
 
 def frame_row(

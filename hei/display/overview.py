@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from hei.display.constants import constant_lines
-from hei.display.figures import field_rows, frame_row
+from hei.display.figures import cell_for, field_rows, frame_row
 from hei.display.sheet import Panel, Sheet, place, sheet
 from hei.evaluation import Audit
 from hei.paper.layout import label
@@ -40,4 +40,4 @@ def overview(audit: Audit, units: Mapping[str, str], truth: Mapping[str, Array])
     if values or not rows:
         words = _Words(values or "The law has nothing to fit.")
         rows = [[*rows[0], words], *rows[1:]] if rows else [[words]]
-    return sheet(rows)
+    return sheet(rows, cell_for(rows))

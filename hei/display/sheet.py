@@ -77,7 +77,7 @@ class Sheet(Figure):
         return self._saved("pdf", DPI, metadata={"CreationDate": None})
 
     def _repr_png_(self) -> bytes:
-        return self._saved("png", DPI // 2)
+        return self._saved("png", 120)
 
     def _saved(self, kind: str, dpi: int, **options: Any) -> bytes:
         buffer = io.BytesIO()

@@ -4,11 +4,12 @@
 overrides only the spelling.
 """
 
-import operator
 import re
 import unicodedata
+from collections.abc import Callable
 from enum import IntEnum
 from itertools import groupby
+from operator import add, mul, sub, truediv
 from typing import TYPE_CHECKING, NamedTuple
 
 from hei.columns import Columns
@@ -224,13 +225,26 @@ def latex(law: Law) -> str:
     return "".join(_Latex(law.columns).lines(law.rhs))
 
 
+def _power(base: "sympy.Expr", exponent: "sympy.Expr") -> "sympy.Expr":
+    """Exact while that is cheap: SymPy would work out every digit of 9^999999999."""
+    if not (exponent.is_number and exponent.is_real):
+        return base**exponent
+    if abs(exponent) <= 16 and len(str(base.as_coeff_Mul()[0])) <= 100:
+        return base**exponent
+    return base.evalf() ** (exponent if abs(exponent) < 1e15 else float(exponent))
+
+
+_ARITHMETIC: dict[str, Callable[..., "sympy.Expr"]] = dict(
+    zip("+-*/^", (add, sub, mul, truediv, _power), strict=True)
+)
+
+
 def to_sympy(law: Law) -> "sympy.Eq":
     """The equation with its derivatives unevaluated. Columns are never parsed, only named."""
     import sympy
 
     columns = law.columns
     coordinates = {name: sympy.Symbol(name) for name in (*columns.positions, columns.time)}
-    arithmetic = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
     def build(node: Node) -> "sympy.Expr":
         match node:
@@ -252,10 +266,7 @@ def to_sympy(law: Law) -> "sympy.Eq":
             case Derivative(operand, coordinate):
                 return sympy.Derivative(build(operand), coordinates[coordinate])
         assert isinstance(node, Binary)
-        left, right = build(node.left), build(node.right)
-        if node.operator == "^":
-            return sympy.Pow(left, right, evaluate=False)
-        return arithmetic[node.operator](left, right)
+        return _ARITHMETIC[node.operator](build(node.left), build(node.right))
 
     rate = Derivative(Column(columns.state), columns.time)
     return sympy.Eq(build(rate), build(law.rhs), evaluate=False)

@@ -12,6 +12,7 @@ from harness.case import Case
 from harness.cli import main
 from harness.problem import Problem
 from harness.record import Run
+from harness.record.audits import write_audit
 from harness.record.events import Said, line_of
 from harness.report import write_report
 from harness.report.conversation import ALL_TEXT, turns
@@ -19,10 +20,11 @@ from harness.report.ranking import _reason, standings
 from harness.report.search import chart_of
 from harness.runner import RunOptions, score_problem
 from hei.columns import Columns
-from hei.evaluation import Score
+from hei.evaluation import Rival, Score
 from hei.language import parse
 from hei.language.notation import readable
 from hei.trial import Trial
+from tests.support.audits import audit_of
 from tests.support.runs import DIFFUSION, DRIFT, play, score, small_problem
 from tests.support.servers import bash
 
@@ -109,6 +111,21 @@ def test_the_command_rebuilds_the_same_page(scored_run, copy_of, capsys):
     assert json.loads(capsys.readouterr().out)["report"] == str(folder / "report.html")
     assert (folder / "report.html").read_bytes() == first
     assert main(["report", str(folder / "figures")]) == 2
+
+
+def test_rivals_and_a_missed_truth_are_named(scored_run, copy_of):
+    folder, audit = copy_of(scored_run), audit_of("C0()*u", -2.0)
+    rivals = (Rival(audit_of("x").law, 1.5),)
+    write_audit(folder, replace(audit, verdict=replace(audit.verdict, rivals=rivals)))
+    write_report(folder)
+    law = sections(folder)["law"]
+    assert "cannot separate it from u t = x (1.5 nats behind)" in law
+    assert "not the law that generated the data, which is u t = C 0 ( x ) u x x" in law
+
+
+def test_a_law_that_cannot_be_fitted_still_has_its_page(tmp_path):
+    score_problem(small_problem(), "D(u,t) = C0(x)/(u-u)", RunOptions(protocol="paper"), tmp_path)
+    assert sections(tmp_path)["law"].startswith("No law is claimed: it could not be fitted.")
 
 
 def test_a_huge_unfinished_conversation_is_cut_and_says_so(eventful_run, copy_of):

@@ -11,7 +11,9 @@ from matplotlib.mathtext import MathTextParser
 from hei.columns import Columns
 from hei.display.mathml import mathml
 from hei.language import parse
+from hei.language.expand import evaluate, expand
 from hei.language.functions import FUNCTIONS
+from hei.language.limits import TREE_DEPTH
 from hei.language.notation import latex, readable, to_sympy
 from hei.language.tree import Binary, Column, Law, Negate, Number
 from tests.support.laws import laws
@@ -96,10 +98,21 @@ def test_any_law_is_well_formed_in_every_notation(found):
     assert readable(found).count("(") == readable(found).count(")")
 
 
+@pytest.mark.parametrize("sign", "+*/")
+def test_the_deepest_law_is_written_in_every_notation(sign):
+    found = law(sign.join(["u"] * (TREE_DEPTH - 1)))
+    for notation in (readable, latex, mathml):
+        assert notation(found).count("u") >= TREE_DEPTH
+    assert to_sympy(found).rhs.free_symbols
+
+
+def test_sympy_does_not_work_out_a_vast_power():
+    assert str(to_sympy(law("u+x/N10^N999999999999")).rhs).endswith("e-999999999999*x + u(x, y, t)")
+    assert str(to_sympy(law("u+x/N9^(N9^(N9^(N9^N9)))")).rhs) == "u(x, y, t)"
+
+
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_sympy_has_each_function(name):
-    from hei.language.expand import evaluate, expand
-
     found = law(f"{name}(x)")
     point = 1.5 if name in ("ARCCOSH", "ARCCOTH") else 0.5
     expected = evaluate(expand(found).free, lambda _: point)
