@@ -9,17 +9,26 @@ from harness.controller.messages import bash_call, notice_of, result_of
 
 
 class BuiltinAgent:
-    """It keeps nothing between turns: each reply replays its campaign over the results so far."""
+    """A reply follows from the results so far. The campaign is kept only to save replaying them."""
+
+    def __init__(self) -> None:
+        self._restart()
 
     def reply(self, conversation: Sequence[Message]) -> Message:
-        campaign = Campaign()
-        move, turn = campaign.first_move(), 1
-        for outcome in _outcomes(conversation):
-            move, turn = campaign.next_move(outcome), turn + 1
-        calls = (
-            bash_call(f"call_{turn}_{i + 1}", command) for i, command in enumerate(move.commands)
-        )
-        return Message("assistant", move.reason, tuple(calls))
+        outcomes = list(_outcomes(conversation))
+        if outcomes[: len(self._heard)] != self._heard:
+            self._restart()
+        for outcome in outcomes[len(self._heard) :]:
+            self._move = self._campaign.next_move(outcome)
+            self._heard.append(outcome)
+        numbered = enumerate(self._move.commands, start=1)
+        calls = (bash_call(f"call_{len(outcomes) + 1}_{i}", command) for i, command in numbered)
+        return Message("assistant", self._move.reason, tuple(calls))
+
+    def _restart(self) -> None:
+        self._campaign = Campaign()
+        self._heard: list[Outcome] = []
+        self._move = self._campaign.first_move()
 
 
 def _outcomes(conversation: Sequence[Message]) -> Iterator[Outcome]:

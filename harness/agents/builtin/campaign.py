@@ -21,7 +21,8 @@ BATCH = 2
 """Laws a turn: one for each of two cores, and few enough for each score to steer the next."""
 CHALLENGES = 2
 """Of each kind in Phase II: independent constructions, and local revisions."""
-MOST_EVALUATIONS = 48
+MOST_EVALUATIONS = {1: 88, 2: 40, 3: 24}
+"""By the number of space dimensions, which sets their cost. Data that no law fits spends them."""
 
 
 class Campaign:
@@ -87,7 +88,7 @@ class Campaign:
         notes, before = self._notes, self._turn
         yield from self._inspect(notes.front[:1], "leads")
         reserve = 0 if Notice.transition in self._heard else 2 * CHALLENGES
-        allowed = min(self._budgets.evaluations - reserve, MOST_EVALUATIONS)
+        allowed = min(self._budgets.evaluations - reserve, MOST_EVALUATIONS[notes.words.dimensions])
         if self._turn == before and len(notes.records) < allowed:
             yield from self._score(title, ideas.pressing(notes))
         if self._turn == before:
@@ -108,7 +109,8 @@ class Campaign:
 
     def _score(self, title: str, candidates: Iterable[Idea]) -> Turns:
         at_gate = Notice.checkpoint in self._heard and Notice.transition not in self._heard
-        batch = self._untried(candidates, 1 if at_gate else BATCH)
+        is_lost = self._notes.misfit > ideas.FAR_FROM_THE_NOISE
+        batch = self._untried(candidates, 1 if at_gate else 3 * BATCH if is_lost else BATCH)
         if not batch:
             return
         paths = [f"work/h{len(self._notes.records) + i + 1:02}.pde" for i in range(len(batch))]

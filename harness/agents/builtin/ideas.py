@@ -1,7 +1,7 @@
 """Which laws to score next, and why."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, combinations, islice
 from typing import NamedTuple
 
 from harness.agents.builtin.notebook import Notebook
@@ -16,6 +16,8 @@ CLOSE = 25.0
 PLAUSIBLE = 150.0
 AT_THE_NOISE = 1.15
 """The misfit below which no term is thought to be missing."""
+FAR_FROM_THE_NOISE = 1.6
+"""The misfit above which the survey has failed, and HEI alone must guide the search."""
 
 
 class Idea(NamedTuple):
@@ -38,9 +40,12 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
             yield from _rearranged(notes, parent)
         yield from _widened(notes, parent)
         yield from _extended(notes, parent, count=1)
-        if (notes.records[parent].get("misfit") or 0) > AT_THE_NOISE:
+        if notes.misfit > AT_THE_NOISE:
             yield from _surveyed(notes, PLAUSIBLE, count=8)
             yield from _extended(notes, parent, count=4)
+        if notes.misfit > FAR_FROM_THE_NOISE:
+            yield from _rearranged(notes, parent)
+            yield from _far_afield(notes, parent)
     if parent is not None and not notes.survey.behind:
         yield from revisions(notes)
 
@@ -98,6 +103,7 @@ def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:
     source = notes.identifier(parent)
     shorter = (child for child in edits.dropped(parent) if len(child) < len(parent))
     yield from _because(shorter, f"{source} may not need one of its terms")
+    yield from _because(edits.rounded_off(parent), f"{source} may state too many digits")
     yield from _because(edits.moved(parent), f"a field of {source} may sit in another place")
     alike = (child for child in edits.shared(parent) if child in notes.survey.behind)
     yield from _because(alike, f"two terms of {source} may share a field")
@@ -129,6 +135,18 @@ def _extended(notes: Notebook, parent: Law, count: int) -> Iterator[Idea]:
     children = (law([*parent, term]) for term in notes.survey.additions or _library(notes))
     longer = islice((child for child in children if len(child) > len(parent)), count)
     return _because(longer, f"{notes.identifier(parent)} may lack a term")
+
+
+def _far_afield(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    words, reason = notes.words, f"{notes.identifier(parent)} leaves far more than noise"
+    plain = [Term(derivatives(words, order + 1), ()) for order in range(HIGHEST_ORDER)]
+    # Derivatives can cancel one another, so that neither helps without the other.
+    additions = [*combinations(plain, 1), *combinations(plain, 2)]
+    yield from _because((law([*parent, *terms]) for terms in additions), reason)
+    for term in parent:
+        if not term.operator[0].is_linear:
+            yield from _because(edits.reshaped(parent, term, words), reason)
+    yield from _because((law([*parent, term]) for term in _library(notes)), reason)
 
 
 def _library(notes: Notebook) -> list[Term]:

@@ -70,6 +70,12 @@ class Notebook:
     def leader(self) -> Law | None:
         return next(iter(self.front), None)
 
+    @property
+    def misfit(self) -> float:
+        """The leader's. The paper's protocol has no such figure, and gives 0."""
+        leader = self.leader
+        return (self.records[leader].get("misfit") or 0.0) if leader else 0.0
+
     def identifier(self, law: Law) -> str:
         return str(self.records[law]["candidate_id"])
 

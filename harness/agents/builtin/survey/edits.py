@@ -5,7 +5,7 @@ from itertools import combinations
 
 from .algebra import field_moved_in, field_moved_out, law
 from .grammar import Vocabulary, shapes
-from .terms import Law, Piece, Term, operator, piece, scaled
+from .terms import Law, Piece, Term, operator, piece, rounded, scaled
 
 
 def without(parent: Law, *terms: Term) -> Law:
@@ -48,14 +48,25 @@ def split(parent: Law) -> Iterator[Law]:
             yield replaced(parent, term, *parts)
 
 
-def tie(a: Term, b: Term, ratio: float) -> Term:
-    """One term for two, where b's field is `ratio` times a's."""
-    support = tuple(sorted({*a.support, *b.support}))
-    return Term(operator([*a.operator, *scaled(b.operator, ratio)]), support)
-
-
 def tied(parent: Law, a: Term, b: Term, ratio: float) -> Law:
-    return law([*without(parent, a, b), tie(a, b, ratio)])
+    """With one term for two, where b's field is `ratio` times a's."""
+    support = tuple(sorted({*a.support, *b.support}))
+    both = Term(operator([*a.operator, *scaled(b.operator, ratio)]), support)
+    return law([*without(parent, a, b), both])
+
+
+def rounded_off(parent: Law) -> Iterator[Law]:
+    """With fewer digits in one term's numbers, since a law should state no more than is known."""
+
+    def shorter(part: Piece, digits: int) -> Piece:
+        factors = tuple(f._replace(origin=rounded(f.origin, digits)) for f in part.factors)
+        return Piece(part.outer, factors, rounded(part.weight, digits))
+
+    def variants(term: Term) -> Iterator[Term]:
+        for digits in range(1, 6):
+            yield Term(operator(shorter(part, digits) for part in term.operator), term.support)
+
+    return _each(parent, variants)
 
 
 def may_share(a: Term, b: Term) -> bool:

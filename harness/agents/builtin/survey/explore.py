@@ -10,7 +10,7 @@ from .price import price
 from .regression import Regression
 from .screen import Screen
 from .terms import Law, Term
-from .ties import proportional
+from .ties import polynomials, proportional
 
 MOST_TERMS = 7
 MOST_MODES = 650
@@ -102,6 +102,7 @@ class Explorer:
             yield from (law([*parent, Term(o, self.words.everywhere)]) for o in with_field)
 
     def _simplifications(self, parent: Law, fields: bool) -> Iterator[Law]:
+        yield from edits.rounded_off(parent)
         yield from proportional(self.regression, parent, self.words.wide)
         if fields:
             yield from edits.resupported(parent, self.words)
@@ -113,6 +114,7 @@ class Explorer:
 
     def _variations(self, parent: Law, fields: bool) -> Iterator[Law]:
         yield from edits.shared(parent)
+        yield from polynomials(self.regression, parent, self.words)
         for term in parent:
             if any(not part.is_linear for part in term.operator):
                 yield from edits.reshaped(parent, term, self.words)

@@ -33,6 +33,7 @@ def usable(low: float, high: float) -> tuple[str, ...]:
             values = function(u)
         steps = np.abs(np.diff(values))
         is_tame = np.isfinite(values).all() and steps.max() < 30 * steps.mean()
-        if is_tame and not any(np.allclose(abs(values), abs(u) ** power) for power in (1, 2)):
+        powers = (sign * u**power for power in (1, 2) for sign in (1, -1))
+        if is_tame and not any(np.allclose(values, power) for power in powers):
             found.append(name)
     return tuple(found)

@@ -74,6 +74,8 @@ def _differential(words: Vocabulary) -> Iterator[Operator]:
         yield term.operator
         yield field_moved_in(term).operator
     yield operator(piece(Factor(axes=(a,)), Factor(axes=(a,))) for a in words.everywhere)
+    for factor in (Factor(function=function) for function in words.functions):
+        yield operator(piece(factor, Factor(axes=(a,)), outer=(a,)) for a in words.everywhere)
     for a, b in combinations(words.everywhere, 2):
         yield (piece(Factor(axes=(a, b))),)
         yield operator([piece(Factor(axes=(a,)), outer=(b,)), piece(Factor(axes=(b,)), outer=(a,))])

@@ -61,11 +61,21 @@ class Regression:
         design *= scales[:, None]
         return Block(design, scales)
 
-    def moments(self, law: Law) -> Array:
+    def whitened(self, law: Law, cross: Array) -> tuple[Array, Array]:
+        """New columns and the target in an orthonormal basis of what `law` can express.
+
+        `cross` holds the products of the law's modes with the new columns.
+        """
+        factor = self._precision(law, self.rough_fit(law).scales)
+        both = np.column_stack([cross, self._moments(law)])
+        solved = linalg.solve_triangular(factor, both, lower=True, check_finite=False)
+        return solved[:, :-1], solved[:, -1]
+
+    def _moments(self, law: Law) -> Array:
         return np.concatenate([self._moment(term) for term in law])
 
-    def precision(self, law: Law, scales: Array) -> Array:
-        """The lower Cholesky factor of the posterior precision, before scaling."""
+    def _precision(self, law: Law, scales: Array) -> Array:
+        """The lower Cholesky factor of the posterior precision."""
         spans = self._spans(law)
         gram = np.zeros((len(scales), len(scales)))
         for i, a in enumerate(law):
@@ -93,7 +103,7 @@ class Regression:
         return self._solve(law, scales) if len(scales) > len(law) else rough
 
     def _solve(self, law: Law, scales: Array) -> Fit:
-        factor, moments = self.precision(law, scales), self.moments(law)
+        factor, moments = self._precision(law, scales), self._moments(law)
         solution = linalg.cho_solve((factor, True), moments, check_finite=False)
         misfit = max(self._total - moments @ solution, 1e-12 * self._total) / len(self.target)
         evidence = -len(self.target) / 2 * np.log(misfit) - np.log(np.diag(factor) * scales).sum()

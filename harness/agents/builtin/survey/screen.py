@@ -4,7 +4,6 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy import linalg
 
 from .basis import Basis
 from .calculus import Array
@@ -62,16 +61,7 @@ class Screen:
         regression = self._regression
         if not law:
             return self._own, self._moments, float(np.mean(regression.target**2))
-        fit = regression.rough_fit(law)
-        factor = regression.precision(law, fit.scales)
-
-        def whitened(products: Array) -> Array:
-            return np.asarray(
-                linalg.solve_triangular(factor, products, lower=True, check_finite=False)
-            )
-
-        cross = whitened(np.vstack([self._cross(term) for term in law]))
+        cross, known = regression.whitened(law, np.vstack([self._cross(term) for term in law]))
         cross = cross.T.reshape(*self._moments.shape, -1)
-        known = whitened(regression.moments(law))
         own = self._own - cross @ cross.transpose(0, 2, 1)
-        return own, self._moments - cross @ known, fit.misfit
+        return own, self._moments - cross @ known, regression.rough_fit(law).misfit
