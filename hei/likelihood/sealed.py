@@ -13,6 +13,7 @@ from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
 from hei.likelihood.noise import Level
+from hei.likelihood.placement import ambiguities
 from hei.likelihood.probes import probe
 from hei.likelihood.record import denoised, windows
 from hei.likelihood.verdict import CLAIM, Misfit, predicted_misfit, rivals
@@ -57,6 +58,7 @@ def audit(
         tests.append((False, f"The law fails on the sealed frames. {error}"))
     except InputError:
         tests.append((False, "The sealed frames hold too few measurements to test the law on."))
+    tests += [(True, sentence) for sentence in ambiguities(law, evaluator.windows[0].smooth)]
     if objection := _no_claim(evaluator, score.log_evidence):
         tests = [(False, objection)]
 

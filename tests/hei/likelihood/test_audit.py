@@ -109,6 +109,20 @@ def test_only_distinct_laws_that_the_data_cannot_separate_are_rivals():
     assert [rival.law for rival in rivals] == [law(twin)]
 
 
+@pytest.mark.parametrize(
+    ("text", "ambiguous"),
+    [
+        (CONSERVATIVE + " - C1(x)*D(u,x)", True),
+        ("D(u,t) = C0(x)*D(D(u,x),x) + C1(x)*D(u,x)", True),
+        (CONSERVATIVE + " + C1()*D(u,x)", False),
+        (CONSERVATIVE + " + C1(x)*u*D(u,x)", False),
+    ],
+)
+def test_a_placement_that_a_drift_field_hides_is_pointed_out(text, ambiguous):
+    reasons = audited(text, rods()).verdict.reasons
+    assert any("whether C0 stands inside or outside" in reason for reason in reasons) == ambiguous
+
+
 def test_a_pair_from_another_simulator(shared):
     folder = shared / "pairs" / "bistable"
     records = [np.load(folder / f"{name}.npz") for name in "ab"]
