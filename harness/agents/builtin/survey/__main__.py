@@ -6,6 +6,8 @@ from pathlib import Path
 from .findings import survey
 from .records import read
 
+MOST_TRIALS = 6
+
 metadata = json.loads(Path("data/metadata.json").read_text())
 columns = metadata["columns"]
 records = [
@@ -14,6 +16,6 @@ records = [
         [columns["time"], *columns["positions"]],
         [columns["state"], *columns["inputs"]],
     )
-    for trial in metadata["trials"]
+    for trial in metadata["trials"][:MOST_TRIALS]
 ]
 print(json.dumps(survey(records, wide=metadata["protocol"] != "paper"), separators=(",", ":")))

@@ -25,6 +25,16 @@ class Denoiser:
         floor = CAUTION * self.variance + np.finfo(float).tiny
         self._gain = 1 - floor / np.maximum(power, floor)
 
+    def bandwidths(self, state: Array) -> list[int]:
+        """Along each position, the number of cosines that hold most of the state's change."""
+        change = np.diff(self(state), axis=0)
+        widths = []
+        for axis, basis in enumerate(self._bases[1:], start=1):
+            power = np.moveaxis(along(basis, change, axis) ** 2, axis, 0).reshape(len(basis), -1)
+            total = np.cumsum(power.sum(axis=1))
+            widths.append(int(np.searchsorted(total, 0.75 * total[-1])))
+        return widths
+
     def __call__(self, state: Array) -> Array:
         spectrum = self._gain * along_each(self._bases, state - self._level)
         return np.asarray(self._level + along_each([basis.T for basis in self._bases], spectrum))

@@ -13,8 +13,8 @@ from .records import Record
 from .terms import Axes
 
 TIME = (-1,)
-MOST_TESTS = {1: (24, 96), 2: (6, 11), 3: (4, 7)}
-"""In time and along each position, by the number of space dimensions."""
+USUAL_TESTS = {1: (24, 96), 2: (6, 11), 3: (4, 7)}
+"""In time and along each position, by the number of space dimensions. Fine patterns get more."""
 
 
 class Probes:
@@ -23,15 +23,17 @@ class Probes:
     They are orthonormal and close to sines, so the noise of their integrals is nearly independent.
     """
 
-    def __init__(self, record: Record, box: list[Array]) -> None:
+    def __init__(self, record: Record, box: list[Array], bandwidths: list[int]) -> None:
         """`box` holds the trial's positions as shares of the domain that all trials span."""
         self.box = box
         self._axes, self._trust = record.axes, record.trust
         self._derivative = cache(lambda axis, order: derivative(record.axes[axis], order))
         self._kernel = cache(self._tests_times_waves)
-        in_time, in_space = MOST_TESTS[len(box)]
+        in_time, in_space = USUAL_TESTS[len(box)]
         self._tests = [self._splines(0, in_time, order=1)]
-        self._tests += [self._splines(axis + 1, in_space, order=2) for axis in range(len(box))]
+        for axis, width in enumerate(bandwidths, start=1):
+            count = min(max(width, in_space), 2 * in_space)
+            self._tests.append(self._splines(axis, count, order=2))
         self.shape = tuple(len(tests) for tests in self._tests)
         orders = range(1, HIGHEST_ORDER + 1)
         self.derivatives = [(axis,) * order for axis in range(len(box)) for order in orders]

@@ -9,7 +9,7 @@ from scipy import ndimage
 from .calculus import Array, along, local_fit
 
 MOST_FRAMES = {1: 256, 2: 64, 3: 40}
-MOST_POINTS = {1: 512, 2: 80, 3: 28}
+MOST_POINTS = {1: 512, 2: 100, 3: 28}
 """By the number of space dimensions."""
 
 

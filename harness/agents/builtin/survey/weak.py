@@ -18,8 +18,8 @@ class Measurement:
 
     def __init__(self, record: Record, box: list[Array]) -> None:
         self.state, *self.inputs = record.columns
-        self.probes = Probes(record, box)
         self.denoiser = Denoiser(self.state, record.axes)
+        self.probes = Probes(record, box, self.denoiser.bandwidths(self.state))
         self.rate = self.probes.integrate(self.probes.differentiate(self.state, TIME))
 
 
