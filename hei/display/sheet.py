@@ -69,8 +69,9 @@ class Sheet(Figure):
 
     def image(self) -> Image.Image:
         """The figure at `DPI` dots an inch."""
-        pixels = self._saved("png", DPI, pil_kwargs={"compress_level": 0})
-        return Image.open(io.BytesIO(pixels)).convert("RGB")
+        self.set_dpi(DPI)
+        size = self.canvas.get_width_height()
+        return Image.frombytes("RGBA", size, self._saved("rgba", DPI)).convert("RGB")
 
     def pdf(self) -> bytes:
         """With no date, so that equal figures are equal files."""

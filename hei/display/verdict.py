@@ -34,7 +34,9 @@ def finding(audit: Audit) -> Finding:
         headline = 'No law is claimed: this candidate does no better than "nothing changes".'
         return Finding("inadequate", headline, (scale,))
     headline = "The paper's protocol ranks laws, but cannot say whether one explains the data."
-    return Finding("untested", headline, (scale, "The full protocol tests that, and adds bands."))
+    return Finding(
+        "untested", headline, (scale, "The full protocol tests the fit, and adds bands.")
+    )
 
 
 def _is_null(law: Law) -> bool:
