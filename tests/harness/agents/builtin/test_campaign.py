@@ -1,0 +1,82 @@
+"""Whole runs of the built-in Agent, through the real controller, sandbox and evaluator."""
+
+import pytest
+
+from harness.agents.builtin import BuiltinAgent, moves
+from harness.controller.phases import Phase
+from harness.record import Run
+from harness.record.events import Said
+from harness.runner import RunOptions, run_problem
+from tests.support.runs import small_problem
+
+PAPERS_BUDGETS = {"gate_turn": 16, "gate_candidates": 3, "turns": 36}
+
+
+def run(folder, protocol="paper", **budgets):
+    options = RunOptions(agent="builtin", protocol=protocol, sandbox="local", report=False)
+    run_problem(small_problem(**budgets), options, folder / "run")
+    return Run(folder / "run")
+
+
+def conversation(recorded):
+    return [event.message for event in recorded.events if isinstance(event, Said)]
+
+
+def turns(recorded):
+    return [message for message in conversation(recorded) if message.role == "assistant"]
+
+
+@pytest.fixture(scope="module", params=["full", "paper"])
+def whole(request, tmp_path_factory):
+    return run(tmp_path_factory.mktemp(request.param), request.param, **PAPERS_BUDGETS)
+
+
+def test_it_submits_the_generating_law_within_the_budgets(whole):
+    assert whole.result["status"] == "submitted"
+    assert whole.result["truth"]["recovered"]
+    assert whole.result["turns"] <= 36
+
+
+def test_it_meets_the_gate_unprompted_and_uses_both_channels_after_it(whole):
+    assert {evaluation.phase for evaluation in whole.evaluations} == {Phase.observe, Phase.search}
+    titles = [message.content.partition(":")[0] for message in turns(whole)[16:]]
+    assert titles[0] == "Independent construction"
+    assert "Local revision" in titles
+
+
+def test_every_turn_gives_a_reason_and_every_command_succeeds(whole):
+    assert all(message.content.endswith(".") for message in turns(whole))
+    answers = [message.content for message in conversation(whole) if message.role == "tool"]
+    assert all(answer.endswith("[exit code 0]") for answer in answers)
+
+
+def test_a_new_instance_can_take_over_at_any_turn(whole):
+    messages = conversation(whole)
+    for i, message in enumerate(messages):
+        if message.role == "assistant":
+            assert BuiltinAgent().reply(messages[:i]) == message
+
+
+def test_one_instance_can_go_back_in_the_conversation(whole):
+    agent, messages = BuiltinAgent(), conversation(whole)
+    for message in turns(whole)[::-5]:
+        assert agent.reply(messages[: messages.index(message)]) == message
+
+
+@pytest.mark.parametrize(
+    "budgets",
+    [
+        {"gate_turn": 1, "gate_candidates": 3, "turns": 12},
+        {"gate_turn": 16, "turns": 2},
+        {"evaluations": 2},
+    ],
+)
+def test_it_submits_however_tight_the_budgets(tmp_path, budgets):
+    recorded = run(tmp_path, **budgets)
+    assert recorded.result["truth"]["recovered"]
+    assert not any("rejected:" in message.content for message in conversation(recorded))
+
+
+def test_it_searches_by_edits_alone_when_the_survey_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr(moves, "RUN_SURVEY", "echo MemoryError; exit 1")
+    assert run(tmp_path, "full", turns=14).result["truth"]["recovered"]
