@@ -12,6 +12,7 @@ from hei.likelihood.estimate import FittedField, fitted_fields
 from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
+from hei.likelihood.mimicry import mimicry
 from hei.likelihood.noise import Level
 from hei.likelihood.placement import ambiguities
 from hei.likelihood.probes import probe
@@ -58,6 +59,8 @@ def audit(
         tests.append((False, f"The law fails on the sealed frames. {error}"))
     except InputError:
         tests.append((False, "The sealed frames hold too few measurements to test the law on."))
+    if len(trials) == 1 and all(passed for passed, _ in tests):
+        tests += _on_one_trial(law, score, others, evaluator, seen.trials[0].times)
     tests += [(True, sentence) for sentence in ambiguities(law, evaluator.windows[0].smooth)]
     if objection := _no_claim(evaluator, score.log_evidence):
         tests = [(False, objection)]
@@ -92,6 +95,17 @@ def audit(
         tuple(forecasts),
         tuple(warnings),
     )
+
+
+def _on_one_trial(
+    law: Law, score: Score, others: Sequence[tuple[Law, Score]], judge: FullEvaluator, times: Array
+) -> list[tuple[bool, str]]:
+    if objection := mimicry(law, score, others, judge, times):
+        return [(False, objection)]
+    if sum(bool(field.arguments) for field in law.fields) > 1:
+        caveat = "On one trial, several free fields can imitate other laws: this one is not proved."
+        return [(True, caveat)]
+    return []
 
 
 def _no_claim(evaluator: FullEvaluator, log_evidence: float) -> str | None:

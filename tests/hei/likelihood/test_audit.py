@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from hei.columns import Columns
+from hei.likelihood.mimicry import mimicry
 from hei.paper import PaperSettings
 from hei.protocols import evaluator
 from hei.split import visible
@@ -121,6 +122,24 @@ def test_only_distinct_laws_that_the_data_cannot_separate_are_rivals():
 def test_a_placement_that_a_drift_field_hides_is_pointed_out(text, ambiguous):
     reasons = audited(text, rods()).verdict.reasons
     assert any("whether C0 stands inside or outside" in reason for reason in reasons) == ambiguous
+
+
+def test_fields_that_imitate_a_change_in_time_on_one_trial_are_unmasked():
+    # A pulse that speeds up is just a pulse in a medium that is faster further on.
+    times, x = np.linspace(0, 1, 41), np.linspace(0, 1, 129)
+    state = np.exp(-(((x - 0.15 - (0.3 * times + 0.4 * times**2)[:, None]) / 0.04) ** 2))
+    trials = [noisy(Trial(LINE, times, (x,), state), 0.2, np.random.default_rng(0))]
+    judge = evaluator("full", visible(trials), PaperSettings())
+    uniform, mimic = law("D(u,t) = C0()*D(u,x)"), law("D(u,t) = C0(x)*D(u,x)")
+    others = [(each, judge.score(each)) for each in (uniform, mimic)]
+    assert "change in time" in mimicry(mimic, others[1][1], others, judge, times[:33])
+
+
+def test_a_true_field_on_one_trial_stands_against_simpler_laws():
+    trials = rods()[:1]
+    uniform = law("D(u,t) = C0()*D(D(u,x),x)")
+    score = evaluator("full", visible(trials), PaperSettings()).score(uniform)
+    assert audited(CONSERVATIVE, trials, [(uniform, score)]).verdict.adequate
 
 
 def test_a_pair_from_another_simulator(shared):
