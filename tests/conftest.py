@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # With a developer's key in reach, `--agent auto` would call a live service.
 for variable in [name for name in os.environ if name.endswith("_API_KEY")] + ["HARNESS_BASE_URL"]:
     os.environ.pop(variable, None)
+
+# A suite that is started in the background ignores Ctrl-C, and so would the processes that it tests.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -114,11 +114,19 @@ def _wake_on_child_exit() -> int:
     return readable
 
 
+def _stop_passing_on_ignored_signals() -> None:
+    """Under `nohup` or `&` some are ignored. Commands would inherit that, but not a handler."""
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+
+
 def main() -> None:
     """Serve the host. The arguments are folders to remove afterwards."""
     with suppress(OSError):
         Path("/proc/self/comm").write_text("supervisor")  # Out of the way of `pkill python`.
     os.umask(0o022)
+    _stop_passing_on_ignored_signals()
     host = Host()
     try:
         supervisor = Supervisor(host, host.receive())

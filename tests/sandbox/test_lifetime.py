@@ -74,6 +74,15 @@ def test_nothing_outlives_a_harness_that_is_killed_before_its_container_starts(b
         eventually(lambda: not belongings(backend, process.pid))
 
 
+def test_commands_hear_signals_that_the_harness_ignores(backend):
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with backend.open({}, RAW) as box:
+            assert box.run("kill -HUP $$; sleep 1", Desk()).exit_code == 128 + signal.SIGHUP
+    finally:
+        signal.signal(signal.SIGHUP, before)
+
+
 def test_closing_removes_everything_before_it_returns(backend):
     backend.open({}, RAW).close()
     assert belongings(backend, os.getpid()) == []
