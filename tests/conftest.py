@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 for variable in [name for name in os.environ if name.endswith("_API_KEY")] + ["HARNESS_BASE_URL"]:
     os.environ.pop(variable, None)
 
-# A suite that is started in the background ignores Ctrl-C, and so would the processes that it tests.
+# Started in the background, the suite ignores Ctrl-C, and so would the processes that it tests.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
