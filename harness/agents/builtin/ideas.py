@@ -1,13 +1,13 @@
 """Which laws to score next, and why."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, combinations, islice
+from itertools import chain, combinations, islice, permutations
 from typing import NamedTuple
 
 from harness.agents.builtin.notebook import Notebook
 from harness.agents.builtin.survey import edits
-from harness.agents.builtin.survey.algebra import law
-from harness.agents.builtin.survey.grammar import HIGHEST_ORDER, derivatives, operators
+from harness.agents.builtin.survey.algebra import field_moved_in, law
+from harness.agents.builtin.survey.grammar import HIGHEST_ORDER, Vocabulary, derivatives, operators
 from harness.agents.builtin.survey.price import price
 from harness.agents.builtin.survey.terms import Law, Term, rounded
 
@@ -36,6 +36,8 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
         for close in notes.front:
             yield from _hinted(notes, close)
         yield from _constants_revised(notes, parent)
+        reason = f"a drift of {notes.identifier(parent)} may be partly another field's gradient"
+        yield from _because(unmixed(parent, notes.words), reason)
         if (parent,) != notes.survey.contenders:
             yield from _rearranged(notes, parent)
         yield from _widened(notes, parent)
@@ -108,6 +110,21 @@ def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:
     alike = (child for child in edits.shared(parent) if child in notes.survey.behind)
     yield from _because(alike, f"two terms of {source} may share a field")
     yield from _because(islice(edits.split(parent), 2), f"a shared field of {source} may be two")
+
+
+def unmixed(parent: Law, words: Vocabulary) -> Iterator[Law]:
+    """With a field inside its derivative, and the wider drift that hid its gradient narrowed.
+
+    Neither edit gains anything alone, so no search by single edits would find the pair.
+    """
+    for term, drift in permutations(parent, 2):
+        inside = field_moved_in(term)
+        hidden = inside != term and edits.replaced(parent, term, inside) == parent
+        if hidden and set(term.support) < set(drift.support):
+            rest = edits.without(parent, term, drift)
+            narrower = (axes for axes in words.supports if set(axes) < set(drift.support))
+            children = (law([*rest, inside, Term(drift.operator, axes)]) for axes in narrower)
+            yield from (child for child in children if term not in child)
 
 
 def _constants_revised(notes: Notebook, leader: Law) -> Iterator[Idea]:

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from harness.agents.builtin.ideas import unmixed
 from harness.agents.builtin.spelling import spell
 from harness.agents.builtin.survey import edits
 from harness.agents.builtin.survey.algebra import field_moved_in, field_moved_out, law
@@ -41,6 +42,14 @@ def text(terms):
 def test_a_shared_field_is_named_once_where_it_can_be():
     assert text([LAPLACIAN]) == "C0(x,y)*(D(D(u,x),x)+D(D(u,y),y))"
     assert text([DIVERGENCE]) == "D(C0(x,y)*D(u,x),x) + D(C0(x,y)*D(u,y),y)"
+
+
+def test_a_gradient_is_taken_out_of_a_wider_drift_and_of_no_other():
+    layered = law([LAPLACIAN._replace(support=X), DRIFTS[0]])
+    conservative = "D(C0(x)*D(u,x),x) + D(C0(x)*D(u,y),y)"
+    children = {text(child) for child in unmixed(layered, WORDS)}
+    assert children == {f"{conservative} + C1({axes})*D(u,x)" for axes in ("", "y")}
+    assert not list(unmixed(law([LAPLACIAN, *DRIFTS]), WORDS))
 
 
 def test_sources_constants_powers_and_numbers_are_spelled():
