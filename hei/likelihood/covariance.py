@@ -25,7 +25,7 @@ class Covariance:
     time: Array
     space: Array
     modes: tuple[int, ...]
-    """How many along each position. Those much finer than the tests do not reach them."""
+    """How many along each position. The very finest of a rich record are left out."""
     whitener: Array
     """W, lower triangular, with W S Wᵀ = I."""
 
@@ -40,7 +40,8 @@ class Covariance:
 def covariance(window: Window, slopes: Slopes) -> Covariance:
     frame = window.frame
     pairs = zip(frame.bases[1:], frame.tests[1:], strict=True)
-    modes = tuple(min(basis.count, 2 * len(tests) + 4) for basis, tests in pairs)
+    # Far finer modes still reach the tests through a third or fourth derivative.
+    modes = tuple(min(basis.count, 4 * len(tests)) for basis, tests in pairs)
 
     def in_space(weights: Slopes) -> Array:
         terms = []

@@ -7,6 +7,7 @@ from math import ceil, prod
 from typing import TypeAlias
 
 import numpy as np
+from scipy import ndimage
 
 from hei.likelihood.bases import MOST_MODES, modes, polynomials
 from hei.likelihood.denoise import pool
@@ -15,6 +16,7 @@ from hei.trial import Array
 
 SIGNIFICANT = 3.0
 """Pooled power, in units of the noise's, above which modes hold signal."""
+SURE = 5.0
 TESTS_PER_MODE = 0.8
 MOST_SPACE_TESTS = (160, 400, 640)
 """In one window, for one, two and three dimensions."""
@@ -57,7 +59,8 @@ def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int
     histories = along(state, [modes(axis).values.T for axis in axes])
     power = np.tensordot(modes(times).values.T, histories, 1) ** 2
     pooled = pool(np.minimum(power, 10 * SIGNIFICANT), 5 if len(axes) == 1 else 3)
-    signal = pooled > SIGNIFICANT
+    # Among so many modes a few pass by chance, so a cluster counts only if part of it is sure.
+    signal = ndimage.binary_propagation(pooled > SURE, mask=pooled > SIGNIFICANT)
     signal[(0,) * signal.ndim] = True
     bands = [int(np.quantile(index, 0.995)) + 1 for index in np.nonzero(signal)[1:]]
     bands = [
