@@ -132,14 +132,20 @@ def _constants_revised(notes: Notebook, leader: Law) -> Iterator[Idea]:
 
     The survey undervalues a derivative that is higher than any it was calibrated with.
     """
-    plain = (other for other in notes.valid if not any(term.support for term in other))
-    parent = max(plain, key=notes.merit, default=None)
+    plain = [other for other in notes.valid if not any(term.support for term in other)]
+    plain.sort(key=notes.merit, reverse=True)
+    parent = next(iter(plain), None)
     if parent and len(notes.survey.contenders) > 1 and parent != leader:
         highest = max(term.operator[0].order for term in parent)
         orders = range(highest + 1, HIGHEST_ORDER + 1)
         longer = (law([*parent, Term(derivatives(notes.words, n), ())]) for n in orders)
         reason = f"{notes.identifier(parent)} has only constants, and may be one term from the law"
         yield from _because(chain(longer, edits.dropped(parent)), reason)
+        # Terms that balance each other gain only together, so the runner-up is bent as well.
+        for close in plain[:2]:
+            reason = f"a constant term of {notes.identifier(close)} may be nonlinear"
+            for term in close:
+                yield from _because(islice(edits.reshaped(close, term, notes.words), 2), reason)
 
 
 def _widened(notes: Notebook, parent: Law) -> Iterator[Idea]:
