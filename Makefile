@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 CASE ?= cases/advection.yaml
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install
 
 .PHONY: run test lint install
 
@@ -20,5 +21,5 @@ install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[all,dev]'
+	$(INSTALL) --quiet --editable '.[all,dev]'
 	touch $@

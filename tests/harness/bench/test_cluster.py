@@ -95,18 +95,24 @@ def test_a_killed_worker_loses_no_run_and_no_paid_turn(cluster, write_case, benc
     address, workers = cluster
     np.save("field.npy", np.linspace(0.003, 0.005, 9))
     case = write_case(system={"fields": {"C0": {"kind": "file", "path": "field.npy"}}})
-    both_waiting, killed = threading.Barrier(2, timeout=240), []
+    killed = []
 
-    def kill_one_worker(messages):
-        if not killed and both_waiting.wait() == 0:
-            Path("field.npy").unlink()
-            time.sleep(1)  # Ten times as long as a worker takes to notice a new turn.
-            killed.extend(descendants(workers[0]))
-            workers[0].kill()
-            wait_for(lambda: all(map(has_ended, killed)))
+    def kill_one_worker():
+        Path("field.npy").unlink()
+        time.sleep(2)  # Twenty times as long as a worker takes to notice a new turn.
+        killed.extend(descendants(workers[0]))
+        workers[0].kill()
+        wait_for(lambda: all(map(has_ended, killed)))
+
+    # Either request may be the doomed worker's, so neither is answered before the kill.
+    both_waiting = threading.Barrier(2, kill_one_worker, timeout=240)
+
+    def submit(messages):
+        if not killed:
+            both_waiting.wait()
         return "pde submit c001"
 
-    with MockDeepSeek([score("a", DIFFUSION), kill_one_worker]) as server:
+    with MockDeepSeek([score("a", DIFFUSION), submit]) as server:
         code, summary = bench(case, "--seeds", 2, "--scheduler", address, *model_flags(server))
     assert (code, summary["runs"], summary["recovered"]) == (0, 2, 2)
     assert len(killed) > 1
