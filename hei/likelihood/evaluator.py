@@ -18,6 +18,7 @@ from hei.likelihood.noise import level
 from hei.likelihood.prior import FieldSpace
 from hei.likelihood.record import windows
 from hei.likelihood.system import System
+from hei.likelihood.verdict import ALLOWANCE
 from hei.likelihood.window import Window
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.split import Visible
@@ -33,6 +34,9 @@ NODE_CHARGE = 0.05
 """Nats for each node of the tree, so that the shorter of two spellings leads."""
 DISCRETISATION = 1e-3
 """A field must also explain more than this share of the motion, as no solver or sensor is exact."""
+GRID_ERRORS = 20
+"""How many independent values the misfit between the noise and the floor counts for."""
+FAINTEST = 0.01
 
 
 class FullEvaluator:
@@ -87,7 +91,15 @@ class FullEvaluator:
         excess = max(1.0, fitted.misfit)
         each = FIELD_CHARGE + DISCRETISATION**2 * self.stillness.weighed.chi2 / excess / 2
         charge = each * sum(1 + len(field.arguments) for field in law.fields)
-        return (self.stillness.cost - fitted.cost) / 2 - charge - NODE_CHARGE * size(law)
+        charge += NODE_CHARGE * size(law) + self._unearned(fitted)
+        return (self.stillness.cost - fitted.cost) / 2 - charge
+
+    def _unearned(self, fitted: Fit) -> float:
+        """Nats gained below the floor, by fitting the grid's errors, which are not independent."""
+        rows = sum(window.rows for window in self.windows)
+        noise = (1 + ALLOWANCE) * max(level.slow / level.sigma for level in self.levels) ** 2
+        left = min(max(fitted.weighed.chi2 / rows, noise, FAINTEST), 1.0)
+        return max(0.0, rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2
 
     def _space(self, arguments: Sequence[str]) -> FieldSpace:
         key = frozenset(arguments)

@@ -15,6 +15,9 @@ COARSE = 8
 """Modes along each of a field's arguments, at the start."""
 RELEVANT = 0.4
 """A mode is fitted if its prior variance is at least this share of what the data could tell."""
+GROWTH = 1.3
+"""A basis is refined only if it would grow by this factor."""
+ROUGH = 1.1
 ROUNDS = 10
 POLISHES = 6
 HALVINGS = 4
@@ -64,7 +67,7 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
         share = 1 / excess
 
         wanted = _relevant(posterior, priors, excess, unknowns)
-        if any(new > 1.3 * old for new, old in zip(wanted, counts, strict=True)):
+        if any(new > GROWTH * old for new, old in zip(wanted, counts, strict=True)):
             coefficients = [
                 np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, wanted, strict=True)
             ]
@@ -87,8 +90,9 @@ def _relevant(
     wanted: list[int] = []
     for prior, curvature in zip(priors, model.split(np.diag(model.curvature)), strict=True):
         wanted.append(int(np.sum(prior.variances * np.median(curvature) / excess > RELEVANT)))
-    # The fields share the unknowns evenly, and none takes more than half.
-    caps = np.arange(unknowns // 2 + 1)
+    # The fields share the unknowns evenly. One takes more than half only to mend a clear misfit.
+    is_short = posterior.excess > ROUGH and GROWTH * max(model.counts) >= unknowns // 2
+    caps = np.arange((unknowns if is_short else unknowns // 2) + 1)
     cap = caps[np.minimum.outer(caps, wanted).sum(axis=1) <= unknowns][-1]
     return [max(old, min(new, int(cap))) for old, new in zip(model.counts, wanted, strict=True)]
 

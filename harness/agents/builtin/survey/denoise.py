@@ -8,6 +8,9 @@ from .calculus import Array, along, along_each, cosines, unit
 MEDIAN_OF_CHI_SQUARED = 0.4549
 CAUTION = 2.0
 """A part of the spectrum is dropped unless its power is this many times the noise's."""
+SURE = 25.0
+FAINTEST = 1e-6
+"""A mode holds signal if it has that many times the noise's power, and this share of the motion."""
 
 
 class Denoiser:
@@ -18,6 +21,7 @@ class Denoiser:
         centred = state - self._level
         smooth = [_smooth_basis(unit(axis)) for axis in axes]
         self.variance = min(_highest_power(basis, centred, i) for i, basis in enumerate(smooth))
+        self._smooth = smooth
         frames = centred.reshape(len(state), -1)
         self._bases = [np.linalg.eigh(frames @ frames.T)[1].T, *smooth[1:]]
         reach = [9] if state.ndim == 2 else [3] * (state.ndim - 1)
@@ -34,6 +38,14 @@ class Denoiser:
             total = np.cumsum(power.sum(axis=1))
             widths.append(int(np.searchsorted(total, 0.75 * total[-1])))
         return widths
+
+    def bands(self, state: Array) -> list[int]:
+        """In time and along each position, the number of smooth modes that stand above the noise."""
+        power = along_each(self._smooth, state - self._level) ** 2
+        floor = max(SURE * self.variance, FAINTEST * power[1:].sum())
+        signal = power > floor
+        signal.flat[0] = True
+        return [int(np.quantile(index, 0.95)) + 1 for index in np.nonzero(signal)]
 
     def __call__(self, state: Array) -> Array:
         spectrum = self._gain * along_each(self._bases, state - self._level)

@@ -143,7 +143,7 @@ def explore(first: Explorer) -> list[tuple[Explorer, Law]]:
     A calibration favours the law that it was made for, so only HEI can compare the ends.
     """
     ends = [settle(first, first.opening(), fields=True)]
-    if first.words.wide and _constants_may_do(*ends[0]):
+    if first.words.wide and first.words.dimensions > 1 and _constants_may_do(*ends[0]):
         start = first.constants()
         explorer, plain = settle(first.recalibrated(start).recalibrated(start), start, fields=False)
         ends += [(explorer, plain), settle(explorer, plain, fields=True)]
@@ -154,7 +154,5 @@ def _constants_may_do(explorer: Explorer, best: Law) -> bool:
     """In few data, fields can mimic what a longer law of constants says better."""
     if not any(term.support for term in best):
         return False
-    if explorer.words.dimensions == 1:
-        return True
     plain = explorer.climb(explorer.constants(), fields=False, thorough=False)
     return explorer.regression.fit(plain).misfit < 2 * explorer.regression.fit(best).misfit

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .beam import Beam
 from .calculus import Array
 from .calibration import uncalibrated
+from .distance import Line
 from .explore import Explorer, explore
 from .functions import usable
 from .grammar import Vocabulary
@@ -24,13 +26,17 @@ def survey(records: list[Record], wide: bool) -> dict[str, Any]:
     words = _vocabulary([part.trial for part in rows], wide)
     ends = explore(Explorer(rows, words))
     explorer, best = min(ends, key=lambda end: _extent(end))
-    ranked = sorted(explorer.merits, key=explorer.merits.__getitem__, reverse=True)
+    merits, contenders = explorer.merits, [law for _, law in ends]
+    if words.dimensions == 1:
+        beam = Beam([Line(Measurement(r, _box(r, records), lean=True)) for r in records], words)
+        beam.search(contenders)
+        merits = beam.merits or merits
+        best = max(merits, key=merits.__getitem__)
+    ranked = sorted(merits, key=merits.__getitem__, reverse=True)
     return {
         "vocabulary": words,
-        "contenders": list(dict.fromkeys([best, *(law for _, law in ends)])),
-        "laws": [
-            [law, round(explorer.merits[best] - explorer.merits[law], 1)] for law in ranked[:LISTED]
-        ],
+        "contenders": list(dict.fromkeys([best, *contenders])),
+        "laws": [[law, round(merits[best] - merits[law], 1)] for law in ranked[:LISTED]],
         "additions": [(set(law) - set(best)).pop() for law in ranked if _extends(law, best)][:6],
         "alternatives": _alternatives(ranked, best),
     }

@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import BSpline
 
 from .basis import Basis, waves
@@ -15,6 +16,17 @@ from .terms import Axes
 TIME = (-1,)
 USUAL_TESTS = {1: (24, 96), 2: (6, 11), 3: (4, 7)}
 """In time and along each position, by the number of space dimensions. Fine patterns get more."""
+FEWEST_TESTS, MOST_TESTS = (5, 16), (32, 64)
+"""In time and in space, where they follow the signal's band."""
+
+
+def usual_counts(bandwidths: list[int]) -> list[int]:
+    in_time, in_space = USUAL_TESTS[len(bandwidths)]
+    return [in_time, *(min(max(width, in_space), 2 * in_space) for width in bandwidths)]
+
+
+def lean_counts(bands: list[int]) -> list[int]:
+    return [int(count) for count in np.clip(bands, FEWEST_TESTS, MOST_TESTS)]
 
 
 class Probes:
@@ -23,17 +35,15 @@ class Probes:
     They are orthonormal and close to sines, so the noise of their integrals is nearly independent.
     """
 
-    def __init__(self, record: Record, box: list[Array], bandwidths: list[int]) -> None:
+    def __init__(self, record: Record, box: list[Array], counts: list[int]) -> None:
         """`box` holds the trial's positions as shares of the domain that all trials span."""
         self.box = box
         self._axes, self._trust = record.axes, record.trust
         self._derivative = cache(lambda axis, order: derivative(record.axes[axis], order))
         self._kernel = cache(self._tests_times_waves)
-        in_time, in_space = USUAL_TESTS[len(box)]
-        self._tests = [self._splines(0, in_time, order=1)]
-        for axis, width in enumerate(bandwidths, start=1):
-            count = min(max(width, in_space), 2 * in_space)
-            self._tests.append(self._splines(axis, count, order=2))
+        self._tests = [self._splines(a, n, order=2 if a else 1) for a, n in enumerate(counts)]
+        self._derived = cache(lambda order: self._tests[1] @ self._derivative(1, order))
+        self._banded = cache(lambda order: sparse.csr_array(self._derivative(1, order)))
         self.shape = tuple(len(tests) for tests in self._tests)
         orders = range(1, HIGHEST_ORDER + 1)
         self.derivatives = [(axis,) * order for axis in range(len(box)) for order in orders]
@@ -81,6 +91,16 @@ class Probes:
         gain = np.sum((self._tests[axis] @ self._derivative(axis, len(axes))) ** 2, axis=1)
         others = [i for i in range(len(self.shape)) if i != axis]
         return np.broadcast_to(np.expand_dims(gain, others), self.shape)
+
+    def passed(self, outer: Axes, slope: Array, inner: Axes) -> Array:
+        """In one dimension, the map from v to the integrals of ∂^outer (slope · ∂^inner v).
+
+        It is indexed (test, frame, point).
+        """
+        tests = self._derived(len(outer))[:, None] * slope
+        if not inner:
+            return np.asarray(tests)
+        return np.reshape(tests.reshape(-1, tests.shape[-1]) @ self._banded(len(inner)), tests.shape)
 
     def _trusted(self, values: Array) -> Array:
         return values if self._trust is None else self._trust * values

@@ -3,12 +3,13 @@
 from functools import cache, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .basis import Basis
 from .calculus import Array
 from .denoise import Denoiser
 from .functions import FUNCTIONS
-from .probes import TIME, Probes
+from .probes import TIME, Probes, lean_counts, usual_counts
 from .records import Record
 from .terms import Axes, Factor, Law, Operator
 
@@ -16,20 +17,27 @@ from .terms import Axes, Factor, Law, Operator
 class Measurement:
     """What is known of a trial before any law is tried."""
 
-    def __init__(self, record: Record, box: list[Array]) -> None:
+    def __init__(self, record: Record, box: list[Array], lean: bool = False) -> None:
+        """If `lean`, there are no tests beyond the signal's band, whose rows would be all noise."""
         self.state, *self.inputs = record.columns
         self.denoiser = Denoiser(self.state, record.axes)
-        self.probes = Probes(record, box, self.denoiser.bandwidths(self.state))
+        if lean:
+            counts = lean_counts(self.denoiser.bands(self.state))
+        else:
+            counts = usual_counts(self.denoiser.bandwidths(self.state))
+        self.probes = Probes(record, box, counts)
         self.rate = self.probes.integrate(self.probes.differentiate(self.state, TIME))
 
 
 class WeakTrial:
-    """Terms are built from `state`, an estimate of the clean state."""
+    """Terms are built from `state`, an estimate of the clean state, or from some of its frames."""
 
-    def __init__(self, measured: Measurement, state: Array) -> None:
-        self.measured, self.state = measured, state
+    def __init__(
+        self, measured: Measurement, state: Array, frames: NDArray[np.intp] | slice = slice(None)
+    ) -> None:
+        columns = [values[frames] for values in (state, *measured.inputs)]
+        self.measured, self.state = measured, columns[0]
         self._probes = probes = measured.probes
-        columns = [state, *measured.inputs]
         self._jet = cache(lambda column, axes: probes.differentiate(columns[column], axes))
         self._over_time = cache(
             lambda factors, outer: probes.over_time(self._product(factors), outer)
