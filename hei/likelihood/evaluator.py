@@ -89,9 +89,10 @@ class FullEvaluator:
     def log_evidence(self, law: Law, fitted: Fit) -> float:
         """Nats by which the law beats "nothing changes", after the charges for its complexity."""
         excess = max(1.0, fitted.misfit)
-        each = FIELD_CHARGE + DISCRETISATION**2 * self.stillness.weighed.chi2 / excess / 2
-        charge = each * sum(1 + len(field.arguments) for field in law.fields)
-        charge += NODE_CHARGE * size(law) + self._unearned(fitted)
+        freedoms = sum(1 + len(field.arguments) for field in law.fields)
+        slight = freedoms * DISCRETISATION**2 * self.stillness.weighed.chi2 / excess / 2
+        charge = FIELD_CHARGE * freedoms + NODE_CHARGE * size(law)
+        charge += max(slight, self._unearned(fitted))
         return (self.stillness.cost - fitted.cost) / 2 - charge
 
     def _unearned(self, fitted: Fit) -> float:

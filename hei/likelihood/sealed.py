@@ -17,7 +17,7 @@ from hei.likelihood.noise import Level
 from hei.likelihood.placement import ambiguities
 from hei.likelihood.probes import probe
 from hei.likelihood.record import denoised, windows
-from hei.likelihood.verdict import CLAIM, Misfit, predicted_misfit, rivals
+from hei.likelihood.verdict import CLAIM, Misfit, predicted_misfit, rivals, vacuity
 from hei.paper.layout import label
 from hei.simulate import forecast, forecast_region
 from hei.split import intervals, visible
@@ -47,10 +47,11 @@ def audit(
             system, fitted = evaluator.system(law, evaluator.windows), evaluator.fit(law)
         fields = fitted_fields(law, fitted)
         estimates = tuple(field.on(evaluator.axes) for field in fields)
-        changing, warnings = probe(law, system, fitted, [trial.times for trial in seen.trials])
+        objections, warnings = probe(law, system, fitted, [trial.times for trial in seen.trials])
+        objections += vacuity(system, fitted)
 
     misfit = Misfit(fitted.misfit, fitted.freedom, evaluator.levels)
-    tests = [(misfit.passes, misfit.sentence("visible")), *((False, drift) for drift in changing)]
+    tests = [(misfit.passes, misfit.sentence("visible")), *((False, each) for each in objections)]
     sealed = None
     try:
         sealed = _sealed_misfit(law, trials, evaluator, fitted)

@@ -9,6 +9,7 @@ from scipy import linalg
 from hei.evaluation import Rival, Score
 from hei.judge import equivalence_key
 from hei.language.tree import Law
+from hei.likelihood.covariance import covariance
 from hei.likelihood.fit import Fit
 from hei.likelihood.noise import Level
 from hei.likelihood.system import System
@@ -23,6 +24,8 @@ DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""
 CLAIM = 20.0
 """Nats by which a law must beat "nothing changes"; a search over pure noise finds a few."""
+LEAST_TESTED = 0.03
+"""The share of the motion that must stand out from the noise as the law passes it on."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,22 @@ def predicted_misfit(sealed: System, fit: Fit) -> float:
             linalg.cho_factor(np.eye(len(pull)) + slack.T @ slack), pull
         )
     return max(0.0, float(chi2)) / sealed.rows
+
+
+def vacuity(system: System, fit: Fit) -> list[str]:
+    """An objection, if the law fits only because huge coefficients drown the rate in noise."""
+    tested = whole = 0.0
+    for constraint, own in zip(system.constraints, fit.weighed.covariances, strict=True):
+        window = constraint.window
+        rate = window.weak(window.rate)
+        tested += np.sum((own.whitener @ rate) ** 2)
+        whole += np.sum((covariance(window, {}).whitener @ rate) ** 2)
+    if tested >= LEAST_TESTED * whole:
+        return []
+    return [
+        f"The law amplifies the noise so much that only {tested / whole:.1%} of the motion tests "
+        "it, and almost any rate of change would fit."
+    ]
 
 
 def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -> tuple[Rival, ...]:

@@ -36,6 +36,7 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
         for close in notes.front:
             yield from _hinted(notes, close)
         yield from _constants_revised(notes, parent)
+        yield from _lowered(notes, parent)
         reason = f"a drift of {notes.identifier(parent)} may be partly another field's gradient"
         yield from _because(unmixed(parent, notes.words), reason)
         if (parent,) != notes.survey.contenders:
@@ -112,6 +113,16 @@ def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:
     yield from _because(islice(edits.split(parent), 2), f"a shared field of {source} may be two")
 
 
+def _lowered(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    """A third or fourth derivative can stand in for detail that the survey's fields lack."""
+
+    def highest(candidate: Law) -> int:
+        return max(term.operator[0].order for term in candidate)
+
+    lower = (child for child in edits.dropped(parent) if 2 <= highest(child) < highest(parent))
+    return _because(lower, f"{notes.identifier(parent)} may not need its highest derivative")
+
+
 def unmixed(parent: Law, words: Vocabulary) -> Iterator[Law]:
     """With a field inside its derivative, and the wider drift that hid its gradient narrowed.
 
@@ -135,7 +146,8 @@ def _constants_revised(notes: Notebook, leader: Law) -> Iterator[Idea]:
     plain = [other for other in notes.valid if not any(term.support for term in other)]
     plain.sort(key=notes.merit, reverse=True)
     parent = next(iter(plain), None)
-    if parent and len(notes.survey.contenders) > 1 and parent != leader:
+    is_doubtful = notes.words.dimensions > 1 and len(notes.survey.contenders) > 1
+    if parent and is_doubtful and parent != leader:
         highest = max(term.operator[0].order for term in parent)
         orders = range(highest + 1, HIGHEST_ORDER + 1)
         longer = (law([*parent, Term(derivatives(notes.words, n), ())]) for n in orders)

@@ -10,6 +10,8 @@ from hei.evaluation import Json
 
 NATS_PER_LOG_ERROR = 20.0
 """Search errors of rival laws differ by tens of percent through chance and smoothing alone."""
+PER_VARYING_FIELD = 5.0
+"""A coefficient is said to vary only if that gains enough nats to rule its constant out."""
 WITHIN_REACH = 40.0
 UNLISTED = 30.0
 """A law that the survey does not list trails its last listed one by this much."""
@@ -83,7 +85,8 @@ class Notebook:
         """In nats. The paper's error is no likelihood, so it is weighed with the survey's."""
         record = self.records[law]
         if record.get("log_evidence") is not None:
-            return float(record["log_evidence"]) - price(law)
+            varying = sum(bool(term.support) for term in law)
+            return float(record["log_evidence"]) - price(law) - PER_VARYING_FIELD * varying
         unlisted = max(self.survey.behind.values(), default=0.0) + UNLISTED + price(law)
         behind = 0.0 if law in self.survey.contenders else self.survey.behind.get(law, unlisted)
         return -behind - NATS_PER_LOG_ERROR * log(record["search_error"] + 1e-6)

@@ -159,3 +159,17 @@ def test_a_pair_from_another_simulator(shared):
     truth = np.load(folder / "truth.npz")
     for field in audit.fields:
         assert relative_error(field.values, truth[field.name]) < 0.07
+
+
+def test_a_law_that_fits_by_drowning_the_rate_in_noise_is_inadequate():
+    # Nothing varies along y, so a huge multiple of u_yy is a huge noise and no signal.
+    rng, y = np.random.default_rng(0), np.linspace(0, 1, 20)
+    flat = [
+        Trial(Columns(), t.times, (*t.axes, y), np.repeat(t.state[..., None], len(y), axis=2))
+        for t in rods(noise=0)
+    ]
+    trials = [noisy(trial, 0.05, rng) for trial in flat]
+    assert audited(CONSERVATIVE, trials).verdict.adequate
+    verdict = audited("D(u,t) = N1000*D(D(u,y),y)", trials).verdict
+    assert not verdict.adequate
+    assert any("amplifies the noise" in reason for reason in verdict.reasons)
