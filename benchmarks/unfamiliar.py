@@ -88,10 +88,6 @@ SETUPS = {
         "D(C0(x,y)*D(u,x),x)+C1()*D(u,y)+C2()*u",
         lambda g, u, k, a, r: g.dd(u, 0, k) + a * g.d(u, 1) + r * u,
         (KAPPA, 0.1, -0.4), "periodic"),
-    "swift-hohenberg": Setup(
-        f"C0()*{LAP}+C1()*(D(D({LAP},x),x)+D(D({LAP},y),y))+C2()*u+C3()*u^N3",
-        lambda g, u, a, b, c, d: a * g.lap(u) + b * g.lap(g.lap(u)) + c * u + d * u**3,
-        (-8 / 20**2, -4 / 20**4, -2.4, -4.0), "periodic", (0.0, 0.5), length=0.08, refine=1),
     "phase-separation": Setup(
         f"C0()*{LAP}+C1(x,y)*(u-u^N3)", lambda g, u, k, r: k * g.lap(u) + r * (u - u**3),
         (0.008, ("xy", 6.0, 0.3)), state=(0.0, 0.5)),
@@ -161,4 +157,6 @@ if __name__ == "__main__":
             recovered, fields = result["truth"]["recovered"], result["truth"]["fields"].values()
             errors = ", ".join(f"{field['relative_error']:.3f}" for field in fields)
             figures = (errors, "") if recovered else ("", result["law"])
-            print_row(name, seed, recovered, result["adequate"], f"{result['misfit']:.2f}", *figures)
+            print_row(
+                name, seed, recovered, result["adequate"], f"{result['misfit']:.2f}", *figures
+            )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from hei.likelihood.guard import guarded
 from hei.likelihood.noise import level
 from hei.likelihood.prior import FieldSpace
 from hei.likelihood.record import windows
+from hei.likelihood.spikes import despiked
+from hei.likelihood.stepping import EULER, likely_stepping
 from hei.likelihood.system import System
-from hei.likelihood.verdict import ALLOWANCE
-from hei.likelihood.window import Window
+from hei.likelihood.verdict import ALLOWANCE, LEAST_TESTED, tested_share
+from hei.likelihood.window import Stepping, Window
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.split import Visible
 from hei.trial import Array
@@ -32,11 +35,19 @@ FIELD_CHARGE = 3.0
 """Nats for each field and for each of its arguments, which settles ties between nested laws."""
 NODE_CHARGE = 0.05
 """Nats for each node of the tree, so that the shorter of two spellings leads."""
+EULER_CHARGE = 10.0
 DISCRETISATION = 1e-3
 """A field must also explain more than this share of the motion, as no solver or sensor is exact."""
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
+
+
+class Remarks(NamedTuple):
+    """What the audit needs to know of a law's fit in the search."""
+
+    stepping: Stepping
+    tested_share: float
 
 
 class FullEvaluator:
@@ -47,10 +58,15 @@ class FullEvaluator:
             for a, name in enumerate(self.columns.positions)
         }
         self._spaces: dict[frozenset[str], FieldSpace] = {}
+        self._remarks: dict[Law, Remarks] = {}
         self._evidence: dict[Law, Json] = {}
         with guarded():
-            self.levels = [level(trial) for trial in visible.trials]
-            self.windows = windows(visible.trials, self.levels)
+            self.trials, self.spikes = zip(*map(despiked, visible.trials), strict=True)
+            self.levels = [level(trial) for trial in self.trials]
+            self.windows = windows(self.trials, self.levels)
+            noise = max(level.slow / level.sigma for level in self.levels) ** 2
+            self._noise_share = max((1 + ALLOWANCE) * noise, FAINTEST)
+            self._rows = sum(window.rows for window in self.windows)
             self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
         self._paper: PaperEvaluator | None = None
         if (
@@ -65,6 +81,8 @@ class FullEvaluator:
             fitted = self.fit(law)
             # A fit takes megabytes to keep and its evidence kilobytes, so that is what is kept.
             self._evidence[law] = evidence(law, fitted, self.windows, self.axes)
+            share = tested_share(fitted, self.stillness, self.windows)
+            self._remarks[law] = Remarks(fitted.stepping, share)
         return replace(
             self._paper_score(law),
             log_evidence=self.log_evidence(law, fitted),
@@ -80,11 +98,25 @@ class FullEvaluator:
                 record["paper"] = self._paper.evidence(law)
         return record
 
-    def system(self, law: Law, on: Sequence[Window]) -> System:
-        return System(expand(law), [self._space(field.arguments) for field in law.fields], on)
+    def remarks(self, law: Law) -> Remarks:
+        if law not in self._remarks:
+            self.score(law)
+        return self._remarks[law]
+
+    def system(self, law: Law, on: Sequence[Window], stepping: Stepping = Stepping.exact) -> System:
+        spaces = [self._space(field.arguments) for field in law.fields]
+        return System(expand(law), spaces, [window.stepped(stepping) for window in on])
 
     def fit(self, law: Law) -> Fit:
-        return fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
+        """Under Euler's steps too, if those would explain a good part of what the law leaves."""
+        exact = fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
+        with suppress(NumericalError), guarded():
+            systems = {s: self.system(law, self.windows, s) for s in EULER}
+            if stepping := likely_stepping(exact, systems):
+                stepped = fit(systems[stepping], SEARCH_MODES, self.stillness.weighed)
+                stepped = replace(stepped, stepping=stepping)
+                return max(exact, stepped, key=lambda each: self.log_evidence(law, each))
+        return exact
 
     def log_evidence(self, law: Law, fitted: Fit) -> float:
         """Nats by which the law beats "nothing changes", after the charges for its complexity."""
@@ -92,14 +124,16 @@ class FullEvaluator:
         freedoms = sum(1 + len(field.arguments) for field in law.fields)
         slight = freedoms * DISCRETISATION**2 * self.stillness.weighed.chi2 / excess / 2
         charge = FIELD_CHARGE * freedoms + NODE_CHARGE * size(law)
+        charge += EULER_CHARGE * abs(fitted.stepping)
         charge += max(slight, self._unearned(fitted))
+        drowning = LEAST_TESTED / tested_share(fitted, self.stillness, self.windows)
+        charge += self._rows / 2 * float(np.log(max(drowning, 1.0)))
         return (self.stillness.cost - fitted.cost) / 2 - charge
 
     def _unearned(self, fitted: Fit) -> float:
         """Nats gained below the floor, by fitting the grid's errors, which are not independent."""
-        rows = sum(window.rows for window in self.windows)
-        noise = (1 + ALLOWANCE) * max(level.slow / level.sigma for level in self.levels) ** 2
-        left = min(max(fitted.weighed.chi2 / rows, noise, FAINTEST), 1.0)
+        rows = self._rows
+        left = min(max(fitted.weighed.chi2 / rows, self._noise_share), 1.0)
         return max(0.0, rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2
 
     def _space(self, arguments: Sequence[str]) -> FieldSpace:

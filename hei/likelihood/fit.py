@@ -9,6 +9,7 @@ from hei.errors import NumericalError
 from hei.likelihood.posterior import Posterior, most_evident
 from hei.likelihood.prior import Prior
 from hei.likelihood.system import System, Weighed
+from hei.likelihood.window import Stepping
 from hei.trial import Array
 
 COARSE = 8
@@ -18,6 +19,8 @@ RELEVANT = 0.4
 GROWTH = 1.3
 """A basis is refined only if it would grow by this factor."""
 ROUGH = 1.1
+IN_THE_RUNNING = 3.0
+STALE = 2.0
 ROUNDS = 10
 POLISHES = 6
 HALVINGS = 4
@@ -32,6 +35,7 @@ class Fit:
     cost: float
     """−2 log evidence, up to a constant."""
     freedom: float
+    stepping: Stepping = Stepping.exact
 
     @property
     def misfit(self) -> float:
@@ -72,13 +76,16 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
                 np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, wanted, strict=True)
             ]
             counts, excess = wanted, max(1.0, excess / 4)
-        elif current is start or (done and _as_predicted(posterior, current)):
+        elif current is start or (done and _as_predicted(posterior, start, current)):
             return _polished(system, current, posterior, designs)
     raise _no_convergence()
 
 
-def _as_predicted(posterior: Posterior, current: Fit) -> bool:
+def _as_predicted(posterior: Posterior, start: Fit, current: Fit) -> bool:
     """Whether the new fields left the covariance nearly as it was."""
+    # The Occam factor dates from the start, and for a law in the running it must be fresh.
+    if current.misfit < IN_THE_RUNNING and start.misfit > STALE * max(current.misfit, 1.0):
+        return False
     return abs(current.weighed.chi2 - posterior.chi2) < 0.1 * posterior.excess * current.freedom
 
 

@@ -1,11 +1,12 @@
 """The noise of a trial, from the data alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hei.likelihood.bases import modes
+from hei.likelihood.spikes import despiked
 from hei.likelihood.tensor import along
 from hei.stencils import weights
 from hei.trial import Array, Trial
@@ -17,7 +18,11 @@ MOST_SIGNAL = 3e7
 """No trial's motion counts for more χ² than this: below that lies discretisation, not noise."""
 COLOURED = 1.3
 """The ratio of powers beyond which noise counts as correlated."""
+ALIKE = 1.6
 FEWEST_POWERS = 300
+SURE = 3.0
+MOST_GROWTH = 2.0
+"""Beyond this, what looks like more noise is more likely a state that has left the grid's reach."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,16 @@ def level(trial: Trial) -> Level:
 
 def estimate_noise(trial: Trial) -> float:
     """The standard deviation of the noise on one measurement, in the state's units."""
-    return float(level(trial).noise)
+    return float(level(despiked(trial)[0]).noise)
+
+
+def later(known: Level, seen: Trial, new: Trial) -> Level:
+    """The level on new frames: that of the `seen` ones, unless the noise has clearly grown."""
+    (before, _), (after, samples) = _white(seen), _white(new)
+    if not 0 < before * (1 + SURE / np.sqrt(2 * samples)) < after:
+        return known
+    growth = min(after / before, MOST_GROWTH)
+    return replace(known, noise=growth * known.noise, slow=growth * known.slow, samples=samples)
 
 
 def _white(trial: Trial) -> tuple[float, float]:
@@ -101,6 +115,8 @@ def _colour(trial: Trial, white: float) -> tuple[float, float]:
         return 1.0, 1.0
     bases = [modes(axis).values.T for axis in (trial.times, *trial.axes)]
     power = (along(trial.state - trial.state.mean(axis=0), bases) / white) ** 2
+    if both := _separable(power):
+        return both
     frames, space = len(power), power.shape[1:]
     quick, quicker = power[frames // 2 : 3 * frames // 4], power[3 * frames // 4 :]
     long = (slice(None), *(slice(max(2, n // 4)) for n in space))
@@ -112,6 +128,31 @@ def _colour(trial: Trial, white: float) -> tuple[float, float]:
     if _plateau(short[slow], shorter[slow]):
         return float(shorter.mean()), float(shorter[slow].mean())
     return 1.0, 1.0
+
+
+def _separable(power: Array) -> tuple[float, float] | None:
+    """The same for noise that is correlated both ways, whose spectrum is a product P(ω) Q(k).
+
+    P is read on short waves and Q on quick ones, where there is no signal. Each is read twice, in
+    neighbouring bands, and believed only if the two agree.
+    """
+    frames, space = len(power), power.shape[1:]
+    times = [slice(1, max(3, frames // 6)), *_upper_quarters(frames)]
+    long = tuple(slice(max(2, n // 6)) for n in space)
+    waves = [long, *zip(*map(_upper_quarters, space), strict=True)]
+    if min(power[t, *k].size for t in times for k in waves) < FEWEST_POWERS / 2:
+        return None
+    table = np.array([[power[t, *k].mean() for k in waves] for t in times])
+    slowing, lengthening = table[0, 1:] / table[1, 1:], table[1:, 0] / table[1:, 1]
+    if not all(r.min() > COLOURED and r.max() < ALIKE * r.min() for r in (slowing, lengthening)):
+        return None
+    in_time = power[:, *waves[1]].reshape(frames, -1).mean(axis=1)
+    whole = in_time[1:].mean() * power[times[1]].mean() / table[1, 1]
+    return float(whole), float(table[1, 1] * slowing.mean() * lengthening.mean())
+
+
+def _upper_quarters(count: int) -> list[slice]:
+    return [slice(count // 2, 3 * count // 4), slice(3 * count // 4, None)]
 
 
 def _plateau(*bands: Array) -> bool:

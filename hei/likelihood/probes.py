@@ -48,8 +48,7 @@ def probe(
     if np.argmax(effects * pull) == len(changes) and SLIGHT_LAG < abs(frames) < 1:
         return [], [
             f"The record {'lags' if frames > 0 else 'leads'} the law by {abs(frames):.2g} of a "
-            "frame. Data stepped by Euler's method at the frame interval does that, by half a "
-            "frame, and needless terms can imitate it."
+            "frame. Frames or a grid too coarse for its quickest changes can do that."
         ]
     changing = [
         f"{field.name} seems to change in time, by {change:+.0%} over the visible frames."

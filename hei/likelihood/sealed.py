@@ -13,11 +13,12 @@ from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
 from hei.likelihood.mimicry import mimicry
-from hei.likelihood.noise import Level
+from hei.likelihood.noise import later
 from hei.likelihood.placement import ambiguities
 from hei.likelihood.probes import probe
 from hei.likelihood.record import denoised, windows
-from hei.likelihood.verdict import CLAIM, Misfit, predicted_misfit, rivals, vacuity
+from hei.likelihood.spikes import despiked
+from hei.likelihood.verdict import CLAIM, LEAST_TESTED, Misfit, predicted_misfit, rivals
 from hei.paper.layout import label
 from hei.simulate import forecast, forecast_region
 from hei.split import intervals, visible
@@ -39,16 +40,27 @@ def audit(
     evaluator = evaluator or FullEvaluator(seen, settings)
     score = dict(others).get(law) or evaluator.score(law)
     assert score.log_evidence is not None
+    stepping, share = evaluator.remarks(law)
     with guarded():
-        system = evaluator.system(law, windows(seen.trials, evaluator.levels, finer=True))
+        finer = windows(evaluator.trials, evaluator.levels, finer=True)
+        system = evaluator.system(law, finer, stepping)
         try:
             fitted = fit(system, AUDIT_MODES)
         except NumericalError:
-            system, fitted = evaluator.system(law, evaluator.windows), evaluator.fit(law)
+            system, fitted = evaluator.system(law, evaluator.windows, stepping), evaluator.fit(law)
         fields = fitted_fields(law, fitted)
         estimates = tuple(field.on(evaluator.axes) for field in fields)
         objections, warnings = probe(law, system, fitted, [trial.times for trial in seen.trials])
-        objections += vacuity(system, fitted)
+    if stepping:
+        warnings.append(
+            f"The frames follow {stepping.name} Euler steps of the law, one a frame, more closely "
+            "than they follow the law itself. The fit and the misfits assume those steps."
+        )
+    if share < LEAST_TESTED:
+        objections.append(
+            f"The law amplifies the noise so much that only {share:.1%} of the motion tests it, "
+            "and almost any rate of change would fit."
+        )
 
     misfit = Misfit(fitted.misfit, fitted.freedom, evaluator.levels)
     tests = [(misfit.passes, misfit.sentence("visible")), *((False, each) for each in objections)]
@@ -69,9 +81,14 @@ def audit(
     forecasts = []
     for number, (trial, level) in enumerate(zip(trials, evaluator.levels, strict=True)):
         try:
-            forecasts.append(_forecast(law, fields, number, trial, level))
+            forecasts.append(_forecast(law, fields, number, trial, evaluator))
         except HeiError as error:
             warnings.append(f"Trial {label(number)} has no forecast. {error}")
+        if spikes := evaluator.spikes[number]:
+            warnings.append(
+                f"Trial {label(number)} has lone spikes in its visible frames ({spikes:,}); "
+                "the fit takes their neighbours' values instead."
+            )
         if level.slow > level.noise:
             warnings.append(
                 f"The noise of trial {label(number)} is correlated, so its misfit and the bands "
@@ -123,8 +140,12 @@ def _sealed_misfit(
     counts = [max(len(intervals(len(trial.times)).final), SHORTEST_AUDIT) for trial in trials]
     last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
     with guarded():
-        system = evaluator.system(law, windows(last, evaluator.levels))
-        return Misfit(predicted_misfit(system, fitted), system.rows, evaluator.levels)
+        last = [despiked(trial)[0] for trial in last]
+        levels = [
+            later(*each) for each in zip(evaluator.levels, evaluator.trials, last, strict=True)
+        ]
+        system = evaluator.system(law, windows(last, levels), evaluator.remarks(law).stepping)
+        return Misfit(predicted_misfit(system, fitted), system.rows, levels)
 
 
 def _paper_errors(
@@ -138,13 +159,13 @@ def _paper_errors(
 
 
 def _forecast(
-    law: Law, fields: Sequence[FittedField], number: int, trial: Trial, level: Level
+    law: Law, fields: Sequence[FittedField], number: int, trial: Trial, evaluator: FullEvaluator
 ) -> Forecast:
     """From the last visible frame across the sealed ones, with the measured rim as boundary."""
     start = intervals(len(trial.times)).final.start
-    ahead = trial.frames(slice(start - 1, None))
+    ahead, level = despiked(trial.frames(slice(start - 1, None)))[0], evaluator.levels[number]
     axes: Mapping[str, Array] = dict(zip(trial.columns.positions, trial.axes, strict=True))
-    initial = denoised(trial.frames(slice(start)), level)
+    initial = denoised(evaluator.trials[number], level)
     values = {field.field.name: field.values(field.mean, axes) for field in fields}
     predicted = forecast(
         law, values, trial.axes, initial, ahead.times, measured=ahead.state, inputs=ahead.inputs

@@ -9,10 +9,10 @@ from scipy import linalg
 from hei.evaluation import Rival, Score
 from hei.judge import equivalence_key
 from hei.language.tree import Law
-from hei.likelihood.covariance import covariance
 from hei.likelihood.fit import Fit
 from hei.likelihood.noise import Level
 from hei.likelihood.system import System
+from hei.likelihood.window import Window
 
 ALLOWANCE = 0.1
 """Of the misfit, for the approximations in the residual's covariance."""
@@ -69,20 +69,11 @@ def predicted_misfit(sealed: System, fit: Fit) -> float:
     return max(0.0, float(chi2)) / sealed.rows
 
 
-def vacuity(system: System, fit: Fit) -> list[str]:
-    """An objection, if the law fits only because huge coefficients drown the rate in noise."""
-    tested = whole = 0.0
-    for constraint, own in zip(system.constraints, fit.weighed.covariances, strict=True):
-        window = constraint.window
-        rate = window.weak(window.rate)
-        tested += np.sum((own.whitener @ rate) ** 2)
-        whole += np.sum((covariance(window, {}).whitener @ rate) ** 2)
-    if tested >= LEAST_TESTED * whole:
-        return []
-    return [
-        f"The law amplifies the noise so much that only {tested / whole:.1%} of the motion tests "
-        "it, and almost any rate of change would fit."
-    ]
+def tested_share(fit: Fit, still: Fit, windows: Sequence[Window]) -> float:
+    """Huge coefficients can make a law fit by drowning the rate in noise. Then this is small."""
+    pairs = zip(fit.weighed.covariances, windows, strict=True)
+    tested = sum(np.sum((s.whitener @ window.weak(window.rate)) ** 2) for s, window in pairs)
+    return float(tested / still.weighed.chi2) if tested else 1.0
 
 
 def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -> tuple[Rival, ...]:

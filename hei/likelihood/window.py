@@ -1,7 +1,9 @@
 """One box of one trial, reduced to the modes that hold its signal."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +19,14 @@ from hei.trial import Array
 
 MODES_PER_TEST = 1.3
 NODES_PER_MODE = 1.4
+
+
+class Stepping(IntEnum):
+    """How the record gets from frame to frame: as the law says, or by one of Euler's steps."""
+
+    forward = -1
+    exact = 0
+    backward = 1
 
 
 class Frame:
@@ -41,7 +51,20 @@ class Frame:
         self.nodes = [nodes for nodes, _ in rules]
         self.tests = [tests for _, tests in rules]
         self.shape = tuple(len(nodes) for nodes in self.nodes)
+        self._step = float(clock[-1]) / (len(clock) - 1)
         self._sampled: dict[tuple[int, int], Array] = {}
+
+    @cached_property
+    def stepped(self) -> dict[Stepping, "Frame"]:
+        """The same for a record made by Euler's method, with the law at one end of each step."""
+        frames = {Stepping.exact: self}
+        for stepping in (Stepping.forward, Stepping.backward):
+            middle, half = self.nodes[0], self._step / 2
+            change = self.bases[0].at(middle + half) - self.bases[0].at(middle - half)
+            frames[stepping] = frame = copy(self)
+            frame.nodes = [middle + stepping * half, *self.nodes[1:]]
+            frame._sampled = {(0, 1): change / self._step}
+        return frames
 
     def sampled(self, orders: Sequence[int]) -> list[Array]:
         """The matrices that take coefficients to a derivative at the nodes."""
@@ -82,6 +105,13 @@ class Window:
     def rate(self) -> Array:
         """The measured ∂ₜu at the nodes."""
         return along(self.measured, self.frame.sampled((1,) + (0,) * (self.measured.ndim - 1)))
+
+    def stepped(self, stepping: Stepping) -> "Window":
+        return self._stepped[stepping] if stepping else self
+
+    @cached_property
+    def _stepped(self) -> dict[Stepping, "Window"]:
+        return {key: replace(self, frame=frame) for key, frame in self.frame.stepped.items()}
 
     def without(self, noise: Array) -> "State":
         """The smooth state, once some noise on its first modes, in units of σ, is taken out."""

@@ -37,6 +37,7 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
             yield from _hinted(notes, close)
         yield from _constants_revised(notes, parent)
         yield from _lowered(notes, parent)
+        yield from _isotropic(notes, parent)
         reason = f"a drift of {notes.identifier(parent)} may be partly another field's gradient"
         yield from _because(unmixed(parent, notes.words), reason)
         if (parent,) != notes.survey.contenders:
@@ -121,6 +122,17 @@ def _lowered(notes: Notebook, parent: Law) -> Iterator[Idea]:
 
     lower = (child for child in edits.dropped(parent) if 2 <= highest(child) < highest(parent))
     return _because(lower, f"{notes.identifier(parent)} may not need its highest derivative")
+
+
+def _isotropic(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    """Where the state varies mostly along one axis, other terms can hide diffusion across it."""
+    reason = f"{notes.identifier(parent)} may diffuse along every axis alike"
+    diffusive = [term for term in parent if term.operator[0].order == 2]
+    if len({axis for term in diffusive for part in term.operator for axis in part.axes}) == 1:
+        for term in diffusive:
+            whole = edits.along_every_axis(term, notes.words)
+            if whole.operator != term.operator:
+                yield from _because([law([whole]), edits.replaced(parent, term, whole)], reason)
 
 
 def unmixed(parent: Law, words: Vocabulary) -> Iterator[Law]:

@@ -173,3 +173,13 @@ def test_a_law_that_fits_by_drowning_the_rate_in_noise_is_inadequate():
     verdict = audited("D(u,t) = N1000*D(D(u,y),y)", trials).verdict
     assert not verdict.adequate
     assert any("amplifies the noise" in reason for reason in verdict.reasons)
+
+
+def test_noise_that_grows_in_the_sealed_frames_is_not_held_against_the_law():
+    rng, trials = np.random.default_rng(0), []
+    for trial in rods(noise=0):
+        size = 0.05 * trial.state.std() * np.where(trial.times > 0.81, 1.9, 1.0)[:, None]
+        trials.append(replace(trial, state=rng.normal(trial.state, size)))
+    verdict = audited(CONSERVATIVE, trials).verdict
+    assert verdict.adequate
+    assert verdict.sealed_misfit < 1.5

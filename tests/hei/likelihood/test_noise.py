@@ -32,10 +32,11 @@ def test_clean_data_falls_back_on_the_floor():
     assert found.sigma == found.floor
 
 
-@pytest.mark.parametrize("blur", [(0.7, 0, 0), (0, 0.7, 0.7)])
+@pytest.mark.parametrize("blur", [(0.7, 0, 0), (0, 0.7, 0.7), (0.6, 0.6, 0.6)])
 def test_correlated_noise_is_measured_and_weighs_more_on_slow_waves(blur):
     clean = waves(0, (48, 48), frames=33, noise=0)
     noise = gaussian_filter(np.random.default_rng(3).standard_normal(clean.state.shape), blur)
     found = level(replace(clean, state=clean.state + 0.1 * noise / noise.std()))
     assert found.noise == pytest.approx(0.1, rel=0.1)
-    assert found.slow > 1.3 * found.noise
+    kernel = gaussian_filter(np.pad(np.ones((1, 1, 1)), 6), blur)
+    assert found.slow == pytest.approx(0.1 / np.linalg.norm(kernel), rel=0.2)

@@ -40,7 +40,7 @@ class Denoiser:
         return widths
 
     def bands(self, state: Array) -> list[int]:
-        """In time and along each position, the number of smooth modes that stand above the noise."""
+        """In time and along each position, how many smooth modes stand above the noise."""
         power = along_each(self._smooth, state - self._level) ** 2
         floor = max(SURE * self.variance, FAINTEST * power[1:].sum())
         signal = power > floor

@@ -134,7 +134,9 @@ class Weighed:
         decided = np.split(1 - np.diag(np.linalg.inv(precision)), ends)
         spreads = [
             spread * float(np.sqrt((modes[1:] @ modes[1:] + 1e-3) / (abs(sum(shares[1:])) + 1e-3)))
-            for spread, modes, shares in zip(spreads, np.split(solution, ends), decided, strict=True)
+            for spread, modes, shares in zip(
+                spreads, np.split(solution, ends), decided, strict=True
+            )
         ]
         return Fit(float(evidence), chi2 / rows, np.split(prior * solution, ends), spreads)
 

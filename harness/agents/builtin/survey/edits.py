@@ -99,6 +99,17 @@ def reshaped(parent: Law, term: Term, words: Vocabulary) -> Iterator[Law]:
         yield replaced(parent, term, Term(operator(pieces), term.support))
 
 
+def along_every_axis(term: Term, words: Vocabulary) -> Term:
+    """A term whose derivatives are along one axis, summed over all of them."""
+
+    def turned(part: Piece, axis: int) -> Piece:
+        factors = (f._replace(axes=(axis,) * len(f.axes)) for f in part.factors)
+        return piece(*factors, outer=(axis,) * len(part.outer), weight=part.weight)
+
+    pieces = (turned(part, axis) for part in term.operator for axis in words.everywhere)
+    return Term(operator(pieces), words.everywhere)
+
+
 def _each(parent: Law, variants: Callable[[Term], Iterable[Term]]) -> Iterator[Law]:
     for term in parent:
         yield from (replaced(parent, term, new) for new in variants(term) if new != term)

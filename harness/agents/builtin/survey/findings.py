@@ -33,6 +33,8 @@ def survey(records: list[Record], wide: bool) -> dict[str, Any]:
         merits = beam.merits or merits
         best = max(merits, key=merits.__getitem__)
     ranked = sorted(merits, key=merits.__getitem__, reverse=True)
+    if words.dimensions == 1 and any(term.support for term in best):
+        contenders += _plainest(ranked)
     return {
         "vocabulary": words,
         "contenders": list(dict.fromkeys([best, *contenders])),
@@ -55,6 +57,12 @@ def _box(record: Record, records: list[Record]) -> list[Array]:
         high = max(other.axes[axis][-1] for other in records)
         box.append((points - low) / (high - low))
     return box
+
+
+def _plainest(ranked: list[Law]) -> list[Law]:
+    """The best laws of one to three constants. The audit tests fields against them."""
+    plain = [law for law in reversed(ranked) if not any(term.support for term in law)]
+    return [law for size, law in sorted({len(law): law for law in plain}.items()) if size <= 3]
 
 
 def _extends(law: Law, parent: Law) -> bool:

@@ -7,6 +7,8 @@ from .terms import Law, Piece, Term
 PER_TERM = 5.0
 PER_AXIS = 1.0
 PER_PIECE = 0.5
+PER_UNLIKE_ORDER = 4.0
+"""Derivatives of different orders share a field only by a coincidence of units."""
 PER_FLUX = 0.25
 PER_NONLINEAR_FACTOR = 2.5
 PER_HIGH_ORDER = 2.0
@@ -27,6 +29,7 @@ def _term_price(term: Term) -> float:
         PER_TERM
         + PER_AXIS * len(term.support)
         + PER_PIECE * len(term.operator)
+        + PER_UNLIKE_ORDER * (len({part.order for part in term.operator}) - 1)
         + PER_DIGIT * sum(map(_digits, numbers - {0.0, 1.0}))
         + max(map(_piece_price, term.operator))
     )

@@ -100,7 +100,9 @@ class Probes:
         tests = self._derived(len(outer))[:, None] * slope
         if not inner:
             return np.asarray(tests)
-        return np.reshape(tests.reshape(-1, tests.shape[-1]) @ self._banded(len(inner)), tests.shape)
+        return np.reshape(
+            tests.reshape(-1, tests.shape[-1]) @ self._banded(len(inner)), tests.shape
+        )
 
     def _trusted(self, values: Array) -> Array:
         return values if self._trust is None else self._trust * values

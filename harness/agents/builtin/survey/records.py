@@ -1,5 +1,6 @@
 """The shuffled rows of a trial, put back on their grid and thinned to a size that is quick."""
 
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from .calculus import Array, along, local_fit
 MOST_FRAMES = {1: 256, 2: 64, 3: 40}
 MOST_POINTS = {1: 512, 2: 100, 3: 28}
 """By the number of space dimensions."""
+SPIKE = 9.0
 
 
 class Record(NamedTuple):
@@ -35,7 +37,20 @@ def read(path: Path, coordinates: list[str], names: list[str]) -> Record:
             grid.ravel()[cell] = rows[name]
             columns.append(grid)
     missing = np.isnan(columns[0])
-    return _thinned(Record(axes, [_filled(grid, axes) for grid in columns], _trust(missing)))
+    state, *inputs = (_filled(grid, axes) for grid in columns)
+    return _thinned(Record(axes, [_without_spikes(state, axes), *inputs], _trust(missing)))
+
+
+def _without_spikes(state: Array, axes: list[Array]) -> Array:
+    """A value whose curvature along every axis dwarfs that of its surroundings is a glitch."""
+
+    def bend(axis: int) -> Array:
+        ends = [(int(i == axis),) * 2 for i in range(state.ndim)]
+        return np.pad(np.abs(np.diff(state, 2, axis)), ends, mode="edge")
+
+    least = reduce(np.minimum, map(bend, range(state.ndim)))
+    around = ndimage.uniform_filter(least, 9) + 0.005 * state.std()
+    return _filled(np.where(least > SPIKE * around, np.nan, state), axes)
 
 
 def _filled(grid: Array, axes: list[Array]) -> Array:

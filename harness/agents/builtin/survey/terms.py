@@ -24,9 +24,13 @@ class Piece(NamedTuple):
     weight: float = 1.0
 
     @property
+    def axes(self) -> Axes:
+        """Of all the derivatives that the piece holds."""
+        return (*self.outer, *(axis for factor in self.factors for axis in factor.axes))
+
+    @property
     def order(self) -> int:
-        """How many derivatives the piece holds."""
-        return len(self.outer) + sum(len(factor.axes) for factor in self.factors)
+        return len(self.axes)
 
     @property
     def is_linear(self) -> bool:
@@ -79,7 +83,7 @@ def _factor_order(factor: Factor) -> tuple[Any, ...]:
 
 
 def _piece_order(part: Piece) -> tuple[Any, ...]:
-    axes = sorted([*part.outer, *(axis for factor in part.factors for axis in factor.axes)])
+    axes = sorted(part.axes)
     return -part.order, not part.factors, len(part.factors), len(set(axes)), axes, part
 
 

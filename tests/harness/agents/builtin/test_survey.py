@@ -103,3 +103,18 @@ def test_pure_noise_on_any_grid_gives_a_short_law(shape):
     axes = [np.arange(float(size)) for size in shape]
     state = np.random.default_rng(0).normal(size=shape)
     assert len(survey([Record(axes, [state])], wide=True)["contenders"][0]) <= 2
+
+
+def test_terms_that_nearly_cancel_are_found_on_one_noisy_trial():
+    system = System.model_validate(
+        {
+            "grid": {"t": {"points": 81}, "x": {"points": 129}},
+            "law": "D(u,t) = C0()*D(D(u,x),x) + C1()*D(D(D(D(u,x),x),x),x) + C2()*u*D(u,x)",
+            "fields": {"C0": constant(-0.02), "C1": constant(-2.5e-5), "C2": constant(-0.7)},
+            "excitations": {"trials": 1, "wavelength": 0.3},
+        }
+    )
+    clean, truth = simulate(system, 0)
+    (trial,) = add_noise(clean, 0.05, 0)
+    first, *_ = contenders([Record([trial.times, *trial.axes], [trial.state])], truth.law.columns)
+    assert recovers(first, truth.law)

@@ -93,3 +93,9 @@ def test_spreading_is_the_adjoint_of_integrating():
     assert rows @ probes.integrate(wave(AXES)) == pytest.approx(
         np.sum(probes.spread(rows) * wave(AXES))
     )
+
+
+def test_a_spike_is_bridged_like_a_gap(tmp_path):
+    state = wave(AXES)
+    state[5, 30, 20] += 50
+    assert reread(tmp_path, AXES, state).columns[0] == pytest.approx(wave(AXES), abs=0.02)
