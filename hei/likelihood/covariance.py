@@ -16,6 +16,8 @@ Slopes: TypeAlias = Mapping[tuple[int, ...], Array]
 
 NEGLIGIBLE = 0.04
 """Changes of the linearised law in time that are smaller than this share are not weighed."""
+NEGLIGIBLE_IF_LONG = 0.004
+"""More than three tests in time can follow a moving front, and then small changes matter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,4 +87,5 @@ def _histories(frame: Frame, slopes: Slopes) -> Array:
         moments += rates @ rates.T / rates.size
     energies, histories = np.linalg.eigh(moments)
     whole = energies.sum() + (np.pi / frame.bases[0].length) ** 2
-    return np.asarray(histories.T[energies > min(NEGLIGIBLE**2 * whole, energies[-1] / 2)])
+    share = NEGLIGIBLE_IF_LONG if len(frame.tests[0]) > 3 else NEGLIGIBLE
+    return np.asarray(histories.T[energies > min(share**2 * whole, energies[-1] / 2)])

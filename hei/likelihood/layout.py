@@ -21,7 +21,11 @@ TESTS_PER_MODE = 0.8
 MOST_SPACE_TESTS = (160, 400, 640)
 """In one window, for one, two and three dimensions."""
 FEWEST_SPACE_TESTS = (16, 10, 5)
-MOST_TIME_MODES = 6
+TIME_MODES, MOST_TIME_MODES = 6, 24
+"""In a window: as a rule, and in one dimension."""
+SPARE = 4
+"""Modes in time beyond the tests."""
+MOST_ROWS_ON_A_LINE = 1200
 SHORTEST_SPAN = 6
 NARROWEST_PATCH = 32
 LIVELY = 50.0
@@ -50,8 +54,12 @@ def layout(
 ) -> list[Box]:
     """Boxes (time, *positions) that tile trials on one grid, given in units of their noise."""
     bands, series = zip(*(_signal(times, axes, state) for state in states), strict=True)
-    spans = _spans(times, np.hstack(series), 0, len(times), fineness)
-    return list(product(spans, *_patches(axes, np.max(bands, axis=0), fineness)))
+    patches = _patches(axes, np.max(bands, axis=0), fineness)
+    # A rate is known the better, the longer it is followed. On a line that is affordable.
+    affordable = MOST_ROWS_ON_A_LINE // patches[0][0].tests if len(axes) == 1 else 0
+    most = int(np.clip(affordable + SPARE, TIME_MODES, MOST_TIME_MODES))
+    spans = _spans(times, np.hstack(series), range(len(times)), most, fineness)
+    return list(product(spans, *patches))
 
 
 def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int], Array]:
@@ -70,21 +78,24 @@ def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int
     return bands, histories[:, signal.any(axis=0)]
 
 
-def _spans(times: Array, series: Array, start: int, stop: int, fineness: float) -> list[Extent]:
-    """Halve the frames until a low polynomial follows the signal in each part."""
-    frames = stop - start
-    basis = polynomials(times[start:stop], min(frames, MOST_TIME_MODES))
-    power = np.mean((basis.values.T @ series[start:stop]) ** 2, axis=1)
-    left = np.sum(np.mean(series[start:stop] ** 2, axis=1)) - power.sum()
-    if left > 1.1 * (frames - basis.count) + SIGNIFICANT and frames >= 2 * SHORTEST_SPAN:
-        middle = start + frames // 2
-        return [
-            *_spans(times, series, start, middle, fineness),
-            *_spans(times, series, middle, stop, fineness),
-        ]
+def _spans(times: Array, series: Array, frames: range, most: int, fineness: float) -> list[Extent]:
+    """Halve the frames until `most` polynomials follow the signal in each part."""
+    part, length = slice(frames.start, frames.stop), len(frames)
+    # Beyond this degree, polynomials swing between evenly spaced frames.
+    steady = max(TIME_MODES, int(2 * np.sqrt(length)))
+    basis = polynomials(times[part], min(length, most, steady))
+    power = np.mean((basis.values.T @ series[part]) ** 2, axis=1)
+    left = np.sum(np.mean(series[part] ** 2, axis=1)) - power.sum()
+    if left > 1.1 * (length - basis.count) + SIGNIFICANT and length >= 2 * SHORTEST_SPAN:
+        halves = frames[: length // 2], frames[length // 2 :]
+        return [span for half in halves for span in _spans(times, series, half, most, fineness)]
+    if basis.count > TIME_MODES:
+        lively = int(np.max(np.flatnonzero(power > SIGNIFICANT), initial=0))
+        tests = int(np.clip(lively, 3, basis.count - SPARE))
+        return [Extent(frames.start, frames.stop, tests, min(basis.count, tests + SPARE + 1))]
     # A third test more than triples the cost, so the search takes it only for a lively record.
-    third = frames > 5 and power[3] > (SIGNIFICANT if fineness > 1 else LIVELY)
-    return [Extent(start, stop, 3 if third else min(2, frames - 3), basis.count)]
+    third = length > 5 and power[3] > (SIGNIFICANT if fineness > 1 else LIVELY)
+    return [Extent(frames.start, frames.stop, 3 if third else min(2, length - 3), basis.count)]
 
 
 def _patches(axes: Sequence[Array], bands: Sequence[int], fineness: float) -> list[list[Extent]]:

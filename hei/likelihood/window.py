@@ -41,7 +41,7 @@ class Frame:
         self.start = float(times[span.start])
         clock = times[span.points] - self.start
         self.bases: list[Modes] = [polynomials(clock, int(span.band))]
-        rules = [time_tests(clock[-1], span.tests, int(span.band) + 1)]
+        rules = [time_tests(clock[-1], span.tests, max(int(span.band) + 1, 2 * span.tests))]
         for axis, extent in zip(axes, patch, strict=True):
             points = axis[extent.points]
             count = round(max(MODES_PER_TEST * extent.tests + 4, 1.2 * extent.band))
