@@ -40,7 +40,7 @@ def audit(
     evaluator = evaluator or FullEvaluator(seen, settings)
     score = dict(others).get(law) or evaluator.score(law)
     assert score.log_evidence is not None
-    stepping, share = evaluator.remarks(law)
+    stepping = evaluator.remarks(law).stepping
     with guarded():
         finer = windows(evaluator.trials, evaluator.levels, finer=True)
         system = evaluator.system(law, finer, stepping)
@@ -56,11 +56,6 @@ def audit(
             f"The frames follow {stepping.name} Euler steps of the law, one a frame, more closely "
             "than they follow the law itself. The fit and the misfits assume those steps."
         )
-    if share < LEAST_TESTED:
-        objections.append(
-            f"The law amplifies the noise so much that only {share:.1%} of the motion tests it, "
-            "and almost any rate of change would fit."
-        )
 
     misfit = Misfit(fitted.misfit, fitted.freedom, evaluator.levels)
     tests = [(misfit.passes, misfit.sentence("visible")), *((False, each) for each in objections)]
@@ -75,7 +70,7 @@ def audit(
     if len(trials) == 1 and all(passed for passed, _ in tests):
         tests += _on_one_trial(law, score, others, evaluator, seen.trials[0].times)
     tests += [(True, sentence) for sentence in ambiguities(law, evaluator.windows[0].smooth)]
-    if objection := _no_claim(evaluator, score.log_evidence):
+    if objection := _no_claim(law, evaluator, score.log_evidence):
         tests = [(False, objection)]
 
     forecasts = []
@@ -126,9 +121,14 @@ def _on_one_trial(
     return []
 
 
-def _no_claim(evaluator: FullEvaluator, log_evidence: float) -> str | None:
+def _no_claim(law: Law, evaluator: FullEvaluator, log_evidence: float) -> str | None:
     if Misfit(evaluator.stillness.misfit, evaluator.stillness.freedom, evaluator.levels).passes:
         return "The data shows no change in time beyond its noise, so it supports no law."
+    if (share := evaluator.remarks(law).tested_share) < LEAST_TESTED:
+        return (
+            f"The law amplifies the noise so much that only {share:.1%} of the motion tests it, "
+            "and almost any rate of change would fit."
+        )
     if log_evidence < CLAIM:
         return 'The law explains the data no better than "nothing changes" does.'
     return None

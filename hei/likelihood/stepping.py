@@ -23,5 +23,5 @@ def likely_stepping(exact: Fit, systems: Mapping[Stepping, System]) -> Stepping:
         change = residual - moved
         if size := change @ change:
             part = np.clip(change @ residual / size, 0, 1)
-            savings[stepping] = part * (2 * change @ residual - part * size)
+            savings[stepping] = float(part * (2 * change @ residual - part * size))
     return max(savings, key=savings.__getitem__)

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 
 from hei.columns import Columns
 from hei.likelihood.mimicry import mimicry
@@ -78,19 +79,64 @@ def test_a_change_in_the_sealed_frames_alone_is_caught_and_moves_no_field():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_pure_noise_supports_no_law(seed):
-    rng = np.random.default_rng(seed)
+    rng = default_rng(seed)
     trials = [replace(t, state=rng.standard_normal(t.state.shape)) for t in rods()]
     verdict = audited(WITH_DECAY, trials).verdict
     assert not verdict.adequate
     assert "supports no law" in verdict.reasons[0]
 
 
-def test_data_stepped_by_backward_euler_is_pointed_out():
-    times, x, rates = np.arange(41) / 40, np.linspace(0, 1, 65), np.array([4.0, 8.0, 12.0])
-    state = (1 + 0.1 * rates**2 / 40) ** -np.arange(41.0)[:, None] @ np.sin(np.outer(rates, x) + 1)
-    trial = noisy(Trial(LINE, times, (x,), state), 0.002, np.random.default_rng(0))
-    (warning,) = audited("D(u,t) = C0()*D(D(u,x),x)", [trial]).warnings
-    assert warning.startswith("The record lags the law by 0.")
+@pytest.mark.parametrize(
+    ("stepping", "factor"),
+    [("backward", lambda z: 1 / (1 + z)), ("forward", lambda z: 1 - z), (None, lambda z: np.e**-z)],
+)
+def test_euler_steps_at_the_frame_interval_are_fitted_as_such(stepping, factor):
+    times, x, waves = np.arange(41) / 40, np.linspace(0, 1, 65), np.array([4.0, 8.0, 12.0])
+    state = factor(0.1 * waves**2 / 40) ** np.arange(41.0)[:, None] @ np.sin(np.outer(waves, x) + 1)
+    trial = noisy(Trial(LINE, times, (x,), state), 0.002, default_rng(0))
+    audit = audited("D(u,t) = C0()*D(D(u,x),x)", [trial])
+    assert audit.verdict.adequate
+    assert audit.fields[0].values == pytest.approx(0.1, rel=0.005)
+    said = [warning.partition(" Euler")[0] for warning in audit.warnings]
+    assert said == ([f"The frames follow {stepping}"] if stepping else [])
+
+
+def test_the_published_heads_fit_the_conservative_law_and_no_longer_one(shared):
+    folder = shared / "public" / "hin-pde"
+    heads = np.fromfile(folder / "h_5.bin").reshape(50, 51, 51)
+    x = 20.0 * np.arange(51)
+    trials = [noisy(Trial(Columns(), np.arange(50) / 5, (x, x), heads), 0.05, default_rng(0))]
+    text = "D(u,t) = D(C0(x,y)*D(u,x),x) + D(C0(x,y)*D(u,y),y)"
+    audit = audited(text, trials)
+    assert audit.verdict.adequate
+    truth = np.fromfile(folder / "k_5.bin").reshape(51, 51) / 1e-4
+    assert relative_error(audit.fields[0].values[6:-6, 6:-6], truth[6:-6, 6:-6]) < 0.1
+    judge = evaluator("full", visible(trials), PaperSettings())
+    assert judge.score(law(text + " + C1()", Columns())).log_evidence < audit.verdict.log_evidence
+
+
+def test_the_bands_of_a_travelling_fronts_constants_hold_the_truth():
+    times, x = np.linspace(0, 4, 161), np.linspace(-8, 8, 200)
+    clean = Trial(LINE, times, (x,), 1 - np.tanh(x + 2 - times[:, None]))
+    scores = []
+    for seed in range(8):
+        trials = [noisy(clean, 0.05, default_rng(seed))]
+        fields = audited("D(u,t) = C0()*D(D(u,x),x) + C1()*u*D(u,x)", trials).fields
+        scores += [(f.values - true) / f.std for f, true in zip(fields, (0.5, -1), strict=True)]
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6
+
+
+def test_repeating_the_grids_error_does_not_make_it_more_evident():
+    # These rates are those of second differences, whose error looks like a fourth derivative.
+    times, x, waves = np.linspace(0, 1, 41), np.linspace(0, 1, 65), np.array([5.0, 11.0, 15.0])
+    rates = 0.01 * (2 * 64 * np.sin(waves / 64 / 2)) ** 2
+    state = np.exp(-np.outer(times, rates)) @ np.sin(np.outer(waves, x))
+    judge = evaluator("full", visible([Trial(LINE, times, (x,), state)] * 10), PaperSettings())
+    text = "D(u,t) = C0()*D(D(u,x),x)"
+    plain, longer = (judge.score(law(text + t)) for t in ("", " + C1()*D(D(D(D(u,x),x),x),x)"))
+    gain = (plain.misfit - longer.misfit) * sum(window.rows for window in judge.windows) / 2
+    assert plain.misfit < 1 and gain > 150
+    assert longer.log_evidence - plain.log_evidence < 40
 
 
 def test_the_forecast_reaches_the_noise_floor_and_beats_nothing_changes():
@@ -128,7 +174,7 @@ def test_fields_that_imitate_a_change_in_time_on_one_trial_are_unmasked():
     # A pulse that speeds up is just a pulse in a medium that is faster further on.
     times, x = np.linspace(0, 1, 41), np.linspace(0, 1, 129)
     state = np.exp(-(((x - 0.15 - (0.3 * times + 0.4 * times**2)[:, None]) / 0.04) ** 2))
-    trials = [noisy(Trial(LINE, times, (x,), state), 0.2, np.random.default_rng(0))]
+    trials = [noisy(Trial(LINE, times, (x,), state), 0.2, default_rng(0))]
     judge = evaluator("full", visible(trials), PaperSettings())
     uniform, mimic = law("D(u,t) = C0()*D(u,x)"), law("D(u,t) = C0(x)*D(u,x)")
     others = [(each, judge.score(each)) for each in (uniform, mimic)]
@@ -163,7 +209,7 @@ def test_a_pair_from_another_simulator(shared):
 
 def test_a_law_that_fits_by_drowning_the_rate_in_noise_is_inadequate():
     # Nothing varies along y, so a huge multiple of u_yy is a huge noise and no signal.
-    rng, y = np.random.default_rng(0), np.linspace(0, 1, 20)
+    rng, y = default_rng(0), np.linspace(0, 1, 20)
     flat = [
         Trial(Columns(), t.times, (*t.axes, y), np.repeat(t.state[..., None], len(y), axis=2))
         for t in rods(noise=0)
@@ -176,7 +222,7 @@ def test_a_law_that_fits_by_drowning_the_rate_in_noise_is_inadequate():
 
 
 def test_noise_that_grows_in_the_sealed_frames_is_not_held_against_the_law():
-    rng, trials = np.random.default_rng(0), []
+    rng, trials = default_rng(0), []
     for trial in rods(noise=0):
         size = 0.05 * trial.state.std() * np.where(trial.times > 0.81, 1.9, 1.0)[:, None]
         trials.append(replace(trial, state=rng.normal(trial.state, size)))

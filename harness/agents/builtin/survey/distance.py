@@ -47,8 +47,8 @@ class Line:
         self._variance = max(measured.denoiser.variance, motion / CLEAREST_SIGNAL, 1e-300)
         self._smooth = WeakTrial(measured, state)
         self._nudged = WeakTrial(measured, state + NUDGE * (measured.state - state))
-        frames = (np.arange(SAMPLED_FRAMES) + 0.5) / SAMPLED_FRAMES * len(state)
-        self._sampled = WeakTrial(measured, state, frames.astype(int))
+        self._frames = (2 * np.arange(SAMPLED_FRAMES) + 1) * len(state) // (2 * SAMPLED_FRAMES)
+        self._sampled = WeakTrial(measured, state, self._frames)
         self.columns = cache(self._columns)
 
     def _columns(self, term: Term) -> Array:
@@ -63,7 +63,7 @@ class Line:
         count = self._probes.shape[1]
         response = np.zeros((count, *self._sampled.state.shape))
         for (outer, inner), slope in self._sampled.linearised(law, fields).items():
-            response += self._probes.passed(outer, slope, inner)
+            response += self._probes.passed(outer, slope, inner, self._frames)
         response = response.reshape(count, -1)
         gains, rotation = np.linalg.eigh(response @ response.T / SAMPLED_FRAMES)
         return Weights(rotation, np.sqrt(self._variance * (self._frequencies + gains.clip(0))))

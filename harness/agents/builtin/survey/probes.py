@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import BSpline
 
@@ -42,7 +43,6 @@ class Probes:
         self._derivative = cache(lambda axis, order: derivative(record.axes[axis], order))
         self._kernel = cache(self._tests_times_waves)
         self._tests = [self._splines(a, n, order=2 if a else 1) for a, n in enumerate(counts)]
-        self._derived = cache(lambda order: self._tests[1] @ self._derivative(1, order))
         self._banded = cache(lambda order: sparse.csr_array(self._derivative(1, order)))
         self.shape = tuple(len(tests) for tests in self._tests)
         orders = range(1, HIGHEST_ORDER + 1)
@@ -92,17 +92,18 @@ class Probes:
         others = [i for i in range(len(self.shape)) if i != axis]
         return np.broadcast_to(np.expand_dims(gain, others), self.shape)
 
-    def passed(self, outer: Axes, slope: Array, inner: Axes) -> Array:
+    def passed(self, outer: Axes, slope: Array, inner: Axes, frames: NDArray[np.intp]) -> Array:
         """In one dimension, the map from v to the integrals of ∂^outer (slope · ∂^inner v).
 
-        It is indexed (test, frame, point).
+        It is indexed (test, frame, point), for the frames on which `slope` is given.
         """
-        tests = self._derived(len(outer))[:, None] * slope
-        if not inner:
-            return np.asarray(tests)
-        return np.reshape(
-            tests.reshape(-1, tests.shape[-1]) @ self._banded(len(inner)), tests.shape
-        )
+
+        def derived(tests: Array, axes: Axes) -> Array:
+            flat = tests.reshape(-1, tests.shape[-1])
+            return np.reshape(flat @ self._banded(len(axes)), tests.shape) if axes else tests
+
+        tests = self._tests[1][:, None] * (1.0 if self._trust is None else self._trust[frames])
+        return derived(derived(tests, outer) * slope, inner)
 
     def _trusted(self, values: Array) -> Array:
         return values if self._trust is None else self._trust * values

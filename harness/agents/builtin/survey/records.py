@@ -69,7 +69,9 @@ def _filled(grid: Array, axes: list[Array]) -> Array:
 
 def _trust(missing: np.ndarray) -> Array | None:
     """Scattered gaps are bridged well enough. Holes are not, nor what a stencil sees of them."""
-    holes = ndimage.uniform_filter(missing.astype(float), size=3) > 0.6
+    # Among fewer than 27 cells, scattered gaps would often pass for a hole.
+    nearby = (9, 3) if missing.ndim == 2 else 3
+    holes = ndimage.uniform_filter(missing.astype(float), size=nearby) > 0.6
     if not holes.any():
         return None
     distance = ndimage.distance_transform_edt(~holes)

@@ -130,3 +130,12 @@ def test_functions_are_offered_only_where_they_mean_something():
     assert "LOG(u)" in usable(0.5, 2)
     assert "ABS(u)" not in usable(0.5, 2)
     assert usable(199, 201) == usable(-1e-12, 1e-12) == ()
+
+
+def test_diffusion_along_one_axis_is_completed_to_every_axis():
+    one_way = Term(DIVERGENCE.operator[:1], X)
+    assert edits.along_every_axis(one_way, WORDS) == DIVERGENCE
+
+
+def test_sharing_a_field_between_unlike_orders_costs_more_than_between_axes():
+    assert price((term(slope(0, 0), piece(U)),)) > price((LAPLACIAN,)) + 3
