@@ -92,13 +92,16 @@ def simulate(setup, seed):
     def rate(_, u):
         return (moving * setup.rate(grid, u.reshape(grid.shape), *fields)).ravel()
 
+    how = {"method": "RK23"}
+    if dimensions == 1:
+        near = sum(np.roll(np.eye(len(moving)), shift, axis=0) for shift in range(-2, 3))
+        how = {"method": "BDF", "jac_sparsity": near}
     states = []
     for _ in range(setup.trials):
         mean, spread = setup.state
         z = grid.random(setup.length)
         start = mean + spread * (2 * np.tanh(z / 2) if mean else z)
-        method = "LSODA" if dimensions == 1 else "RK23"
-        solved = solve_ivp(rate, (0, 1), start.ravel(), method, times, rtol=1e-6, atol=1e-7)
+        solved = solve_ivp(rate, (0, 1), start.ravel(), t_eval=times, rtol=1e-6, atol=1e-7, **how)
         states.append(solved.y.T.reshape(-1, *grid.shape)[:, *seen])
     axis = grid.x[0][seen].reshape(setup.points[0], -1)[:, 0]
     return times, axis, states, [f[seen] if f.ndim else f for f in fields]

@@ -9,7 +9,8 @@ from harness.agents.builtin.survey import edits
 from harness.agents.builtin.survey.algebra import field_moved_in, law
 from harness.agents.builtin.survey.grammar import HIGHEST_ORDER, Vocabulary, derivatives, operators
 from harness.agents.builtin.survey.price import price
-from harness.agents.builtin.survey.terms import Law, Term, rounded
+from harness.agents.builtin.survey.terms import Law, Term, are_alike, rounded
+from hei.evaluation import Json
 
 CLOSE = 25.0
 """Nats of the survey's evidence within which HEI must decide between two laws."""
@@ -36,7 +37,11 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
         for close in notes.front:
             yield from _hinted(notes, close)
         yield from _constants_revised(notes, parent)
+        yield from _united(notes, parent)
         yield from _lowered(notes, parent)
+        if parent not in notes.survey.behind:
+            reason = f"{notes.identifier(parent)} may state too many digits"
+            yield from _because(edits.rounded_off(parent), reason)
         yield from _isotropic(notes, parent)
         reason = f"a drift of {notes.identifier(parent)} may be partly another field's gradient"
         yield from _because(unmixed(parent, notes.words), reason)
@@ -101,6 +106,24 @@ def _hinted(notes: Notebook, parent: Law) -> Iterator[Idea]:
             yield Idea(edits.tied(parent, a, b, ratio / abs(ratio)), reason)
         if ratio and a.support and b.support:
             yield Idea(edits.tied(parent, a, b, rounded(ratio, 4)), reason)
+
+
+def _united(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    """One field for terms that differ in a nonlinear factor, though noise may hide the likeness."""
+    hints, source = notes.hints.get(parent, {}), notes.identifier(parent)
+    terms = {f"C{index}": term for index, term in enumerate(parent)}
+    for a, b in combinations(sorted(terms.keys() & hints.keys()), 2):
+        first, second = terms[a].operator[0], terms[b].operator[0]
+        is_family = are_alike(first, second) and sorted(first.axes) == sorted(second.axes)
+        if is_family and all(_has_a_sign(hints[name]) for name in (a, b)):
+            ratio = rounded(hints[b]["mean"] / hints[a]["mean"], 3)
+            reason = f"{a} and {b} of {source} may be one field"
+            ratios = [ratio / abs(ratio), ratio] if 0.7 < abs(ratio) < 1.4 else [ratio]
+            yield from _because((edits.tied(parent, terms[a], terms[b], r) for r in ratios), reason)
+
+
+def _has_a_sign(hint: Json) -> bool:
+    return not hint["constant"] and abs(hint["mean"]) > 3 * hint["mean_std"]
 
 
 def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:

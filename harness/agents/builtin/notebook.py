@@ -1,17 +1,20 @@
 """What the Agent has learned so far, and which law that favours."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import log
 
-from harness.agents.builtin.survey.grammar import Vocabulary
+from harness.agents.builtin.survey.grammar import Vocabulary, operators
 from harness.agents.builtin.survey.price import price
-from harness.agents.builtin.survey.terms import Law, Term, law_from_json
+from harness.agents.builtin.survey.terms import Law, Operator, Term, are_alike, law_from_json
 from hei.evaluation import Json
 
 NATS_PER_LOG_ERROR = 20.0
 """Search errors of rival laws differ by tens of percent through chance and smoothing alone."""
 PER_VARYING_FIELD = 5.0
 """A coefficient is said to vary only if that gains enough nats to rule its constant out."""
+PER_COINCIDENCE = 15.0
+"""A weak term's field looks like any other, so a fitted ratio between unlike terms must earn it."""
 WITHIN_REACH = 40.0
 UNLISTED = 30.0
 """A law that the survey does not list trails its last listed one by this much."""
@@ -85,8 +88,16 @@ class Notebook:
         """In nats. The paper's error is no likelihood, so it is weighed with the survey's."""
         record = self.records[law]
         if record.get("log_evidence") is not None:
-            varying = sum(bool(term.support) for term in law)
-            return float(record["log_evidence"]) - price(law) - PER_VARYING_FIELD * varying
+            return float(record["log_evidence"]) - price(law) - sum(map(self._doubt, law))
         unlisted = max(self.survey.behind.values(), default=0.0) + UNLISTED + price(law)
         behind = 0.0 if law in self.survey.contenders else self.survey.behind.get(law, unlisted)
         return -behind - NATS_PER_LOG_ERROR * log(record["search_error"] + 1e-6)
+
+    def _doubt(self, term: Term) -> float:
+        has_ratio = any(abs(part.weight) != 1 for part in term.operator)
+        is_odd = has_ratio and not are_alike(*term.operator) and term.operator not in self._known
+        return (PER_VARYING_FIELD + PER_COINCIDENCE * is_odd) if term.support else 0.0
+
+    @cached_property
+    def _known(self) -> list[Operator]:
+        return operators(self.words)

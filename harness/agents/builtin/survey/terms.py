@@ -65,6 +65,13 @@ def operator(pieces: Iterable[Piece]) -> Operator:
     return tuple(unit._replace(weight=rounded(weights[unit] / weights[kept[0]])) for unit in kept)
 
 
+def are_alike(*pieces: Piece) -> bool:
+    """Whether they differ only in their axes and in their factors that hold no derivative."""
+    slopes = ([len(f.axes) for f in part.factors if f.axes] for part in pieces)
+    pairs = zip(pieces, slopes, strict=True)
+    return len({(len(part.outer), len(set(part.axes)), *orders) for part, orders in pairs}) == 1
+
+
 def scaled(pieces: Iterable[Piece], ratio: float) -> list[Piece]:
     return [part._replace(weight=part.weight * ratio) for part in pieces]
 

@@ -4,7 +4,9 @@ import json
 
 import pytest
 
+from harness.agents.builtin import ideas
 from harness.agents.builtin.ideas import unmixed
+from harness.agents.builtin.notebook import Notebook, Survey
 from harness.agents.builtin.spelling import spell
 from harness.agents.builtin.survey import edits
 from harness.agents.builtin.survey.algebra import field_moved_in, field_moved_out, law
@@ -139,3 +141,26 @@ def test_diffusion_along_one_axis_is_completed_to_every_axis():
 
 def test_sharing_a_field_between_unlike_orders_costs_more_than_between_axes():
     assert price((term(slope(0, 0), piece(U)),)) > price((LAPLACIAN,)) + 3
+
+
+def notebook(evidences):
+    records = {
+        each: {"status": "valid", "candidate_id": f"c{i}", "log_evidence": nats}
+        for i, (each, nats) in enumerate(evidences.items())
+    }
+    return Notebook(WORDS, Survey(), records)
+
+
+@pytest.mark.parametrize(("lead", "is_tied"), [(2, False), (30, True)])
+def test_a_ratio_between_unlike_derivatives_needs_a_clear_lead(lead, is_tied):
+    apart = law([term(slope(1, 1)), term(slope(0, 1))])
+    tied = edits.tied(apart, *apart, 0.5)
+    assert notebook({apart: 100, tied: 100 + lead}).leader == (tied if is_tied else apart)
+
+
+def test_two_fields_on_powers_of_the_state_are_tried_as_one():
+    parent = law([term(piece(U)), term(piece(U, U))])
+    notes = notebook({parent: 100})
+    hint = {"zero": False, "constant": False, "depends_on": ["q1", "q2"], "mean_std": 0.01}
+    notes.hints[parent] = {"C0": hint | {"mean": 2.0}, "C1": hint | {"mean": -0.5}}
+    assert "C0(x,y)*(u-0.25*u^N2)" in [text(idea.law) for idea in ideas.pressing(notes)]
