@@ -20,10 +20,10 @@ class Processes:
         self._environment = environment
         self._rlimits = rlimits
         self._alone = alone and os.getppid() == 1
-        if not self._alone and sys.platform == "linux":
+        if sys.platform == "linux":
             import ctypes
 
-            # Orphans then become our children, where `end` can find them.
+            # Orphans then become our children, so `end` can find them and wait until they are gone.
             ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
     def start(self, argv: list[str], stdin: int, output: int) -> subprocess.Popen[bytes]:
