@@ -71,7 +71,7 @@ def public(folder, protocol):
                 result, audit = run(
                     load_problem(paths, seed=SEED, noise=noise, read=read), protocol
                 )
-            error = convection_error(audit) if name == "convection" else ""
+            error = field_errors(name, audit, folder)
             misfit = f"{result.get('misfit', np.nan):.3g}"
             law = readable(with_constants(audit))
             print_row(name, f"{noise:.0%}", law, result.get("adequate"), misfit, error)
@@ -85,11 +85,17 @@ def readable_file(path, scratch):
     return scratch / "heads.npy"
 
 
-def convection_error(audit):
-    truth = 1 + 0.25 * np.sin(audit.axes["x"])
-    fields = [field.values for field in audit.fields if field.arguments]
+def field_errors(name, audit, folder):
+    if name == "convection":
+        truth, inside = -1 - 0.25 * np.sin(audit.axes["x"]), slice(None)
+    elif name == "groundwater heads":
+        truth = np.fromfile(folder / "hin-pde/k_5.bin").reshape(51, 51) / 1e-4
+        inside = (slice(6, -6),) * 2
+    else:
+        return ""
+    errors = (f.values - truth for f in audit.fields if f.values.shape == truth.shape)
     return ", ".join(
-        f"{np.linalg.norm(abs(v) - truth) / np.linalg.norm(truth):.3f}" for v in fields
+        f"{np.linalg.norm(error[inside]) / np.linalg.norm(truth[inside]):.3f}" for error in errors
     )
 
 

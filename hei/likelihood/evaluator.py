@@ -9,19 +9,18 @@ import numpy as np
 
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Json, Score
-from hei.language import size
 from hei.language.expand import expand
 from hei.language.tree import Law, Number
 from hei.likelihood.evidence import evidence
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
+from hei.likelihood.merit import Merit
 from hei.likelihood.noise import level
 from hei.likelihood.prior import FieldSpace
 from hei.likelihood.record import windows
 from hei.likelihood.spikes import despiked
 from hei.likelihood.stepping import EULER, likely_stepping
 from hei.likelihood.system import System
-from hei.likelihood.verdict import ALLOWANCE, LEAST_TESTED, tested_share
 from hei.likelihood.window import Stepping, Window
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.split import Visible
@@ -31,16 +30,6 @@ SEARCH_MODES = 1080
 """The most that a law's fields get between them during the search."""
 PAPER_SAMPLES = 2_000_000
 """Beyond this, and in three dimensions, the paper's score is slow and waits for the audit."""
-FIELD_CHARGE = 3.0
-"""Nats for each field and for each of its arguments, which settles ties between nested laws."""
-NODE_CHARGE = 0.05
-"""Nats for each node of the tree, so that the shorter of two spellings leads."""
-EULER_CHARGE = 10.0
-DISCRETISATION = 1e-3
-"""A field must also explain more than this share of the motion, as no solver or sensor is exact."""
-GRID_ERRORS = 20
-"""How many independent values the misfit between the noise and the floor counts for."""
-FAINTEST = 0.01
 
 
 class Remarks(NamedTuple):
@@ -64,10 +53,8 @@ class FullEvaluator:
             self.trials, self.spikes = zip(*map(despiked, visible.trials), strict=True)
             self.levels = [level(trial) for trial in self.trials]
             self.windows = windows(self.trials, self.levels)
-            noise = max(level.slow / level.sigma for level in self.levels) ** 2
-            self._noise_share = max((1 + ALLOWANCE) * noise, FAINTEST)
-            self._rows = sum(window.rows for window in self.windows)
             self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
+        self.merit = Merit(self.windows, self.levels, self.stillness)
         self._paper: PaperEvaluator | None = None
         if (
             sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
@@ -81,11 +68,10 @@ class FullEvaluator:
             fitted = self.fit(law)
             # A fit takes megabytes to keep and its evidence kilobytes, so that is what is kept.
             self._evidence[law] = evidence(law, fitted, self.windows, self.axes)
-            share = tested_share(fitted, self.stillness, self.windows)
-            self._remarks[law] = Remarks(fitted.stepping, share)
+            self._remarks[law] = Remarks(fitted.stepping, self.merit.tested_share(fitted))
         return replace(
             self._paper_score(law),
-            log_evidence=self.log_evidence(law, fitted),
+            log_evidence=self.merit.log_evidence(law, fitted),
             misfit=fitted.misfit,
         )
 
@@ -115,26 +101,8 @@ class FullEvaluator:
             if stepping := likely_stepping(exact, systems):
                 stepped = fit(systems[stepping], SEARCH_MODES, self.stillness.weighed)
                 stepped = replace(stepped, stepping=stepping)
-                return max(exact, stepped, key=lambda each: self.log_evidence(law, each))
+                return max(exact, stepped, key=lambda each: self.merit.log_evidence(law, each))
         return exact
-
-    def log_evidence(self, law: Law, fitted: Fit) -> float:
-        """Nats by which the law beats "nothing changes", after the charges for its complexity."""
-        excess = max(1.0, fitted.misfit)
-        freedoms = sum(1 + len(field.arguments) for field in law.fields)
-        slight = freedoms * DISCRETISATION**2 * self.stillness.weighed.chi2 / excess / 2
-        charge = FIELD_CHARGE * freedoms + NODE_CHARGE * size(law)
-        charge += EULER_CHARGE * abs(fitted.stepping)
-        charge += max(slight, self._unearned(fitted))
-        drowning = LEAST_TESTED / tested_share(fitted, self.stillness, self.windows)
-        charge += self._rows / 2 * float(np.log(max(drowning, 1.0)))
-        return (self.stillness.cost - fitted.cost) / 2 - charge
-
-    def _unearned(self, fitted: Fit) -> float:
-        """Nats gained below the floor, by fitting the grid's errors, which are not independent."""
-        rows = self._rows
-        left = min(max(fitted.weighed.chi2 / rows, self._noise_share), 1.0)
-        return max(0.0, rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2
 
     def _space(self, arguments: Sequence[str]) -> FieldSpace:
         key = frozenset(arguments)

@@ -25,7 +25,8 @@ def mimicry(
     for simpler in _simpler(law, others):
         for changing in _changing(simpler, clock):
             with suppress(CodedError), guarded():
-                lead = judge.log_evidence(changing, judge.fit(changing)) - (score.log_evidence or 0)
+                evidence = judge.merit.log_evidence(changing, judge.fit(changing))
+                lead = evidence - (score.log_evidence or 0)
                 if lead > DECISIVE:
                     return (
                         "A simpler law whose coefficients change in time explains the data better, "

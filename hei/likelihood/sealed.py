@@ -1,6 +1,6 @@
 """The audit under `full`: a finer fit on the visible frames, then tests on the sealed ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from hei.likelihood.estimate import FittedField, fitted_fields
 from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.fit import Fit, fit
 from hei.likelihood.guard import guarded
+from hei.likelihood.merit import LEAST_TESTED
 from hei.likelihood.mimicry import mimicry
 from hei.likelihood.noise import later
 from hei.likelihood.placement import ambiguities
 from hei.likelihood.probes import probe
 from hei.likelihood.record import denoised, windows
 from hei.likelihood.spikes import despiked
-from hei.likelihood.verdict import CLAIM, LEAST_TESTED, Misfit, predicted_misfit, rivals
+from hei.likelihood.verdict import CLAIM, Misfit, predicted_misfit, rivals
 from hei.paper.layout import label
 from hei.simulate import forecast, forecast_region
 from hei.split import intervals, visible
@@ -51,11 +52,7 @@ def audit(
         fields = fitted_fields(law, fitted)
         estimates = tuple(field.on(evaluator.axes) for field in fields)
         objections, warnings = probe(law, system, fitted, [trial.times for trial in seen.trials])
-    if stepping:
-        warnings.append(
-            f"The frames follow {stepping.name} Euler steps of the law, one a frame, more closely "
-            "than they follow the law itself. The fit and the misfits assume those steps."
-        )
+    warnings += _assumptions(law, evaluator)
 
     misfit = Misfit(fitted.misfit, fitted.freedom, evaluator.levels)
     tests = [(misfit.passes, misfit.sentence("visible")), *((False, each) for each in objections)]
@@ -74,21 +71,11 @@ def audit(
         tests = [(False, objection)]
 
     forecasts = []
-    for number, (trial, level) in enumerate(zip(trials, evaluator.levels, strict=True)):
+    for number, trial in enumerate(trials):
         try:
             forecasts.append(_forecast(law, fields, number, trial, evaluator))
         except HeiError as error:
             warnings.append(f"Trial {label(number)} has no forecast. {error}")
-        if spikes := evaluator.spikes[number]:
-            warnings.append(
-                f"Trial {label(number)} has lone spikes in its visible frames ({spikes:,}); "
-                "the fit takes their neighbours' values instead."
-            )
-        if level.slow > level.noise:
-            warnings.append(
-                f"The noise of trial {label(number)} is correlated, so its misfit and the bands "
-                "are approximate."
-            )
 
     verdict = Verdict(
         adequate=all(passed for passed, _ in tests),
@@ -108,6 +95,26 @@ def audit(
         tuple(forecasts),
         tuple(warnings),
     )
+
+
+def _assumptions(law: Law, evaluator: FullEvaluator) -> Iterator[str]:
+    """What the fit took the record to be, where that is more than a smooth state in white noise."""
+    if stepping := evaluator.remarks(law).stepping:
+        yield (
+            f"The frames follow {stepping.name} Euler steps of the law, one a frame, more closely "
+            "than they follow the law itself. The fit and the misfits assume those steps."
+        )
+    for number, (spikes, level) in enumerate(zip(evaluator.spikes, evaluator.levels, strict=True)):
+        if spikes:
+            yield (
+                f"Trial {label(number)} has lone spikes in its visible frames ({spikes:,}); "
+                "the fit takes their neighbours' values instead."
+            )
+        if level.slow > level.noise:
+            yield (
+                f"The noise of trial {label(number)} is correlated, so its misfit and the bands "
+                "are approximate."
+            )
 
 
 def _on_one_trial(

@@ -12,7 +12,6 @@ from hei.language.tree import Law
 from hei.likelihood.fit import Fit
 from hei.likelihood.noise import Level
 from hei.likelihood.system import System
-from hei.likelihood.window import Window
 
 ALLOWANCE = 0.1
 """Of the misfit, for the approximations in the residual's covariance."""
@@ -24,8 +23,6 @@ DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""
 CLAIM = 20.0
 """Nats by which a law must beat "nothing changes"; a search over pure noise finds a few."""
-LEAST_TESTED = 0.03
-"""The share of the motion that must stand out from the noise as the law passes it on."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +64,6 @@ def predicted_misfit(sealed: System, fit: Fit) -> float:
             linalg.cho_factor(np.eye(len(pull)) + slack.T @ slack), pull
         )
     return max(0.0, float(chi2)) / sealed.rows
-
-
-def tested_share(fit: Fit, still: Fit, windows: Sequence[Window]) -> float:
-    """Huge coefficients can make a law fit by drowning the rate in noise. Then this is small."""
-    pairs = zip(fit.weighed.covariances, windows, strict=True)
-    tested = sum(np.sum((s.whitener @ window.weak(window.rate)) ** 2) for s, window in pairs)
-    return float(tested / still.weighed.chi2) if tested else 1.0
 
 
 def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -> tuple[Rival, ...]:
