@@ -38,6 +38,7 @@ def pressing(notes: Notebook) -> Iterator[Idea]:
             yield from _hinted(notes, close)
         yield from _constants_revised(notes, parent)
         yield from _united(notes, parent)
+        yield from _plainer(notes, parent)
         yield from _lowered(notes, parent)
         if parent not in notes.survey.behind:
             reason = f"{notes.identifier(parent)} may state too many digits"
@@ -145,6 +146,14 @@ def _lowered(notes: Notebook, parent: Law) -> Iterator[Idea]:
 
     lower = (child for child in edits.dropped(parent) if 2 <= highest(child) < highest(parent))
     return _because(lower, f"{notes.identifier(parent)} may not need its highest derivative")
+
+
+def _plainer(notes: Notebook, parent: Law) -> Iterator[Idea]:
+    """Over the state's range, a sum with a function in it can pass for a low power."""
+    reason = f"a function in {notes.identifier(parent)} may be a plain power"
+    for term in parent:
+        if any(factor.function for part in term.operator for factor in part.factors):
+            yield from _because(islice(edits.reshaped(parent, term, notes.words), 1, 3), reason)
 
 
 def _isotropic(notes: Notebook, parent: Law) -> Iterator[Idea]:

@@ -164,3 +164,9 @@ def test_two_fields_on_powers_of_the_state_are_tried_as_one():
     hint = {"zero": False, "constant": False, "depends_on": ["q1", "q2"], "mean_std": 0.01}
     notes.hints[parent] = {"C0": hint | {"mean": 2.0}, "C1": hint | {"mean": -0.5}}
     assert "C0(x,y)*(u-0.25*u^N2)" in [text(idea.law) for idea in ideas.pressing(notes)]
+
+
+def test_a_sum_with_a_function_is_tried_as_a_plain_power():
+    parent = law([term(piece(U), piece(Factor(function="SQRT(u)"), weight=-2))])
+    tried = {text(idea.law) for idea in ideas.pressing(notebook({parent: 100}))}
+    assert {"C0(x,y)*u", "C0(x,y)*u^N2"} <= tried
