@@ -144,7 +144,9 @@ def _lowered(notes: Notebook, parent: Law) -> Iterator[Idea]:
     def highest(candidate: Law) -> int:
         return max(term.operator[0].order for term in candidate)
 
-    lower = (child for child in edits.dropped(parent) if 2 <= highest(child) < highest(parent))
+    rest = law(term for term in parent if term.operator[0].order < highest(parent))
+    children = filter(None, [rest, *edits.dropped(parent)])
+    lower = (child for child in children if 2 <= highest(child) < highest(parent))
     return _because(lower, f"{notes.identifier(parent)} may not need its highest derivative")
 
 

@@ -170,3 +170,8 @@ def test_a_sum_with_a_function_is_tried_as_a_plain_power():
     parent = law([term(piece(U), piece(Factor(function="SQRT(u)"), weight=-2))])
     tried = {text(idea.law) for idea in ideas.pressing(notebook({parent: 100}))}
     assert {"C0(x,y)*u", "C0(x,y)*u^N2"} <= tried
+
+
+def test_all_the_highest_derivatives_are_dropped_together():
+    parent = law([LAPLACIAN, term(slope(0, 0, 0, 0)), term(slope(0, 0, 1, 1))])
+    assert (LAPLACIAN,) in [idea.law for idea in ideas.pressing(notebook({parent: 100}))]
