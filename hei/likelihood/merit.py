@@ -21,6 +21,8 @@ DISCRETISATION = 1e-3
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
+SMALL_OCCAM = 0.25
+"""For each constraint."""
 LEAST_TESTED = 0.03
 """The share of the motion that must stand out from the noise as the law passes it on."""
 
@@ -50,6 +52,10 @@ class Merit:
         return float(tested / self._still.weighed.chi2) if tested else 1.0
 
     def _unearned(self, fit: Fit) -> float:
-        """Nats gained below the floor, by fitting the grid's errors, which are not independent."""
-        left = min(max(fit.weighed.chi2 / self._rows, self._noise_share), 1.0)
+        """Nats gained below the floor, by fitting the grid's errors, which are not independent.
+
+        A large Occam factor counts with χ² here, or a coarser fit would save it for free.
+        """
+        left = max(fit.weighed.chi2 / self._rows, fit.cost / self._rows - SMALL_OCCAM)
+        left = min(max(left, self._noise_share), 1.0)
         return max(0.0, self._rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2

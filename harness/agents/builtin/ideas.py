@@ -116,7 +116,7 @@ def _united(notes: Notebook, parent: Law) -> Iterator[Idea]:
     for a, b in combinations(sorted(terms.keys() & hints.keys()), 2):
         first, second = terms[a].operator[0], terms[b].operator[0]
         is_family = are_alike(first, second) and sorted(first.axes) == sorted(second.axes)
-        if is_family and all(_has_a_sign(hints[name]) for name in (a, b)):
+        if is_family and all(terms[name].support and _has_a_sign(hints[name]) for name in (a, b)):
             ratio = rounded(hints[b]["mean"] / hints[a]["mean"], 3)
             reason = f"{a} and {b} of {source} may be one field"
             ratios = [ratio / abs(ratio), ratio] if 0.7 < abs(ratio) < 1.4 else [ratio]
@@ -124,7 +124,7 @@ def _united(notes: Notebook, parent: Law) -> Iterator[Idea]:
 
 
 def _has_a_sign(hint: Json) -> bool:
-    return not hint["constant"] and abs(hint["mean"]) > 3 * hint["mean_std"]
+    return bool(abs(hint["mean"]) > 3 * hint["mean_std"])
 
 
 def _rearranged(notes: Notebook, parent: Law) -> Iterator[Idea]:

@@ -126,3 +126,13 @@ def test_data_that_is_nearly_all_gap_is_refused():
         trial.state[:, 3:-3] = np.nan
     with pytest.raises(InputError, match="gaps"):
         full(trials)
+
+
+def test_on_clean_data_a_lower_cost_never_lowers_the_evidence():
+    judge, candidate = evaluator("full", visible(rods(noise=0)), PaperSettings()), law(CONSERVATIVE)
+    fitted, rows = judge.fit(candidate), sum(window.rows for window in judge.windows)
+    fits = (replace(fitted, cost=share * rows) for share in (2, 1, 0.65, 0.45))
+    evidences = [judge.merit.log_evidence(candidate, each) for each in fits]
+    gains = np.diff(evidences)
+    assert (gains > 0).all()
+    assert gains[-1] < 0.5 * (0.2 * rows / 2)
