@@ -37,6 +37,8 @@ class Level:
     """What stands for discretisation when the noise is small."""
     samples: float
     """How many independent values the estimate rests on."""
+    white: float
+    """What the differences show, before any allowance for correlation."""
 
     @property
     def sigma(self) -> float:
@@ -50,7 +52,7 @@ def level(trial: Trial) -> Level:
     floor = float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
     white, samples = _white(trial)
     noise, slow = _colour(trial, white) if white > 0.01 * floor else (1.0, 1.0)
-    return Level(white * np.sqrt(noise), white * np.sqrt(slow), floor, samples)
+    return Level(white * np.sqrt(noise), white * np.sqrt(slow), floor, samples, white)
 
 
 def estimate_noise(trial: Trial) -> float:
@@ -58,9 +60,9 @@ def estimate_noise(trial: Trial) -> float:
     return float(level(despiked(trial)[0]).noise)
 
 
-def later(known: Level, seen: Trial, new: Trial) -> Level:
-    """The level on new frames: that of the `seen` ones, unless the noise has clearly grown."""
-    (before, _), (after, samples) = _white(seen), _white(new)
+def later(known: Level, new: Trial) -> Level:
+    """The level on new frames: the `known` one, unless the noise has clearly grown."""
+    before, (after, samples) = known.white, _white(new)
     if not 0 < before * (1 + SURE / np.sqrt(2 * samples)) < after:
         return known
     growth = min(after / before, MOST_GROWTH)
@@ -118,12 +120,11 @@ def _colour(trial: Trial, white: float) -> tuple[float, float]:
     if both := _separable(power):
         return both
     frames, space = len(power), power.shape[1:]
-    quick, quicker = power[frames // 2 : 3 * frames // 4], power[3 * frames // 4 :]
+    quick, quicker = (power[band] for band in _upper_quarters(frames))
     long = (slice(None), *(slice(max(2, n // 4)) for n in space))
     if _plateau(quick[long], quicker[long]):
         return float(quicker.mean()), float(quicker[long].mean())
-    short = power[1:, *(slice(n // 2, 3 * n // 4) for n in space)]
-    shorter = power[1:, *(slice(3 * n // 4, None) for n in space)]
+    short, shorter = (power[1:, *band] for band in zip(*map(_upper_quarters, space), strict=True))
     slow = slice(max(2, frames // 8))
     if _plateau(short[slow], shorter[slow]):
         return float(shorter.mean()), float(shorter[slow].mean())

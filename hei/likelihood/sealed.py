@@ -148,9 +148,7 @@ def _sealed_misfit(
     last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
     with guarded():
         last = [despiked(trial)[0] for trial in last]
-        levels = [
-            later(*each) for each in zip(evaluator.levels, evaluator.trials, last, strict=True)
-        ]
+        levels = [later(*each) for each in zip(evaluator.levels, last, strict=True)]
         system = evaluator.system(law, windows(last, levels), evaluator.remarks(law).stepping)
         return Misfit(predicted_misfit(system, fitted), system.rows, levels)
 

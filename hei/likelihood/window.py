@@ -57,10 +57,10 @@ class Frame:
     @cached_property
     def stepped(self) -> dict[Stepping, "Frame"]:
         """The same for a record made by Euler's method, with the law at one end of each step."""
-        frames = {Stepping.exact: self}
+        middle, half = self.nodes[0], self._step / 2
+        change = self.bases[0].at(middle + half) - self.bases[0].at(middle - half)
+        frames = {}
         for stepping in (Stepping.forward, Stepping.backward):
-            middle, half = self.nodes[0], self._step / 2
-            change = self.bases[0].at(middle + half) - self.bases[0].at(middle - half)
             frames[stepping] = frame = copy(self)
             frame.nodes = [middle + stepping * half, *self.nodes[1:]]
             frame._sampled = {(0, 1): change / self._step}
