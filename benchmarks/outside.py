@@ -17,10 +17,10 @@ import numpy as np
 from benchmarks.terms import print_head, print_row
 from harness.problem import load_problem
 from harness.record import Run
-from harness.runner import RunOptions, run_problem
+from harness.session.run import RunOptions, run_problem
+from hei.data.readers import ReadOptions
 from hei.display.constants import with_constants
 from hei.language.notation import readable
-from hei.readers import ReadOptions
 from hei.truth import Truth
 
 SEED = 3000

@@ -12,9 +12,9 @@ from statistics import median
 
 from threadpoolctl import threadpool_limits
 
+from hei.data.split import visible
 from hei.language import parse
 from hei.paper import PaperEvaluator, PaperSettings, audit
-from hei.split import visible
 from tests.support.oracle import Oracle
 from tests.support.waves import pair
 

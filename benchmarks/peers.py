@@ -32,7 +32,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.terms import name, on_library, print_head, print_row
 from harness.problem import load_problem
 from harness.record import Run
-from harness.runner import RunOptions, run_problem
+from harness.session.run import RunOptions, run_problem
 from hei.simulate import add_noise
 
 U, UX, UXX, UXXX = (0,), (1,), (2,), (3,)

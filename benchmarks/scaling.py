@@ -23,11 +23,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.paper_speed import LAPLACIAN, seconds
 from benchmarks.terms import print_head, print_row
 from harness.problem import load_problem
-from hei.judge import recovers
+from hei.audit.judge import recovers
+from hei.data.split import visible
 from hei.language import parse
 from hei.paper import PaperSettings
 from hei.protocols import evaluator
-from hei.split import visible
 from tests.support.oracle import Oracle
 
 SEED = 1000

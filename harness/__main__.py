@@ -1,6 +1,6 @@
 import sys
 
-from harness.cli import main
+from harness.cli.app import main
 
 if __name__ == "__main__":
     sys.exit(main())

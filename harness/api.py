@@ -10,17 +10,17 @@ from typing import Literal, Unpack
 from numpy.typing import ArrayLike
 
 from harness.case import Case
+from harness.cli.views.live import LiveProgress
 from harness.errors import HarnessError
 from harness.problem import Problem, load_problem
 from harness.record import Run
 from harness.record.folder import new_folder
-from harness.runner import RunOptions, run_problem
 from harness.session.progress import Progress
-from harness.views.live import LiveProgress
-from hei.judge import judge
+from harness.session.run import RunOptions, run_problem
+from hei.audit.judge import judge
+from hei.data.readers import ReadOptions, read_data
 from hei.keywords import ReadKeywords, flags_explained, read_options
 from hei.protocols import ProtocolName
-from hei.readers import ReadOptions, read_data
 from hei.result import Result
 from sandbox import SandboxError
 

@@ -22,9 +22,9 @@ from harness.agents.model.settings import ModelSettings
 from harness.bundled import CASES
 from harness.controller.settings import ControllerSettings
 from harness.yamlfile import Place, YamlFile, to_yaml
+from hei.data.readers import ReadOptions
 from hei.errors import InputError
 from hei.paper import PaperSettings
-from hei.readers import ReadOptions
 from hei.simulate.system import FromFile, System
 
 FORMAT = "her-pde/case@1"

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 
 from harness.case import SUFFIXES, Case, Data, bundled_cases, load_case, name_from
 from harness.errors import HarnessError
-from hei.readers import Reading, ReadOptions, read_trials
+from hei.data.readers import Reading, ReadOptions, read_trials
+from hei.data.split import visible
+from hei.data.trial import Trial
 from hei.simulate import add_noise, simulate
-from hei.split import visible
-from hei.trial import Trial
 from hei.truth import Truth
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hei.archive import Archive, Entry, Failure
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import CandidateError, CodedError, NumericalError
 from hei.evaluation import Evaluator, Json, Score
 from hei.language import Law, canonical, parse, size, term_count
@@ -23,7 +23,7 @@ ORDERS = ("best", "chronological")
 _MOST_WORKERS = 4
 
 
-class Desk:
+class Actions:
     """The Agent's side of HEI. It takes texts, never paths, and serves one caller at a time.
 
     `entries` restores an archive. `on_entry` is told of each new entry before it is archived.

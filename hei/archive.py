@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import InputError
 from hei.evaluation import Json, Score
 from hei.language import Law, canonical, parse, size, term_count

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
+from hei.data.trial import Array
 from hei.language.tree import Law
-from hei.trial import Array
 
 Json: TypeAlias = dict[str, Any]
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal, TypedDict
 
+from hei.data.readers import ReadOptions
 from hei.errors import InputError
-from hei.readers import ReadOptions
 
 
 class ReadKeywords(TypedDict, total=False):

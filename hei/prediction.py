@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
+from hei.data.trial import Array
 from hei.errors import InputError
 from hei.evaluation import Audit
 from hei.simulate import forecast
 from hei.simulate.differences import Boundary
-from hei.trial import Array
 
 Grid: TypeAlias = Mapping[str, Array]
 

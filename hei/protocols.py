@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 from hei import paper
+from hei.audit import sealed
+from hei.data.split import Visible
+from hei.data.trial import Trial
 from hei.errors import InputError
 from hei.evaluation import Audit, Evaluator, Score
 from hei.language.tree import Law
-from hei.likelihood import sealed
 from hei.likelihood.evaluator import FullEvaluator
-from hei.split import Visible
-from hei.trial import Trial
 
 ProtocolName: TypeAlias = Literal["paper", "full"]
 

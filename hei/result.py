@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from hei.data.trial import Array
 from hei.display.constants import BAND, constants, with_constants
 from hei.display.verdict import finding
 from hei.evaluation import Audit
 from hei.language import canonical
 from hei.language.notation import latex, readable, to_sympy
-from hei.trial import Array
 
 if TYPE_CHECKING:
     import sympy

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Array
 from hei.errors import CandidateError, InputError
 from hei.language import canonical, parse
 from hei.language.tree import Law
-from hei.trial import Array
 
 FORMAT = "her-pde/truth@1"
 LAW_FILE, FIELDS_FILE = "truth.json", "truth.npz"

@@ -15,7 +15,7 @@ from sandbox import Reply, choose_backend
 ROOT = Path(__file__).parents[1]
 NUMERICAL = {"numpy", "scipy", "pandas", "xarray", "matplotlib", "sympy", "h5py"}
 PLUMBING = {"docker", "openai", "rich", "typer", "subprocess", "socket", "distributed"}
-SEALED = {"hei.truth", "hei.judge", "hei.simulate", "hei.protocols", "harness.problem"}
+SEALED = {"hei.truth", "hei.audit", "hei.simulate", "hei.protocols", "harness.problem"}
 
 FORBIDDEN = {
     "hei": {"harness", "sandbox", *PLUMBING},

@@ -8,9 +8,9 @@ import sys
 from matplotlib.figure import Figure
 
 from harness.record import Run
+from hei.audit.judge import judge
 from hei.display.panels import shared_scale
 from hei.display.sheet import INK, drawing
-from hei.judge import judge
 from hei.language.notation import latex
 
 

@@ -14,12 +14,12 @@ from pathlib import Path
 
 from harness.bench.worker import ORDER, OUTCOME, RUN, transcript_size
 from harness.case import Case
-from harness.cli import explain
+from harness.cli.app import explain
 from harness.errors import HarnessError
 from harness.problem import problem_of
 from harness.record.setup import SETUP
-from harness.resume import resume_run
-from harness.runner import RunOptions, run_problem
+from harness.session.resume import resume_run
+from harness.session.run import RunOptions, run_problem
 from hei.errors import HeiError
 from hei.evaluation import Json
 from sandbox import SandboxError

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from rich import progress
 
-from harness import terminal
 from harness.agents.model import describe
 from harness.bench import page, tables
 from harness.bench.plan import Job, Plan
 from harness.bench.rows import CRASHED, Row, read_row
 from harness.bench.study import Study, opened
 from harness.bench.summary import summarise
+from harness.cli import terminal
 from harness.errors import HarnessError
 from harness.record import files
 from hei.evaluation import Json

@@ -13,7 +13,7 @@ from harness.bench.parcel import Parcel
 from harness.case import Case
 from harness.errors import HarnessError
 from harness.problem import problem_of, resolve_case
-from harness.runner import RunOptions
+from harness.session.run import RunOptions
 from hei.evaluation import Json
 
 MOST_RUNS = 1_000_000

@@ -9,7 +9,7 @@ import re
 import zlib
 
 from hei.archive import Archive
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import CandidateError
 from hei.language import HEADER, Law, canonical, parse
 from sandbox import Workspace

@@ -11,8 +11,8 @@ from harness.controller.admission import admits_action
 from harness.controller.ledger import Ledger
 from harness.controller.phases import PHASE_TITLES
 from harness.record.events import Exported, Refused, Scored, Submitted
-from hei.actions import ORDERS, RECORD_FORMAT, Desk
-from hei.columns import Columns
+from hei.actions import ORDERS, RECORD_FORMAT, Actions
+from hei.data.columns import Columns
 from hei.errors import NumericalError
 from hei.evaluation import Evaluator, Json, Score
 from hei.language import Law
@@ -47,7 +47,7 @@ class PdeService:
         self._ledger = ledger
         self._history = ledger.history
         self._evidence: dict[str, bytes] = {}
-        self._desk = Desk(
+        self._desk = Actions(
             _Guarded(evaluator),
             columns,
             wide=wide,

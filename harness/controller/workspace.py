@@ -11,10 +11,10 @@ from harness.controller import prompts
 from harness.controller.settings import ControllerSettings
 from harness.record.files import pack_arrays
 from harness.record.setup import trial_name
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.split import Visible
+from hei.data.trial import Array, Trial
 from hei.evaluation import Json
-from hei.split import Visible
-from hei.trial import Array, Trial
 
 METADATA_FORMAT = "her-pde/metadata@1"
 ROWS_FORMAT = "her-pde/rows@1"

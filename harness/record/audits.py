@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from harness.record import files
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Array
 from hei.evaluation import Audit, FieldEstimate, Forecast, Rival, Verdict
 from hei.language import Law, canonical, parse
-from hei.trial import Array
 
 FIELDS, FIELDS_FORMAT = "fields.npz", "her-pde/fields@1"
 AUDIT, AUDIT_FORMAT = "audit.npz", "her-pde/audit@1"

@@ -9,7 +9,7 @@ from harness.agents.base import Message, ToolCall
 from harness.controller.phases import Phase, Position
 from harness.record.events import Ended, Event, Exported, PhaseChange, Said, Scored, Submitted
 from hei.archive import Archive, Entry
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.evaluation import Score
 
 _SCORE: TypeAdapter[Score | None] = TypeAdapter(Score | None)

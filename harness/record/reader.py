@@ -13,9 +13,9 @@ from harness.record.folder import regular_files
 from harness.record.history import History
 from harness.record.setup import Experiment, Setup
 from harness.record.workspaces import Workspaces
+from hei.data.trial import Trial
 from hei.evaluation import Audit, Json, Score
 from hei.language import Law, is_token, rename
-from hei.trial import Trial
 from hei.truth import LAW_FILE, Truth
 
 RESULT, RESULT_FORMAT = "result.json", "her-pde/result@1"

@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from harness.controller.settings import ControllerSettings
 from harness.record import files
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Array, Trial
 from hei.paper import PaperSettings
-from hei.trial import Array, Trial
 from hei.truth import Truth
 
 SETUP = "run.json"

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
+from hei.audit.judge import FieldComparison, Judgement
+from hei.data.trial import Array
 from hei.display.constants import plus_minus
 from hei.display.figures import cell_for, field_rows
 from hei.display.sheet import CELL, sheet
 from hei.evaluation import FieldEstimate
-from hei.judge import FieldComparison, Judgement
 from hei.language.tree import Field
-from hei.trial import Array
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from harness.report.ranking import standings
 from harness.report.sealed import sealed_frames
 from harness.report.search import search_chart
 from harness.report.summary import summary
+from hei.audit.judge import judge
 from hei.display.constants import with_constants
-from hei.judge import judge
 from hei.language.notation import latex
 
 REPORT = "report.html"

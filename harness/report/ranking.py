@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from harness.record import Evaluation, Run
+from hei.audit.judge import equivalence_key
 from hei.evaluation import Score
-from hei.judge import equivalence_key
 from hei.language import Law, size
 from hei.language.notation import Notation
 from hei.language.tree import Binary, Negate, Node

@@ -7,14 +7,14 @@ import numpy as np
 
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
+from hei.data.split import intervals
+from hei.data.trial import Array, Trial
 from hei.display.figures import frame_row
 from hei.display.sheet import sheet
 from hei.errors import HeiError
 from hei.evaluation import Audit, Forecast
 from hei.paper.layout import label
 from hei.prediction import predict
-from hei.split import intervals
-from hei.trial import Array, Trial
 
 MOST_PICTURED = 2
 

@@ -16,11 +16,11 @@ from harness.record.setup import Experiment
 from harness.session.endings import final
 from harness.session.progress import Progress
 from hei import protocols
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.split import visible
 from hei.errors import HeiError
 from hei.evaluation import Audit
 from hei.language import HEADER, canonical, parse, rename
-from hei.split import visible
 from sandbox import Backend, Request, Workspace
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from hei.data.trial import Array
 from hei.evaluation import Audit
 from hei.language.tree import Binary, Call, Derivative, Field, Law, Negate, Node, Number
-from hei.trial import Array
 
 BAND = 1.96
 """The half-width of a 95% band, in standard deviations."""

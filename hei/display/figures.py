@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hei.data.trial import Array, Trial
 from hei.display.constants import BAND
 from hei.display.panels import Curve, Map, Ruler, Scale, magnitude_scale, shared_scale
 from hei.display.sheet import CELL, Panel
 from hei.evaluation import FieldEstimate
-from hei.trial import Array, Trial
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.language.notation import GREEK, Binding, Notation, Piece
 from hei.language.tree import Law, Node, Number
 

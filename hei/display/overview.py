@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from hei.data.trial import Array, Trial
 from hei.display.constants import constant_lines
 from hei.display.figures import cell_for, field_rows, frame_row
 from hei.display.sheet import Panel, Sheet, place, sheet
 from hei.evaluation import Audit
 from hei.paper.layout import label
-from hei.trial import Array, Trial
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
+from hei.data.trial import Array
 from hei.display.sheet import BLUE, INK, place
-from hei.trial import Array
 
 _UNMEASURED = "#c4c8ce"
 _LONGEST_LABEL = 30

@@ -14,8 +14,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.language.functions import FUNCTIONS
-from hei.trial import Array
 
 
 class Expr:

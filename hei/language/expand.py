@@ -6,7 +6,7 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import TypeAlias
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import CandidateError
 from hei.language import limits
 from hei.language.algebra import (

@@ -12,7 +12,7 @@ from itertools import groupby
 from operator import add, mul, sub, truediv
 from typing import TYPE_CHECKING, NamedTuple
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.language.tree import Binary, Call, Column, Derivative, Field, Law, Negate, Node, Number
 
 if TYPE_CHECKING:

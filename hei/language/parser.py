@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import cast
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import CandidateError
 from hei.language import limits
 from hei.language.expand import expand

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.language import limits
 from hei.language.tree import (
     Binary,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 
 Operator: TypeAlias = Literal["+", "-", "*", "/", "^"]
 

@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.language.expand import Expansion, Expr, FieldPart, Jet, evaluate, jets, partial
 from hei.likelihood.covariance import Slopes
 from hei.likelihood.prior import FieldSpace
-from hei.likelihood.tensor import galerkin
 from hei.likelihood.window import State, Window
-from hei.trial import Array
+from hei.numerics.tensor import galerkin
 
 Fields: TypeAlias = Mapping[FieldPart | None, Array | float]
 """Each part's values at a window's nodes. The field-free part, `None`, has the value 1."""

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hei.likelihood.tensor import galerkin
-from hei.likelihood.triangular import inverse_factor
+from hei.data.trial import Array
 from hei.likelihood.window import Frame, Window
-from hei.trial import Array
+from hei.numerics.tensor import galerkin
+from hei.numerics.triangular import inverse_factor
 
 Slopes: TypeAlias = Mapping[tuple[int, ...], Array]
 """∂F/∂u_γ at the nodes, by the orders γ of the state's derivative."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
 from hei.language.tree import Field, Law
 from hei.likelihood.fit import Fit
 from hei.likelihood.prior import Prior
-from hei.trial import Array
 
 CHUNK = 64
 

@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hei.data.split import Visible
+from hei.data.trial import Array
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Json, Score
+from hei.instrument.noise import level
+from hei.instrument.spikes import despiked
 from hei.language.expand import expand
 from hei.language.tree import Law, Number
-from hei.likelihood.evidence import evidence
+from hei.likelihood.diagnostics import evidence
+from hei.likelihood.evidence import Evidence
 from hei.likelihood.fit import Fit, fit
-from hei.likelihood.guard import guarded
-from hei.likelihood.merit import Merit
-from hei.likelihood.noise import level
 from hei.likelihood.prior import FieldSpace
-from hei.likelihood.record import windows
-from hei.likelihood.spikes import despiked
 from hei.likelihood.stepping import EULER, likely_stepping
 from hei.likelihood.system import System
+from hei.likelihood.tiling import windows
 from hei.likelihood.window import Stepping, Window
+from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperEvaluator, PaperSettings
-from hei.split import Visible
-from hei.trial import Array
 
 SEARCH_MODES = 1080
 """The most that a law's fields get between them during the search."""
@@ -49,12 +49,12 @@ class FullEvaluator:
         self._spaces: dict[frozenset[str], FieldSpace] = {}
         self._remarks: dict[Law, Remarks] = {}
         self._evidence: dict[Law, Json] = {}
-        with guarded():
+        with strict_arithmetic():
             self.trials, self.spikes = zip(*map(despiked, visible.trials), strict=True)
             self.levels = [level(trial) for trial in self.trials]
             self.windows = windows(self.trials, self.levels)
             self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
-        self.merit = Merit(self.windows, self.levels, self.stillness)
+        self.weigher = Evidence(self.windows, self.levels, self.stillness)
         self._paper: PaperEvaluator | None = None
         if (
             sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
@@ -64,14 +64,14 @@ class FullEvaluator:
                 self._paper = PaperEvaluator(visible, settings)
 
     def score(self, law: Law) -> Score:
-        with guarded():
+        with strict_arithmetic():
             fitted = self.fit(law)
             # A fit takes megabytes to keep and its evidence kilobytes, so that is what is kept.
             self._evidence[law] = evidence(law, fitted, self.windows, self.axes)
-            self._remarks[law] = Remarks(fitted.stepping, self.merit.tested_share(fitted))
+            self._remarks[law] = Remarks(fitted.stepping, self.weigher.tested_share(fitted))
         return replace(
             self._paper_score(law),
-            log_evidence=self.merit.log_evidence(law, fitted),
+            log_evidence=self.weigher.log_evidence(law, fitted),
             misfit=fitted.misfit,
         )
 
@@ -80,7 +80,7 @@ class FullEvaluator:
             self.score(law)
         record = dict(self._evidence[law])
         if self._paper:
-            with suppress(NumericalError), guarded():
+            with suppress(NumericalError), strict_arithmetic():
                 record["paper"] = self._paper.evidence(law)
         return record
 
@@ -96,12 +96,12 @@ class FullEvaluator:
     def fit(self, law: Law) -> Fit:
         """Under Euler's steps too, if those would explain a good part of what the law leaves."""
         exact = fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
-        with suppress(NumericalError), guarded():
+        with suppress(NumericalError), strict_arithmetic():
             systems = {s: self.system(law, self.windows, s) for s in EULER}
             if stepping := likely_stepping(exact, systems):
                 stepped = fit(systems[stepping], SEARCH_MODES, self.stillness.weighed)
                 stepped = replace(stepped, stepping=stepping)
-                return max(exact, stepped, key=lambda each: self.merit.log_evidence(law, each))
+                return max(exact, stepped, key=lambda each: self.weigher.log_evidence(law, each))
         return exact
 
     def _space(self, arguments: Sequence[str]) -> FieldSpace:
@@ -113,7 +113,7 @@ class FullEvaluator:
 
     def _paper_score(self, law: Law) -> Score:
         if self._paper:
-            with suppress(NumericalError), guarded():
+            with suppress(NumericalError), strict_arithmetic():
                 return self._paper.score(law)
         return Score()
 

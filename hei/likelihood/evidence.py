@@ -1,71 +1,61 @@
-"""What `pde evidence` shows of a fit: the fields with their bands, and where the misfit lies."""
+"""A fit's log evidence: what it gains over "nothing changes", less the charges."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from hei.evaluation import Json
-from hei.language import canonical
+from hei.audit.verdict import ALLOWANCE
+from hei.instrument.noise import Level
+from hei.language import size
 from hei.language.tree import Law
-from hei.likelihood.estimate import FittedField, fitted_fields
 from hei.likelihood.fit import Fit
-from hei.likelihood.hints import hints
 from hei.likelihood.window import Window
-from hei.paper.layout import label
-from hei.trial import Array
 
-FORMAT = "her-pde/full-evidence@1"
-ANCHORS = (33, 13, 7)
-"""Along each axis, for one, two and three dimensions."""
-BINS = (16, 6, 3)
-
-
-def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
-    fields = fitted_fields(law, fit)
-    anchors = {name: np.linspace(a[0], a[-1], ANCHORS[len(axes) - 1]) for name, a in axes.items()}
-    return {
-        "format": FORMAT,
-        "law": canonical(law),
-        "misfit": fit.misfit,
-        "hints": hints(fields, law.columns.positions),
-        "fields": {fitted.field.name: _band(fitted, anchors) for fitted in fields},
-        "misfit_map": _misfit_map(fit, windows, axes),
-    }
+FIELD_CHARGE = 3.0
+"""Nats for each field and for each of its arguments, which settles ties between nested laws."""
+NODE_CHARGE = 0.05
+"""Nats for each node of the tree, so that the shorter of two spellings leads."""
+EULER_CHARGE = 10.0
+DISCRETISATION = 1e-3
+"""A field must also explain more than this share of the motion, as no solver or sensor is exact."""
+GRID_ERRORS = 20
+"""How many independent values the misfit between the noise and the floor counts for."""
+FAINTEST = 0.01
+SMALL_OCCAM = 0.25
+"""For each constraint."""
+LEAST_TESTED = 0.03
+"""The share of the motion that must stand out from the noise as the law passes it on."""
 
 
-def _band(fitted: FittedField, anchors: Mapping[str, Array]) -> Json:
-    estimate = fitted.on(anchors)
-    assert estimate.std is not None
-    return {
-        "arguments": list(estimate.arguments),
-        "anchors": {name: anchors[name].tolist() for name in estimate.arguments},
-        "values": estimate.values.tolist(),
-        "std": estimate.std.tolist(),
-        "modes": len(fitted.mean),
-    }
+class Evidence:
+    def __init__(self, windows: Sequence[Window], levels: Sequence[Level], still: Fit) -> None:
+        self._windows, self._still = windows, still
+        self._rows = sum(window.rows for window in windows)
+        noise = max(level.slow / level.sigma for level in levels) ** 2
+        self._noise_share = max((1 + ALLOWANCE) * noise, FAINTEST)
 
+    def log_evidence(self, law: Law, fit: Fit) -> float:
+        freedoms = sum(1 + len(field.arguments) for field in law.fields)
+        motion = self._still.weighed.chi2 / max(1.0, fit.misfit)
+        drowning = max(LEAST_TESTED / self.tested_share(fit), 1.0)
+        charges = (
+            FIELD_CHARGE * freedoms + NODE_CHARGE * size(law) + EULER_CHARGE * abs(fit.stepping),
+            max(freedoms * DISCRETISATION**2 * motion / 2, self._unearned(fit)),
+            self._rows / 2 * float(np.log(drowning)),
+        )
+        return (self._still.cost - fit.cost) / 2 - sum(charges)
 
-def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
-    """The reduced χ² in cells of the domain, by where each test function is centred."""
-    edges = [np.linspace(a[0], a[-1], BINS[len(axes) - 1] + 1) for a in axes.values()]
-    scale = sum(window.rows for window in windows) / fit.freedom
-    places, squares, trials = [], [], []
-    for window, residual in zip(windows, fit.weighed.residuals, strict=True):
-        frame = window.frame
-        centres = [
-            t @ x / t.sum(axis=1) for t, x in zip(frame.tests[1:], frame.nodes[1:], strict=True)
-        ]
-        grid = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1).reshape(-1, len(axes))
-        places.append(grid[window.usable])
-        squares.append(scale * np.mean(residual.reshape(len(frame.tests[0]), -1) ** 2, axis=0))
-        trials.append(np.full(len(squares[-1]), window.trial))
-    place, square, trial = np.vstack(places), np.concatenate(squares), np.concatenate(trials)
-    count = np.histogramdd(place, edges)[0]
-    mean = np.histogramdd(place, edges, weights=square)[0] / np.maximum(count, 1)
-    return {
-        "centres": {
-            name: ((e[1:] + e[:-1]) / 2).tolist() for name, e in zip(axes, edges, strict=True)
-        },
-        "values": np.where(count > 0, mean, np.array(None)).tolist(),
-        "by_trial": {label(int(k)): float(square[trial == k].mean()) for k in np.unique(trial)},
-    }
+    def tested_share(self, fit: Fit) -> float:
+        """Huge coefficients can make a law fit by drowning the rate in noise: then it is small."""
+        pairs = zip(fit.weighed.covariances, self._windows, strict=True)
+        tested = sum(np.sum((s.whitener @ window.weak(window.rate)) ** 2) for s, window in pairs)
+        return float(tested / self._still.weighed.chi2) if tested else 1.0
+
+    def _unearned(self, fit: Fit) -> float:
+        """Nats gained below the floor, by fitting the grid's errors, which are not independent.
+
+        A large Occam factor counts with χ² here, or a coarser fit would save it for free.
+        """
+        left = max(fit.weighed.chi2 / self._rows, fit.cost / self._rows - SMALL_OCCAM)
+        left = min(max(left, self._noise_share), 1.0)
+        return max(0.0, self._rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2

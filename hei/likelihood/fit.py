@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.likelihood.posterior import Posterior, most_evident
 from hei.likelihood.prior import Prior
 from hei.likelihood.system import System, Weighed
 from hei.likelihood.window import Stepping
-from hei.trial import Array
 
 COARSE = 8
 """Modes along each of a field's arguments, at the start."""

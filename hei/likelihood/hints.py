@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.evaluation import Json
 from hei.likelihood.estimate import FittedField
-from hei.trial import Array
 
 SURE = 5.0
 """Standard deviations beyond chance at which a difference is believed."""

@@ -9,10 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy import ndimage
 
-from hei.likelihood.bases import MOST_MODES, modes, polynomials
-from hei.likelihood.denoise import pool
-from hei.likelihood.tensor import along
-from hei.trial import Array
+from hei.data.trial import Array
+from hei.instrument.denoise import pool
+from hei.numerics.bases import MOST_MODES, modes, polynomials
+from hei.numerics.tensor import along
 
 SIGNIFICANT = 3.0
 """Pooled power, in units of the noise's, above which modes hold signal."""

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.likelihood.prior import Prior, gain
-from hei.likelihood.triangular import inverse_factor
-from hei.trial import Array
+from hei.numerics.triangular import inverse_factor
 
 TUNINGS = 8
 

@@ -7,9 +7,9 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from hei.likelihood.bases import modes
-from hei.likelihood.tensor import along
-from hei.trial import Array
+from hei.data.trial import Array
+from hei.numerics.bases import modes
+from hei.numerics.tensor import along
 
 MOST_MODES_AN_AXIS = (128, 64, 16)
 LENGTHS = 0.03 * 1.6 ** np.arange(9)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.language.expand import Expansion
 from hei.likelihood.constraint import Constraint, Fields
 from hei.likelihood.covariance import Covariance, covariance
 from hei.likelihood.posterior import Quadratic
 from hei.likelihood.prior import FieldSpace
-from hei.likelihood.triangular import times
 from hei.likelihood.window import Window
-from hei.trial import Array
+from hei.numerics.triangular import times
 
 
 @dataclass(frozen=True, eq=False)

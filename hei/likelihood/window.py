@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Array
+from hei.instrument.denoise import Denoiser
 from hei.language.expand import Coordinate, Jet
-from hei.likelihood.bases import Modes, modes, polynomials, space_tests, time_tests
-from hei.likelihood.denoise import Denoiser
 from hei.likelihood.layout import Extent
-from hei.likelihood.tensor import along
-from hei.trial import Array
+from hei.numerics.bases import Modes, modes, polynomials, space_tests, time_tests
+from hei.numerics.tensor import along
 
 MODES_PER_TEST = 1.3
 NODES_PER_MODE = 1.4

@@ -6,10 +6,10 @@ from math import prod
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.language.expand import FieldPart
 from hei.language.tree import Field, Law
 from hei.paper.kernels import Anchors, contract
-from hei.trial import Array
 
 
 class Basis:

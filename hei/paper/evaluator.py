@@ -4,13 +4,13 @@ from statistics import fmean
 
 import numpy as np
 
+from hei.data.split import Visible
 from hei.evaluation import Json, Score
 from hei.language import Law, canonical
 from hei.paper.evidence import EVIDENCE_FORMAT, field_evidence, fit_evidence
 from hei.paper.layout import label
 from hei.paper.settings import PaperSettings
 from hei.paper.transfer import Frozen, directions, select, transfer_errors
-from hei.split import Visible
 
 
 class PaperEvaluator:

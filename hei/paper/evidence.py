@@ -5,6 +5,7 @@ from statistics import fmean
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.evaluation import Json
 from hei.language import Law
 from hei.paper.basis import Basis
@@ -12,7 +13,6 @@ from hei.paper.kernels import Anchors
 from hei.paper.layout import label
 from hei.paper.regression import Fit
 from hei.paper.transfer import Selection, directions, has_kernels
-from hei.trial import Array
 
 EVIDENCE_FORMAT = "her-pde/paper-evidence@1"
 

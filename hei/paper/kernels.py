@@ -10,8 +10,8 @@ from math import comb, prod
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.paper.layout import ROUNDING, Axis
-from hei.trial import Array
 
 
 @dataclass(frozen=True, eq=False)

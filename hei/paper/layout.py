@@ -6,11 +6,11 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from hei.data.trial import Array, Trial
 from hei.errors import InputError
 from hei.language.limits import DERIVATIVE_ORDER
 from hei.paper.savgol import Filter, odd_above
 from hei.paper.settings import PaperSettings
-from hei.trial import Array, Trial
 
 ROUNDING = 0.01
 """The fraction of a step by which a stored coordinate may miss its place."""

@@ -13,13 +13,13 @@ from math import prod
 import numpy as np
 from scipy import linalg
 
+from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.language.expand import FieldPart, evaluate_all, expand
 from hei.language.tree import Law
 from hei.paper.basis import Basis
 from hei.paper.kernels import Anchors, contract, weighted_gram
 from hei.paper.samples import Block, Samples
-from hei.trial import Array
 
 MOST_UNKNOWNS = 4096
 MOST_KERNELS = 16384

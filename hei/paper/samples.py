@@ -7,10 +7,10 @@ from math import prod
 
 import numpy as np
 
+from hei.data.trial import Array, Trial
 from hei.language.expand import Coordinate, Jet
 from hei.paper.layout import Axis
 from hei.paper.savgol import Filter
-from hei.trial import Array, Trial
 
 BLOCK_SAMPLES = 2**17
 FLOOR = 1e-12

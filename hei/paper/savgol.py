@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from hei.trial import Array
+from hei.data.trial import Array
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
+from hei.data.split import visible
+from hei.data.trial import Trial
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Audit, FieldEstimate
 from hei.language import Law
@@ -14,8 +16,6 @@ from hei.paper.regression import Fit, Regression
 from hei.paper.samples import Samples
 from hei.paper.settings import PaperSettings
 from hei.paper.transfer import CACHE_BYTES, Frozen, select, transfer_errors
-from hei.split import visible
-from hei.trial import Trial
 
 
 def audit(law: Law, trials: Sequence[Trial], settings: PaperSettings) -> Audit:

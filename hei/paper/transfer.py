@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hei.data.split import Visible
 from hei.language.tree import Law
 from hei.paper.kernels import Anchors
 from hei.paper.layout import label, require_complete, time_filter, trimmed_axes, undefined
 from hei.paper.regression import Fit, NormalEquations, Regression, not_finite
 from hei.paper.samples import Samples
 from hei.paper.settings import PaperSettings
-from hei.split import Visible
 
 CACHE_BYTES = 2**27
 MOST_TARGETS = 4

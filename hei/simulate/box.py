@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from hei.data.trial import Array
 from hei.simulate.system import Axis
-from hei.trial import Array
 
 Spectrum = NDArray[np.complex128]
 

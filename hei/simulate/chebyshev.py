@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from hei.trial import Array
+from hei.data.trial import Array
 
 _DAMPING = 2 / 13
 _MOST_STAGES = 500

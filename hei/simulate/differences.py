@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import matrix_power
 
-from hei.stencils import derivative_matrix
-from hei.trial import Array
+from hei.data.trial import Array
+from hei.numerics.stencils import derivative_matrix
 
 Boundary: TypeAlias = Literal["held", "periodic", "no-flux"]
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import make_interp_spline
 
+from hei.data.trial import Array
 from hei.errors import InputError
 from hei.simulate.box import Box
 from hei.simulate.system import Constant, Excitations, FieldSource, FromFile, LogNormal, Normal
-from hei.trial import Array
 
 # Random fields hold detail down to half an observed cell, however fine the simulation is.
 DETAIL = 2

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
+from hei.data.trial import Array
 from hei.errors import InputError, NumericalError
 from hei.language.tree import Column, Field, Law, walk
 from hei.simulate import gaps
@@ -14,7 +15,6 @@ from hei.simulate.differences import Boundary, Differences, differentiated, reac
 from hei.simulate.lines import InTime, Lines, Rim
 from hei.simulate.rate import Orders, Rate, laid_out
 from hei.simulate.stepping import integrate
-from hei.trial import Array
 
 _FEWEST_POINTS = 5
 _RIM_SHARE = 16

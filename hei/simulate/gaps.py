@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from hei.trial import Array
+from hei.data.trial import Array
 
 Mask = NDArray[np.bool_]
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hei.data.trial import Array
 from hei.language.expand import Jet
 from hei.simulate.differences import Differences
 from hei.simulate.gaps import Mask
 from hei.simulate.rate import Jets, Rate
-from hei.trial import Array
 
 InTime = Callable[[float], Array]
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hei.data.trial import Trial
 from hei.language import Law, canonical
-from hei.trial import Trial
 
 
 def stream(seed: int, purpose: str, law: Law | None = None) -> np.random.Generator:

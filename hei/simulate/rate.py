@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.language.algebra import in_order
 from hei.language.expand import Coordinate, Expr, Jet, evaluate_all, expand, jets, partial
 from hei.language.tree import Field, Law
-from hei.trial import Array
 
 Orders = tuple[int, ...]
 Jets = Mapping[Jet, Array]

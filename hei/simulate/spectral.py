@@ -12,10 +12,10 @@ from math import ceil, factorial, isclose
 import numpy as np
 from numpy.typing import NDArray
 
+from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.simulate.box import Box, Spectrum
 from hei.simulate.rate import Jets, Rate
-from hei.trial import Array
 
 TOLERANCE = 5e-4
 """On the summed error estimates of one frame's steps, as a share of the state's spread."""

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.integrate import RK23, Radau
 
+from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.simulate.chebyshev import Chebyshev
 from hei.simulate.lines import Lines
-from hei.trial import Array
 
 TOLERANCE = 1e-4
 """On each step, as a share of the state's spread."""

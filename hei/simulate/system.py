@@ -7,12 +7,12 @@ from typing import Annotated, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.split import FEWEST_FRAMES
+from hei.data.trial import Array
 from hei.errors import CandidateError
 from hei.language import is_token, parse
 from hei.language.tree import Law
-from hei.split import FEWEST_FRAMES
-from hei.trial import Array
 
 TIME = "t"
 STATE = "u"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hei.data.trial import Array, Trial
 from hei.errors import NumericalError
 from hei.language.tree import Field, Law
 from hei.simulate import fields
@@ -12,7 +13,6 @@ from hei.simulate.noise import stream
 from hei.simulate.rate import Orders, Rate, laid_out
 from hei.simulate.spectral import integrate
 from hei.simulate.system import TIME, System
-from hei.trial import Array, Trial
 from hei.truth import Truth
 
 MOST_POINTS = 5_000_000

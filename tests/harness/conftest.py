@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from harness.record import Run
-from harness.runner import RunOptions, run_problem, score_problem
+from harness.session.run import RunOptions, run_problem, score_problem
 from sandbox.bubblewrap import Bubblewrap
 from tests.support.images import required
 from tests.support.runs import BOTH_PHASES, TRUE_LAW, play, small_problem

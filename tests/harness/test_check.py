@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from tests.support.data_files import rows, wave
 
 T, X = np.linspace(0, 4, 41), np.linspace(0, 6, 61)

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from harness.record import Run
-from harness.runner import RunOptions, run_problem, score_problem
+from harness.session.run import RunOptions, run_problem, score_problem
 from tests.support.runs import TRUE_LAW, play, small_problem
 from tests.support.servers import MockDeepSeek, bash
 
@@ -31,7 +31,9 @@ def harness(capsys, tmp_path, monkeypatch):
 
 def test_help_loads_none_of_the_machinery():
     heavy = "{'numpy', 'scipy', 'openai', 'docker', 'pydantic'}"
-    script = f"import sys, harness.cli as c; c.main(['--help']); print({heavy} & set(sys.modules))"
+    script = (
+        f"import sys, harness.cli as c; c.main(['--help']); print({heavy} & set(sys.modules))"
+    )
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "replay" in shown
     assert shown.endswith("set()\n")

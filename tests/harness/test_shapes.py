@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from harness.problem import load_problem
-from harness.runner import RunOptions, score_problem
-from hei.readers import ReadOptions
+from harness.session.run import RunOptions, score_problem
+from hei.data.readers import ReadOptions
 from tests.support.data_files import rows
 
 DIFFUSIVITY, SPEED = 0.05, 0.4

@@ -4,14 +4,14 @@ import threading
 import numpy as np
 import pytest
 
-from hei.actions import LARGEST_BATCH, RECORD_FORMAT, Desk
+from hei.actions import LARGEST_BATCH, RECORD_FORMAT, Actions
 from hei.archive import Archive, Entry
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.split import visible
 from hei.errors import InputError
 from hei.evaluation import Score
 from hei.language import HEADER, canonical
 from hei.paper import PaperEvaluator, PaperSettings
-from hei.split import visible
 from tests.support.waves import pair
 
 COLUMNS = Columns(positions=("x",))
@@ -29,7 +29,7 @@ def evaluator():
 
 @pytest.fixture
 def desk(evaluator):
-    return Desk(evaluator, COLUMNS, wide=True, budget=4)
+    return Actions(evaluator, COLUMNS, wide=True, budget=4)
 
 
 class Scripted:
@@ -49,7 +49,7 @@ class Scripted:
 
 
 def scripted(answer, **options):
-    return Desk(Scripted(answer), COLUMNS, wide=True, budget=9, **options)
+    return Actions(Scripted(answer), COLUMNS, wide=True, budget=9, **options)
 
 
 def ids(record):
@@ -137,7 +137,7 @@ def test_history_limits_and_orders(desk):
 
 def test_a_batch_is_its_candidates_scored_in_turn(evaluator, desk):
     texts = list(map(text, [PART, "u+", TRUE, f"({PART})", UNDEFINED, WRONG, "u", TRUE]))
-    batch = Desk(evaluator, COLUMNS, wide=True, budget=4, workers=3).score_batch(texts)
+    batch = Actions(evaluator, COLUMNS, wide=True, budget=4, workers=3).score_batch(texts)
     assert batch["results"] == [desk.score(each) for each in texts]
     assert batch["best"]["law"] == f"D(u,t) = {TRUE}"
 
@@ -206,7 +206,7 @@ def test_a_desk_resumes_from_stored_entries(evaluator, desk):
     desk.score_batch([text(PART), text(UNDEFINED), text(TRUE)])
     stored = json.loads(json.dumps([entry.to_json() for entry in desk.archive]))
     entries = [Entry.from_json(each, COLUMNS) for each in stored]
-    resumed = Desk(evaluator, COLUMNS, wide=True, budget=4, entries=entries)
+    resumed = Actions(evaluator, COLUMNS, wide=True, budget=4, entries=entries)
     assert entries == list(desk.archive)
     assert resumed.score(text(WRONG)) == desk.score(text(WRONG))
     assert resumed.evidence("c003") == desk.evidence("c003")

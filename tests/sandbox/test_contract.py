@@ -15,7 +15,7 @@ import pytest
 from sandbox import Limits, Outcome, Reply, Request, SandboxLost, choose_backend
 from sandbox.docker.image import IMAGE_VARIABLE
 from tests.support.images import DOCKERFILE, Bubblewrap, required, sandbox_image
-from tests.support.sandboxes import RAW, WORKSPACE, Desk, is_running, output, unique_sleep
+from tests.support.sandboxes import RAW, WORKSPACE, Actions, is_running, output, unique_sleep
 
 
 @pytest.fixture(scope="module", params=["local", "bubblewrap", "docker"])
@@ -37,10 +37,10 @@ def box(shared_box):
 
 
 def test_output_and_exit_code(box):
-    outcome = box.run("echo out; echo err >&2; exit 3", Desk())
+    outcome = box.run("echo out; echo err >&2; exit 3", Actions())
     assert outcome == Outcome("out\nerr\n", 3, timed_out=False)
-    assert box.run("kill -TERM $$", Desk()).exit_code == 143
-    assert box.run("", Desk()) == Outcome("", 0)
+    assert box.run("kill -TERM $$", Actions()).exit_code == 143
+    assert box.run("", Actions()) == Outcome("", 0)
 
 
 def test_files_last_between_commands_but_the_shell_does_not(box):
@@ -57,7 +57,7 @@ def test_python_has_numpy_and_scipy(box):
 
 def test_a_busy_loop_with_a_child_times_out_and_both_are_gone(box):
     child = unique_sleep()
-    outcome = box.run(f"trap '' TERM; echo begun; {child} & while :; do :; done", Desk(), 0.7)
+    outcome = box.run(f"trap '' TERM; echo begun; {child} & while :; do :; done", Actions(), 0.7)
     assert outcome == Outcome("begun\n", 124, timed_out=True)
     assert not is_running(child)
 
@@ -72,7 +72,7 @@ def test_a_background_process_neither_holds_the_call_nor_outlives_it(box, prefix
 
 
 def test_endless_output_is_cut_and_times_out(box):
-    outcome = box.run("yes", Desk(), 0.5)
+    outcome = box.run("yes", Actions(), 0.5)
     assert outcome.timed_out
     assert outcome.output.startswith("y\ny\n") and "omitted" in outcome.output
     assert len(outcome.output) < 2100
@@ -108,14 +108,14 @@ def test_escape_codes_are_inert(box):
 
 
 def test_pde_carries_contents_out_and_the_record_and_files_in(box):
-    desk = Desk(Reply({"id": "c001"}, 5, {"data/evidence/c001.json": b"[1]"}))
+    desk = Actions(Reply({"id": "c001"}, 5, {"data/evidence/c001.json": b"[1]"}))
     outcome = box.run("cd work; pde score h01.pde; echo $?; cat ../data/evidence/c001.json", desk)
     assert outcome.output == '{"id": "c001"}\n5\n[1]'
     assert desk.requests == [Request(("score", "h01.pde"), {"h01.pde": "law\n"})]
 
 
 def test_pde_says_why_a_file_is_unreadable_and_blocks_on_none(box):
-    desk = Desk()
+    desk = Actions()
     box.run(
         r"cd work; mkfifo fifo; ln -s loop loop; printf '\357\273\277a\377' > odd;"
         "echo piped | pde score-batch none . loop /dev/zero fifo odd /dev/stdin",
@@ -128,7 +128,7 @@ def test_pde_says_why_a_file_is_unreadable_and_blocks_on_none(box):
 
 
 def test_pde_reads_files_only_for_the_actions_that_take_them(box):
-    desk = Desk()
+    desk = Actions()
     box.run(r"pde; pde submit DSL.md $'\377'", desk)
     assert desk.requests == [Request(()), Request(("submit", "DSL.md", "?"))]
 
@@ -142,7 +142,7 @@ def test_pde_reads_files_only_for_the_actions_that_take_them(box):
     ],
 )
 def test_an_oversized_call_is_refused_inside(box, command):
-    desk = Desk()
+    desk = Actions()
     outcome = box.run(command, desk)
     assert (outcome.exit_code, json.loads(outcome.output)["ok"], desk.requests) == (2, False, [])
 
@@ -179,7 +179,7 @@ def test_the_shell_reads_a_pipe_and_has_pde(box, tmp_path):
     (tmp_path / "in").write_text(
         "cd work\npde validate h01.pde\nread line\nhello\necho $line; exit 7"
     )
-    desk = Desk()
+    desk = Actions()
     with (tmp_path / "in").open() as stdin, (tmp_path / "out").open("w") as stdout:
         assert box.shell(desk, stdin.fileno(), stdout.fileno()) == 7
     assert (tmp_path / "out").read_text() == '{"ok": true}\nhello\n'
@@ -188,7 +188,7 @@ def test_the_shell_reads_a_pipe_and_has_pde(box, tmp_path):
 
 def test_the_shell_ends_with_its_input(box):
     with open(os.devnull, "r+") as nothing:  # noqa: PTH123
-        assert box.shell(Desk(), nothing.fileno(), nothing.fileno()) == 0
+        assert box.shell(Actions(), nothing.fileno(), nothing.fileno()) == 0
 
 
 def test_the_shell_on_a_terminal_has_a_prompt_a_size_and_ctrl_c(box):
@@ -204,7 +204,7 @@ def test_the_shell_on_a_terminal_has_a_prompt_a_size_and_ctrl_c(box):
             seen += os.read(keyboard, 4096)
 
     with ThreadPoolExecutor() as pool:
-        shell = pool.submit(box.shell, Desk(), terminal, terminal)
+        shell = pool.submit(box.shell, Actions(), terminal, terminal)
         try:
             converse(b"", b"sandbox:workspace")
             converse(b"stty size\r", b"30 100")
@@ -219,7 +219,7 @@ def test_the_shell_on_a_terminal_has_a_prompt_a_size_and_ctrl_c(box):
 
 
 def test_evidence_replaces_whatever_is_in_its_way(backend):
-    desk = Desk(Reply({}, files={"data/evidence/e.json": b"fields"}))
+    desk = Actions(Reply({}, files={"data/evidence/e.json": b"fields"}))
     obstacles = [
         "rm -r data/evidence; ln -s ../work data/evidence",
         "rm -r data/evidence; ln -s evidence data/evidence",

@@ -11,7 +11,7 @@ import pytest
 from sandbox import Limits, Reply
 from sandbox.base import MIB
 from tests.support.images import DOCKERFILE
-from tests.support.sandboxes import RAW, WORKSPACE, Desk, is_running, output, unique_sleep
+from tests.support.sandboxes import RAW, WORKSPACE, Actions, is_running, output, unique_sleep
 
 SMALL = Limits(memory_bytes=200 * MIB, processes=24, file_bytes=2 * MIB, disk_bytes=5 * MIB)
 
@@ -34,7 +34,7 @@ def test_a_command_has_no_privileges_and_writes_only_to_scratch_space(isolated):
             "mv data elsewhere",
             "rmdir data/evidence",
         ]:
-            assert box.run(attempt, Desk()).exit_code, attempt
+            assert box.run(attempt, Actions()).exit_code, attempt
         output(box, "touch new work/new data/evidence/new /tmp/new")
 
 
@@ -59,7 +59,7 @@ def test_there_is_no_network(isolated):
             "ip6gre0",
         }
         assert set(names.split()) - unused == {"lo"}
-        assert "Connection refused" in box.run(f": > /dev/tcp/127.0.0.1/{port}", Desk()).output
+        assert "Connection refused" in box.run(f": > /dev/tcp/127.0.0.1/{port}", Actions()).output
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
@@ -76,7 +76,7 @@ def test_nothing_inside_tells_of_the_host(isolated, tmp_path, monkeypatch):
         seen = box.run(
             "env; cat /proc/self/mountinfo /proc/[0-9]*/{cmdline,environ} /etc/{hosts,passwd};"
             "ls -l /proc/[0-9]*/{cwd,exe,fd} data; python -c 'import numpy; numpy.load(\"none\")'",
-            Desk(),
+            Actions(),
         ).output
         assert "/workspace" in seen and "FileNotFoundError" in seen
         checkout = DOCKERFILE.parent
@@ -85,7 +85,7 @@ def test_nothing_inside_tells_of_the_host(isolated, tmp_path, monkeypatch):
         assert sys.prefix == sys.base_prefix or sys.prefix not in seen
         assert output(box, "uname -n") == "sandbox\n"
         for path in (folder, DOCKERFILE, checkout / "cases", Path.home() / ".bashrc"):
-            assert box.run(f"cat {path} || ls {path}/*", Desk()).exit_code
+            assert box.run(f"cat {path} || ls {path}/*", Actions()).exit_code
         find = "import importlib.util as u; print(*map(u.find_spec, ['hei', 'harness', 'openai']))"
         assert output(box, f'python -c "{find}"') == "None None None\n"
 
@@ -110,19 +110,19 @@ def test_limits_end_the_command_and_spare_the_sandbox(isolated):
     with isolated.open({}, limits=SMALL) as box:
         allocate = "python -c 'print(len(b\"x\" * {} * 2**20))'"
         assert output(box, allocate.format(20)) == f"{20 * MIB}\n"
-        assert box.run(allocate.format(300), Desk()).exit_code in (1, 137)
+        assert box.run(allocate.format(300), Actions()).exit_code in (1, 137)
 
         spawn = "import subprocess; [subprocess.Popen(['sleep', '9']) for _ in range({})]"
         output(box, f'python -c "{spawn.format(5)}"')
-        assert "BlockingIOError" in box.run(f'python -c "{spawn.format(40)}"', Desk()).output
+        assert "BlockingIOError" in box.run(f'python -c "{spawn.format(40)}"', Actions()).output
 
-        assert box.run("head -c 3M /dev/zero > work/big", Desk()).exit_code
+        assert box.run("head -c 3M /dev/zero > work/big", Actions()).exit_code
         assert len(box.snapshot()["work/big"]) == 2 * MIB
 
         for folder in ("work", "/tmp"):
             fill = f"for n in 1 2 3 4 5 6; do head -c 1M /dev/zero > {folder}/$n; done"
-            assert "No space left" in box.run(fill, Desk()).output
-        desk = Desk(Reply({}, files={"data/evidence/e.json": bytes(MIB)}))
+            assert "No space left" in box.run(fill, Actions()).output
+        desk = Actions(Reply({}, files={"data/evidence/e.json": bytes(MIB)}))
         assert "pde: cannot write data/evidence/e.json" in box.run("pde evidence e", desk).output
         assert box.run("rm work/*; pde evidence e", desk).exit_code == 0
 

@@ -12,7 +12,7 @@ from docker.types import Mount
 from sandbox import SandboxLost, clean, local, owner
 from sandbox.docker.leftovers import OWNER_LABEL
 from tests.support.images import DOCKERFILE
-from tests.support.sandboxes import RAW, Desk, eventually, is_running, output, unique_sleep
+from tests.support.sandboxes import RAW, Actions, eventually, is_running, output, unique_sleep
 
 HARNESS = """
 import sys, time
@@ -78,7 +78,7 @@ def test_commands_hear_signals_that_the_harness_ignores(backend):
     before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
         with backend.open({}, RAW) as box:
-            assert box.run("kill -HUP $$; sleep 1", Desk()).exit_code == 128 + signal.SIGHUP
+            assert box.run("kill -HUP $$; sleep 1", Actions()).exit_code == 128 + signal.SIGHUP
     finally:
         signal.signal(signal.SIGHUP, before)
 
@@ -90,7 +90,7 @@ def test_closing_removes_everything_before_it_returns(backend):
 
 def test_a_dead_supervisor_is_a_named_failure(backend):
     with backend.open({}) as box, pytest.raises(SandboxLost, match="removed or killed"):
-        box.run("kill -KILL $PPID", Desk())
+        box.run("kill -KILL $PPID", Actions())
     assert belongings(backend, os.getpid()) == []
 
 
@@ -98,7 +98,7 @@ def test_the_host_keeps_a_deadline_of_its_own(isolated, monkeypatch):
     monkeypatch.setattr("sandbox.session.GRACE_SECONDS", 0.1)
     child = unique_sleep()
     with isolated.open({}) as box, pytest.raises(SandboxLost, match="stopped answering"):
-        box.run(f"kill -STOP $PPID; {child}", Desk(), 0.5)
+        box.run(f"kill -STOP $PPID; {child}", Actions(), 0.5)
     eventually(lambda: not is_running(child))
 
 
@@ -110,7 +110,7 @@ def test_a_container_removed_between_turns_is_lost_and_can_be_rebuilt(backend):
         container = belongings(backend, os.getpid())[0]
         backend.api.remove_container(container["Id"], force=True)
         with pytest.raises(SandboxLost):
-            box.run("true", Desk())
+            box.run("true", Actions())
     eventually(lambda: not belongings(backend, os.getpid()))
     with backend.open(saved, RAW) as box:
         assert output(box, "cat work/h01.pde data/trial_a.npz") == "law\nraw-observations"

@@ -12,7 +12,7 @@ from sandbox.channel import ChildChannel
 from sandbox.inside.job import HeadAndTail
 from sandbox.layout import Contents, Site
 from sandbox.session import Session
-from tests.support.sandboxes import Desk
+from tests.support.sandboxes import Actions
 
 LIMITS = Limits(output_bytes=100, snapshot_bytes=10)
 REQUEST = {"kind": "request", "argv": ["score", "a"], "files": {"a": "law"}, "unreadable": {}}
@@ -41,7 +41,7 @@ def saying(expression):
     ],
 )
 def test_a_malformed_message_ends_the_sandbox_before_it_reaches_the_handler(expression):
-    desk = Desk()
+    desk = Actions()
     with saying(expression) as box, pytest.raises(SandboxLost, match="malformed"):
         box.run("true", desk)
     assert desk.requests == []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.evaluation import Audit, FieldEstimate, Verdict
 from hei.language import parse
 

@@ -1,6 +1,6 @@
 """Small laws and systems."""
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.language import parse
 from hei.simulate import System
 

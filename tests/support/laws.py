@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.language.functions import FUNCTIONS
 from hei.language.tree import Binary, Call, Column, Derivative, Field, Law, Negate, Number
 

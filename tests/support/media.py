@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 from scipy.linalg import expm
 
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Trial
 from hei.language import parse
 from hei.paper import PaperSettings
 from hei.protocols import audit
-from hei.trial import Trial
 
 LINE = Columns(("x",))
 CONSERVATIVE = "D(u,t) = D(C0(x)*D(u,x),x)"

@@ -13,8 +13,8 @@ import sympy
 from scipy.signal import savgol_filter
 from scipy.special import eval_hermitenorm
 
+from hei.data.split import intervals
 from hei.language.notation import to_sympy
-from hei.split import intervals
 
 
 class Oracle:

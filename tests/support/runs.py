@@ -12,8 +12,8 @@ from harness.problem import problem_of
 from harness.record import Run
 from harness.record.events import Said
 from harness.record.journal import FileJournal
-from harness.resume import resume_run
-from harness.runner import RunOptions, run_problem
+from harness.session.resume import resume_run
+from harness.session.run import RunOptions, run_problem
 from hei.language import HEADER
 from tests.support.servers import MockDeepSeek, bash
 

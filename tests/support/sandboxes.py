@@ -12,7 +12,7 @@ RAW = {"trial_a.npz": b"raw-observations"}
 
 
 @dataclass
-class Desk:
+class Actions:
     """Stands where the evaluator would, and remembers what it was asked."""
 
     reply: Reply = field(default_factory=lambda: Reply({"ok": True}))
@@ -24,7 +24,7 @@ class Desk:
 
 
 def output(box, command):
-    outcome = box.run(command, Desk())
+    outcome = box.run(command, Actions())
     assert outcome.exit_code == 0, outcome.output
     return outcome.output
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hei.columns import Columns
-from hei.trial import Trial
+from hei.data.columns import Columns
+from hei.data.trial import Trial
 
 
 def waves(seed, shape, frames=21, step=0.01, noise=0.02):

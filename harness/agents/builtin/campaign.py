@@ -13,7 +13,7 @@ from harness.agents.builtin.survey.grammar import Vocabulary
 from harness.agents.builtin.survey.terms import Law
 from harness.controller.messages import Notice
 from harness.controller.settings import ControllerSettings
-from hei.columns import Columns
+from hei.data.columns import Columns
 
 Turns: TypeAlias = Generator[Move, Outcome, None]
 

@@ -4,7 +4,7 @@ import re
 from itertools import groupby
 
 from harness.agents.builtin.survey.terms import Axes, Factor, Law, Piece, Term
-from hei.columns import Columns
+from hei.data.columns import Columns
 
 
 def spell(law: Law, columns: Columns) -> str:

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from harness.case import Case
-from harness.cli import main
+from harness.cli.app import main
 from tests.support.runs import SMALL_CASE
 
 

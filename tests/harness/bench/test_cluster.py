@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from tests.support.runs import DIFFUSION, DRIFT, score
 from tests.support.servers import MockDeepSeek, Queue, error
 

@@ -10,7 +10,7 @@ from harness.bench.parcel import pack, unpack
 from harness.bench.plan import make_plan
 from harness.bench.study import opened
 from harness.errors import HarnessError
-from harness.runner import RunOptions
+from harness.session.run import RunOptions
 from tests.support.servers import free_port
 
 LOCAL = "http://127.0.0.1:1"

@@ -11,7 +11,7 @@ from harness.bench.plan import make_plan
 from harness.bench.rows import Row
 from harness.bench.statistics import pass_at, wilson
 from harness.bench.summary import summarise
-from harness.runner import RunOptions
+from harness.session.run import RunOptions
 
 HOSTILE = '=HYPERLINK("x");=1\r\n@a <script>alert(1)</script>\x1b[2J\ud800'
 

@@ -5,7 +5,7 @@ import pytest
 
 from harness.controller.freeze import ALLOWANCE_BYTES, surviving_candidates
 from hei.archive import Archive, Entry
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.evaluation import Score
 from hei.language import parse
 from tests.support.runs import DECAY, DIFFUSION, DRIFT, U, X, candidate

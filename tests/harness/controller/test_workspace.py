@@ -7,11 +7,11 @@ import pytest
 from harness.controller.messages import Notice
 from harness.controller.settings import ControllerSettings
 from harness.controller.workspace import Briefing
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.split import visible
+from hei.data.trial import Trial
 from hei.language import HEADER
 from hei.language.functions import FUNCTIONS
-from hei.split import visible
-from hei.trial import Trial
 
 
 def briefing(dimensions=2, trials=2, protocol="paper", description=None, inputs=(), gaps=False):

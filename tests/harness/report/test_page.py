@@ -9,7 +9,7 @@ from PIL import Image
 
 from harness.agents.base import Message
 from harness.case import Case
-from harness.cli import main
+from harness.cli.app import main
 from harness.problem import Problem
 from harness.record import Run
 from harness.record.audits import write_audit
@@ -18,12 +18,12 @@ from harness.report import write_report
 from harness.report.conversation import ALL_TEXT, turns
 from harness.report.ranking import _reason, standings
 from harness.report.search import chart_of
-from harness.runner import RunOptions, score_problem
-from hei.columns import Columns
+from harness.session.run import RunOptions, score_problem
+from hei.data.columns import Columns
+from hei.data.trial import Trial
 from hei.evaluation import Rival, Score
 from hei.language import parse
 from hei.language.notation import readable
-from hei.trial import Trial
 from tests.support.audits import audit_of
 from tests.support.runs import DIFFUSION, DRIFT, play, score, small_problem
 from tests.support.servers import bash

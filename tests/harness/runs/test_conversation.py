@@ -5,9 +5,9 @@ import pytest
 from harness.controller.messages import Notice, notice_of
 from harness.record import Run
 from harness.record.events import PhaseChange
-from harness.replay import replay_run
-from harness.resume import resume_run
-from harness.runner import run_problem
+from harness.session.replay import replay_run
+from harness.session.resume import resume_run
+from harness.session.run import run_problem
 from sandbox import SandboxError, SandboxLost
 from sandbox.bubblewrap import Bubblewrap
 from sandbox.session import Session
@@ -168,7 +168,7 @@ def test_no_reply_is_paid_for_if_the_sandbox_cannot_start(tmp_path, monkeypatch)
 
     with MockDeepSeek() as server:
         backend = Bubblewrap.ready()
-        monkeypatch.setattr("harness.runner.pick_backend", lambda *_, **__: backend)
+        monkeypatch.setattr("harness.session.run.pick_backend", lambda *_, **__: backend)
         monkeypatch.setattr(Bubblewrap, "open", refuse)
         result = run_problem(small_problem(), options(server), tmp_path)
     assert (result["status"], server.requests) == ("sandbox_failed", [])

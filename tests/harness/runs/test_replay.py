@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from harness.record import Run
-from harness.replay import replay_run
-from harness.runner import RunOptions, score_problem
+from harness.session.replay import replay_run
+from harness.session.run import RunOptions, score_problem
 from tests.support.runs import TRUE_LAW, edit, small_problem
 
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "recorded-run"

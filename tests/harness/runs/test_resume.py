@@ -9,14 +9,14 @@ import sys
 
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from harness.errors import HarnessError
 from harness.record import Run
 from harness.record.events import Said
 from harness.record.folder import locked
-from harness.replay import replay_run
-from harness.resume import resume_run
-from harness.runner import RunOptions, run_problem
+from harness.session.replay import replay_run
+from harness.session.resume import resume_run
+from harness.session.run import RunOptions, run_problem
 from tests.support.runs import (
     BOTH_PHASES,
     edit,
@@ -136,7 +136,7 @@ def test_a_reply_that_meets_a_full_disk_is_not_paid_for_again(scripted_run, tmp_
 FILL_A_REAL_DISK = """
 import shutil, sys
 from pathlib import Path
-from harness.runner import RunOptions, run_problem
+from harness.session.run import RunOptions, run_problem
 from harness.session.progress import Progress
 from tests.support.runs import small_problem
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.cli import main
+from harness.cli.app import main
 from harness.record import Run
-from harness.runner import RunOptions, run_problem
-from hei.split import intervals
+from harness.session.run import RunOptions, run_problem
+from hei.data.split import intervals
 from tests.support.images import docker_image  # noqa: F401
 from tests.support.runs import (
     BOTH_PHASES,

@@ -4,12 +4,12 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Trial
 from hei.display.figures import field_rows, frame_row
 from hei.display.panels import Curve, Map, Ruler, shared_scale
 from hei.display.sheet import sheet
 from hei.evaluation import FieldEstimate
-from hei.trial import Trial
 
 AXES = {"x": np.linspace(0, 1, 9), "y": np.linspace(0, 2, 11), "z": np.linspace(1, 2, 7) ** 2}
 

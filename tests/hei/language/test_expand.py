@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import CandidateError
 from hei.language import parse
 from hei.language.expand import (

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.display.mathml import mathml
 from hei.language import parse
 from hei.language.expand import evaluate, expand

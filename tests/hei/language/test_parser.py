@@ -1,6 +1,6 @@
 import pytest
 
-from hei.columns import Columns
+from hei.data.columns import Columns
 from hei.errors import CandidateError
 from hei.language import HEADER, canonical, is_token, limits, parse, size, term_count
 from hei.language.tree import Binary, Column, Negate, Number

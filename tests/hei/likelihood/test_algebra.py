@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from hei.likelihood.bases import modes
+from hei.data.split import visible
 from hei.likelihood.covariance import covariance
 from hei.likelihood.evaluator import FullEvaluator
-from hei.likelihood.tensor import along, galerkin
-from hei.likelihood.triangular import inverse_factor
+from hei.numerics.bases import modes
+from hei.numerics.tensor import along, galerkin
+from hei.numerics.triangular import inverse_factor
 from hei.paper import PaperSettings
-from hei.split import visible
 from tests.support.media import law
 from tests.support.waves import pair
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hei.data.split import visible
 from hei.errors import InputError, NumericalError
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.protocols import evaluator
-from hei.split import visible
 from tests.support.media import CONSERVATIVE, WITH_DECAY, law, rods
 from tests.support.waves import pair
 
@@ -132,7 +132,7 @@ def test_on_clean_data_a_lower_cost_never_lowers_the_evidence():
     judge, candidate = evaluator("full", visible(rods(noise=0)), PaperSettings()), law(CONSERVATIVE)
     fitted, rows = judge.fit(candidate), sum(window.rows for window in judge.windows)
     fits = (replace(fitted, cost=share * rows) for share in (2, 1, 0.65, 0.45))
-    evidences = [judge.merit.log_evidence(candidate, each) for each in fits]
+    evidences = [judge.weigher.log_evidence(candidate, each) for each in fits]
     gains = np.diff(evidences)
     assert (gains > 0).all()
     assert gains[-1] < 0.5 * (0.2 * rows / 2)

@@ -1,7 +1,7 @@
 import numpy as np
 
-from hei.likelihood.bases import modes
 from hei.likelihood.layout import layout
+from hei.numerics.bases import modes
 
 TIMES, X = np.linspace(0, 1, 41), np.linspace(0, 1, 200)
 

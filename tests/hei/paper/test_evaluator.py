@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hei.data.split import visible
 from hei.errors import InputError, NumericalError
 from hei.language import parse
 from hei.paper import PaperEvaluator, PaperSettings, audit, regression, samples, transfer
 from hei.paper.layout import label
-from hei.split import visible
 from tests.support.oracle import Oracle
 from tests.support.waves import pair, waves
 

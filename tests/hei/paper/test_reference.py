@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from hei.columns import Columns
+from hei.data.columns import Columns
+from hei.data.trial import Trial
 from hei.language import parse
 from hei.paper import PaperSettings, audit
-from hei.trial import Trial
 
 
 def recorded(path):

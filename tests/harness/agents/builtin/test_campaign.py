@@ -6,7 +6,7 @@ from harness.agents.builtin import BuiltinAgent, moves
 from harness.controller.phases import Phase
 from harness.record import Run
 from harness.record.events import Said
-from harness.runner import RunOptions, run_problem
+from harness.session.run import RunOptions, run_problem
 from tests.support.runs import small_problem
 
 PAPERS_BUDGETS = {"gate_turn": 16, "gate_candidates": 3, "turns": 36}

@@ -14,8 +14,8 @@ from harness.agents.builtin.survey.functions import FUNCTIONS, usable
 from harness.agents.builtin.survey.grammar import Vocabulary, operators
 from harness.agents.builtin.survey.price import price
 from harness.agents.builtin.survey.terms import Factor, Term, law_from_json, operator, piece
-from hei.columns import Columns
-from hei.judge import recovers
+from hei.audit.judge import recovers
+from hei.data.columns import Columns
 from hei.language import parse
 
 PLANE = Columns(("x", "y"))

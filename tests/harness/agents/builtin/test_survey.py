@@ -8,8 +8,8 @@ import pytest
 from harness.agents.builtin.spelling import spell
 from harness.agents.builtin.survey.findings import survey
 from harness.agents.builtin.survey.records import Record
-from hei.columns import Columns
-from hei.judge import recovers
+from hei.audit.judge import recovers
+from hei.data.columns import Columns
 from hei.language import parse
 from hei.simulate import System, add_noise, simulate
 

@@ -7,7 +7,7 @@ import pytest
 from harness.agents.base import Message, ToolCall
 from harness.agents.model import ModelAgent, ModelSettings
 from harness.case import Case
-from harness.cli import main
+from harness.cli.app import main
 from harness.record import Run
 from tests.support.runs import SMALL_CASE, said
 from tests.support.servers import llama_server

@@ -1,0 +1,98 @@
+"""The `harness` command: exit 0 when done, 1 without a result, 2 on bad input or set-up."""
+
+import importlib
+import io
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from harness.cli import commands, terminal
+from harness.errors import HarnessError
+from hei.errors import HeiError
+from sandbox import SandboxError
+
+FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:
+        _own_the_process()
+    try:
+        code = application()(words, prog_name="harness", standalone_mode=False)
+    except BrokenPipeError:
+        return 1
+    except Exception as error:
+        if os.environ.get("HARNESS_TRACEBACK"):
+            raise
+        code, sentence = explain(error)
+        terminal.note("Error: " + " ".join(sentence.split()), "red")
+        if "--json" in words:
+            terminal.print_json({"format": "her-pde/error@1", "status": "error", "error": sentence})
+    if code == _INTERRUPTED:
+        terminal.note("Interrupted.", "red")
+        return 1
+    return code if isinstance(code, int) else 0
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        help="Discover a PDE and its unknown coefficient fields from noisy recordings.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    found = {module.name for module in pkgutil.iter_modules(commands.__path__)}
+    for name in [*(name for name in FIRST if name in found), *sorted(found - set(FIRST))]:
+        app.command(name)(getattr(importlib.import_module(f"harness.cli.commands.{name}"), name))
+    return app
+
+
+def explain(error: Exception) -> tuple[int, str]:
+    """The exit code and the one sentence for whatever a command raised."""
+    if hasattr(error, "format_message"):
+        # A usage error, whose class lives in click or in typer according to the release.
+        command = getattr(getattr(error, "ctx", None), "command_path", "harness")
+        return 2, f"{error.format_message().rstrip('.')}; see `{command} --help`."
+    if isinstance(error, HarnessError | HeiError | SandboxError):
+        return 2, str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return 2, f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
+    if isinstance(error, MemoryError):
+        return 2, "The memory ran out; use a coarser grid, fewer frames or a larger machine."
+    return 1, (
+        f"An internal fault ({type(error).__name__}: {error}); please report it, with the "
+        "traceback that HARNESS_TRACEBACK=1 shows."
+    )
+
+
+def _own_the_process() -> None:
+    # Unwinding, as after Ctrl-C, is what closes the sandbox.
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) is not signal.SIG_IGN:
+            signal.signal(ending, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        terminal.say(f"her-pde {version('her-pde')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,41 @@
+import typer
+
+from harness.cli import flags
+
+
+def run(
+    context: typer.Context,
+    inputs: flags.Inputs,
+    agent: flags.Agent = flags.AgentName.auto,
+    protocol: flags.Protocol = flags.ProtocolName.full,
+    sandbox: flags.Sandbox = flags.SandboxName.auto,
+    model: flags.Model = None,
+    base_url: flags.BaseUrl = None,
+    max_tokens: flags.MaxTokens = None,
+    seed: flags.Seed = None,
+    noise: flags.Noise = None,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
+    var: flags.Var = None,
+    axes: flags.Axes = None,
+    step: flags.Step = None,
+    known: flags.Known = None,
+    time: flags.Time = None,
+    trial: flags.Trial = None,
+    missing: flags.Missing = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
+) -> None:
+    """Discover the law behind a case, or behind your own data files."""
+    from functools import partial
+
+    from harness.cli.views.summary import show_reading, watch
+    from harness.problem import load_problem
+    from harness.record.folder import new_folder
+    from harness.session.run import RunOptions, run_problem
+
+    options = RunOptions(agent.value, protocol.value, sandbox.value, model, base_url, max_tokens)
+    problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
+    show_reading(problem)
+    folder = out or new_folder(problem.case.name)
+    watch(folder, partial(run_problem, problem, options, folder), as_json=as_json)

@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from harness.cli import flags
+
+Law = Annotated[
+    str, typer.Option(help="In the data's own column names: 'D(u,t) = C0(x,y)*D(D(u,x),x)'.")
+]
+
+
+def score(
+    context: typer.Context,
+    inputs: flags.Inputs,
+    law: Law,
+    protocol: flags.Protocol = flags.ProtocolName.full,
+    seed: flags.Seed = None,
+    noise: flags.Noise = None,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
+    var: flags.Var = None,
+    axes: flags.Axes = None,
+    step: flags.Step = None,
+    known: flags.Known = None,
+    time: flags.Time = None,
+    trial: flags.Trial = None,
+    missing: flags.Missing = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
+) -> None:
+    """Evaluate and audit one law of your own, with no Agent."""
+    from functools import partial
+
+    from harness.cli.views.summary import show_reading, watch
+    from harness.problem import load_problem
+    from harness.record.folder import new_folder
+    from harness.session.run import RunOptions, score_problem
+
+    problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
+    show_reading(problem)
+    folder = out or new_folder(problem.case.name)
+    options = RunOptions(protocol=protocol.value)
+    watch(folder, partial(score_problem, problem, law, options, folder), as_json=as_json)

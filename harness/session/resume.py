@@ -1,0 +1,78 @@
+"""Going on with a run that stopped before its end."""
+
+from pathlib import Path
+
+from harness.agents.model import ModelSettings, configure
+from harness.controller.ledger import Ledger
+from harness.errors import HarnessError
+from harness.record import Run, files
+from harness.record.events import Ended, Resumed
+from harness.record.folder import locked
+from harness.record.journal import Journal
+from harness.record.reader import RESULT
+from harness.record.setup import SETUP
+from harness.session.choices import announce_agent, backend_for_record, make_agent
+from harness.session.endings import FINAL
+from harness.session.inquiry import Inquiry
+from harness.session.progress import Progress
+from harness.session.recording import REPORT, add_report, carry_on
+from harness.session.rehearsal import Rehearsal
+from harness.session.run import RunOptions
+from hei.evaluation import Json
+
+
+def resume_run(
+    folder: Path, options: RunOptions | None = None, progress: Progress | None = None
+) -> Json:
+    """Give the run's `result.json`. The Agent and the protocol stay the recorded ones."""
+    options, progress = options or RunOptions(), progress or Progress()
+    with locked(Run(folder).folder):
+        run = Run(folder)
+        if not (run.result and run.result.get("status") in tuple(FINAL)):
+            return _go_on(run, options, progress)
+        progress.note("The run had already ended, so there is nothing to resume.")
+        if options.report and not (run.folder / REPORT).exists():
+            add_report(run.folder, progress)
+        return run.result
+
+
+def _go_on(run: Run, options: RunOptions, progress: Progress) -> Json:
+    if altered := run.altered_trials():
+        raise HarnessError(
+            f"{run.folder / altered[0]} has changed since the run began; restore it from a copy."
+        )
+    setup, history, model, backend = run.setup, run.history, None, None
+    if setup.kind == "run":
+        model = _model(run, options)
+        announce_agent(model, progress)
+        backend = backend_for_record(setup, options.sandbox, progress, trusted=model is None)
+    inquiry = Inquiry(run.experiment, progress, options.threads)
+    workspace = run.workspace(2 if history.frozen else 1)
+
+    def work(journal: Journal) -> tuple[Ledger, Ended]:
+        (run.folder / RESULT).unlink(missing_ok=True)
+        ledger = inquiry.ledger(journal, history)
+        ledger.record(Resumed(backend.name if backend else None))
+        if backend is None:
+            return ledger, inquiry.score(ledger)
+        if backend.name == "local":
+            # The record's commands, outputs and files may be a stranger's. So the built-in Agent
+            # starts afresh, and the record is only compared with what it does.
+            ledger = inquiry.ledger(Rehearsal(run.events, then=journal))
+            return ledger, inquiry.search(
+                ledger, make_agent(None, setup, ledger, progress), backend
+            )
+        agent = make_agent(model, setup, ledger, progress)
+        return ledger, inquiry.search(ledger, agent, backend, workspace)
+
+    return carry_on(run.folder, inquiry, work, report=options.report)
+
+
+def _model(run: Run, options: RunOptions) -> ModelSettings | None:
+    if run.setup.agent == "builtin":
+        return None
+    with files.reading(run.folder / SETUP):
+        recorded = ModelSettings.model_validate(run.setup.model)
+    return configure(
+        recorded, base_url=options.base_url, max_tokens=options.max_tokens, required=True
+    )

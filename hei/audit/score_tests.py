@@ -1,0 +1,58 @@
+"""Score tests for two faults that would be lost among thousands of constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hei.data.trial import Array
+from hei.language.tree import Law
+from hei.likelihood.fit import Fit
+from hei.likelihood.system import System
+from hei.numerics.tensor import along
+
+SURE = 5.0
+"""Standard deviations."""
+SLIGHT_DRIFT = 0.04
+SLIGHT_LAG = 0.15
+
+
+def probe(
+    law: Law, system: System, fit: Fit, clocks: Sequence[Array]
+) -> tuple[list[str], list[str]]:
+    """Sentences on fields that change in time, and on a rate that lags or leads the state."""
+    if fit.posterior is None:
+        return [], []
+    columns = []
+    for constraint in system.constraints:
+        window, frame = constraint.window, constraint.window.frame
+        clock, space = clocks[window.trial], (0,) * len(law.columns.positions)
+        elapsed = (frame.start - clock[0] + frame.nodes[0]) / (clock[-1] - clock[0])
+        ramp = np.expand_dims(elapsed - 0.5, tuple(range(1, len(space) + 1)))
+        fields = system.fields(window, fit.coefficients)
+        drifts = [ramp * constraint.term(field.index, fields) for field in law.fields]
+        lag = np.median(np.diff(clock)) * along(window.smooth.modes, frame.sampled((2, *space)))
+        columns.append(np.column_stack([window.weak(column) for column in (*drifts, lag)]))
+
+    white = fit.weighed.whitened(columns)
+    excess = max(1.0, fit.misfit)
+    design = fit.weighed.whitened(
+        system.designs(fit.posterior.model.counts, fit.weighed, 1 / excess)
+    )
+    # Only what the fields could not have imitated counts as information.
+    imitated = fit.posterior.root @ (design.T @ white)
+    information = np.sum(white**2, axis=0) - np.sum(imitated**2, axis=0) / fit.posterior.excess
+    pull = white.T @ np.concatenate(fit.weighed.residuals)
+    sure = (information > 0) & (pull**2 > SURE**2 * excess * information)
+    effects = np.divide(pull, information, out=np.zeros(len(pull)), where=sure)
+    *changes, frames = effects
+    if np.argmax(effects * pull) == len(changes) and SLIGHT_LAG < abs(frames) < 1:
+        return [], [
+            f"The record {'lags' if frames > 0 else 'leads'} the law by {abs(frames):.2g} of a "
+            "frame. Frames or a grid too coarse for its quickest changes can do that."
+        ]
+    changing = [
+        f"{field.name} seems to change in time, by {change:+.0%} over the visible frames."
+        for field, change in zip(law.fields, changes, strict=True)
+        if abs(change) > SLIGHT_DRIFT
+    ]
+    return changing, []

@@ -1,0 +1,1 @@
+"""Trials, their columns, the split in time, and the readers of files."""

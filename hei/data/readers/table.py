@@ -1,0 +1,204 @@
+"""Which column of a table is which."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hei.data.readers import choice, names
+from hei.data.readers.dates import MOMENT
+from hei.data.readers.limits import FEWEST_FRAMES, FEWEST_POINTS
+from hei.data.readers.log import Log, listed
+from hei.data.readers.options import ReadOptions
+from hei.data.readers.variable import Variable, named
+from hei.errors import InputError
+
+ROW_NUMBER = re.compile(r"column 1|unnamed: 0|index", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Roles:
+    time: Variable
+    positions: tuple[Variable, ...]
+    trial: Variable | None
+    state: Variable
+    known: tuple[Variable, ...]
+
+
+def column_roles(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Roles:
+    table = _Table(_with_clock_joined(list(columns), log), options, log)
+    state = table.take(choice.requested_states(table.free, options))
+    known = [table.take(choice.required(table.free, name, "--known")) for name in options.known]
+    trial = table.take(table.trial())
+    time = table.take_one(table.time())
+    positions = [table.take_one([column]) for column in table.positions(time, trial)]
+    state = state or table.take_one(table.states(time, positions))
+    known += choice.known_inputs(table.free, replace(options, known=()))
+    choice.report_unused([v for v in table.free if v not in known and table.varies(v)], state, log)
+    trials = f", and {trial.title} tells the trials apart" if trial else ""
+    where = listed(column.title for column in (time, *positions))
+    log.note(f"Each row gives the state {state.title} at {where}{trials}.")
+    return Roles(time, tuple(positions), trial, state, tuple(filter(None, known)))
+
+
+def labels_of(column: Variable) -> NDArray[np.intp]:
+    """Equal cells get equal numbers."""
+    import pandas
+
+    return np.asarray(pandas.factorize(column.values().ravel(), use_na_sentinel=False)[0])
+
+
+@dataclass
+class _Table:
+    """The columns that have no role yet."""
+
+    free: list[Variable]
+    options: ReadOptions
+    log: Log
+    _counts: dict[Variable, int] = field(default_factory=dict)
+
+    def take(self, found: Sequence[Variable]) -> Variable | None:
+        return self.take_one(found) if found else None
+
+    def take_one(self, found: Sequence[Variable]) -> Variable:
+        if sum(column.name == found[0].name for column in self.free) > 1:
+            raise InputError(f"two columns are named {found[0].title}; rename one of them.")
+        self.free.remove(found[0])
+        return found[0]
+
+    def distinct(self, column: Variable) -> int:
+        if column not in self._counts:
+            self._counts[column] = int(labels_of(column).max()) + 1
+        return self._counts[column]
+
+    def varies(self, column: Variable) -> bool:
+        """Whether a column holds more than a constant or a row number."""
+        if ROW_NUMBER.fullmatch(column.label):
+            return False
+        try:
+            return self.distinct(column) > 1 and not _counts_rows(column, self.distinct(column))
+        except InputError:  # A bad cell matters only once its column is chosen.
+            return True
+
+    def trial(self) -> list[Variable]:
+        if self.options.trial:
+            return choice.required(self.free, self.options.trial, "--trial")
+        found = [column for column in self.free if column.role[0] == names.TRIAL]
+        return sorted(found, key=lambda column: (-self.distinct(column), column.name))
+
+    def time(self) -> list[Variable]:
+        if self.options.time:
+            return choice.required(self.free, self.options.time, "--time")
+        flagged = [column for name in self.options.axes for column in named(self.free, name)]
+        timely = [column for column in self.free if column.role[0] == names.TIME]
+        found = [column for column in timely if column in flagged] or timely
+        found = found or [column for column in self.free if _holds_dates(column)]
+        if len(found) > 1:  # A `t` beside a `time` may be a temperature, and a date a constant.
+            found = [c for c in found if FEWEST_FRAMES <= self.distinct(c) <= c.size / 2] or found
+        best = max(((column.role[1], column.numeric) for column in found), default=None)
+        found = [column for column in found if (column.role[1], column.numeric) == best]
+        if len({column.name for column in found}) != 1:
+            raise InputError(
+                f"it is not clear which of {listed(c.title for c in found or self.free)} is the "
+                "time; name it with --time."
+            )
+        return found
+
+    def positions(self, time: Variable, trial: Variable | None) -> list[Variable]:
+        if self.options.axes:
+            return self._flagged_positions(time)
+        found = [c for c in self.free if c.numeric and names.is_position(c.role[0])]
+        found = [column for column in found if column.role[1] > names.POSSIBLE] or found
+        if 1 < len(found) == sum(column.numeric for column in self.free) and not self.options.var:
+            found.remove(max(found, key=self.distinct))  # As in t, x, y, where y is the state.
+        return [*found, *self._unnamed_positions(found, [time, *([trial] if trial else [])])]
+
+    def states(self, time: Variable, positions: list[Variable]) -> list[Variable]:
+        numeric = [column for column in self.free if column.numeric]
+        if not numeric:
+            raise InputError(
+                f"no column of numbers is left for the state beside the coordinates "
+                f"{listed(c.title for c in (time, *positions))}; name it with --var."
+            )
+        if len(numeric) > 1:
+            many = [c for c in numeric if self.varies(c) and self.distinct(c) >= FEWEST_POINTS]
+            numeric = many or numeric
+        if len(numeric) > 1:
+            keys = ([time], positions)
+            numeric = [c for c in numeric if not any(_follows(c, k) for k in keys)] or numeric
+        return choice.inferred_states(numeric, self.options)
+
+    def _flagged_positions(self, time: Variable) -> list[Variable]:
+        found = []
+        for name in self.options.axes:
+            is_time = named([time], name) or names.same_axis(name, time.name)
+            if not (is_time or names.role(name)[0] == names.TRIAL or name == self.options.trial):
+                alike = [column for column in self.free if names.same_axis(name, column.name)]
+                columns = named(self.free, name) or alike
+                found.append((columns or choice.required(self.free, name, "--axes"))[0])
+        return found
+
+    def _unnamed_positions(self, found: list[Variable], keys: list[Variable]) -> list[Variable]:
+        """With no telling name, a position is a column whose values come back in every frame."""
+        rest = [column for column in self.free if column.numeric and column not in found]
+        if found and len(rest) < (1 if self.options.var else 2):
+            return []
+        more = [
+            column for column in rest if _is_gridded(column) and not _follows(column, keys + found)
+        ]
+        if found:  # Beside a named position, whole numbers could as well count the trials.
+            more = [c for c in more if c.role[0] or np.any(c.values().real % 1)]
+        elif not more or (more == rest and not self.options.var):
+            raise InputError(
+                f"it is not clear which of {listed(c.title for c in self.free)} is a position; "
+                "name the coordinate columns, as in --axes t,x,y."
+            )
+        if more:
+            self.log.warn(
+                f"Taken as positions: {listed(c.title for c in more)}; if not, give --axes."
+            )
+        return more
+
+
+def _holds_dates(column: Variable) -> bool:
+    return not column.numeric and MOMENT.match(str(column.values().flat[0])) is not None
+
+
+def _counts_rows(column: Variable, distinct: int) -> bool:
+    if not column.numeric or distinct < column.size:
+        return False
+    values = column.values().real
+    return bool(np.ptp(values) == distinct - 1 and not np.any(values % 1))
+
+
+def _is_gridded(column: Variable) -> bool:
+    try:
+        counts = np.bincount(labels_of(column))
+    except InputError:
+        return False
+    typical = np.median(counts)
+    return bool(len(counts) >= FEWEST_POINTS and FEWEST_FRAMES <= typical >= 0.8 * counts.max())
+
+
+def _follows(column: Variable, keys: Sequence[Variable]) -> bool:
+    """Whether the keys determine the column, as they do a frame number or a sensor's serial."""
+    import pandas
+
+    rows = pandas.DataFrame(dict(enumerate(map(labels_of, (column, *keys))))).drop_duplicates()
+    return not rows.drop(columns=0).duplicated().any()
+
+
+def _with_clock_joined(columns: list[Variable], log: Log) -> list[Variable]:
+    """Loggers write the date and the time of day in two columns."""
+    texts = [column for column in columns if not column.numeric and column.role[0] == names.TIME]
+    if sorted(column.role[1] for column in texts) != [names.LIKELY, names.CERTAIN]:
+        return columns
+    date, clock = sorted(texts, key=lambda column: column.role[1])
+    if any(":" in str(day) for day in date.values()[:1]):
+        return columns
+    joined: Any = date.values().astype(str) + " " + clock.values().astype(str)
+    log.note(f"{date.title} and {clock.title} were joined into one time.")
+    return [Variable.of(clock.label, joined), *(c for c in columns if c not in texts)]

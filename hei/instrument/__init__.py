@@ -1,0 +1,1 @@
+"""What the sensors add to a state: noise, offsets, gains, gaps and spikes."""

@@ -1,0 +1,64 @@
+"""Lone values that no smooth state and no noise explain, such as a sensor's glitches."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from hei.data.trial import Array, Trial
+
+PROMINENCE = 11.0
+"""How many times a spike stands out more than the cells near it do: about 7 σ of the noise."""
+NEARBY = 7
+PASSES = 3
+SLIGHT = 0.02
+"""Of the state's spread. On clean data, less than this is rounding or the grid."""
+
+
+def despiked(trial: Trial) -> tuple[Trial, int]:
+    """The trial with its spikes set to what their neighbours suggest, and their number."""
+    state, mended = trial.state, np.zeros(trial.state.shape, bool)
+    # A large spike hides a smaller one beside it.
+    for _ in range(PASSES):
+        spikes = _spikes(state)
+        if not spikes.any():
+            break
+        bumps = [_bump(state, axis)[spikes] for axis in range(state.ndim)]
+        state, mended = state.copy(), mended | spikes
+        state[spikes] -= np.nanmedian(bumps, axis=0)
+    return replace(trial, state=state), int(mended.sum())
+
+
+def _spikes(state: Array) -> NDArray[np.bool_]:
+    """Those stand out along every axis, time included. A front or a peak lasts, and so does not."""
+    height = np.abs(_bump(state, 0))
+    for axis in range(1, state.ndim):
+        np.fmin(height, np.abs(_bump(state, axis)), out=height)
+    known = np.isfinite(height)
+    if not known.any():
+        return known
+    height[~known] = usual = 1.3 * np.median(height[known])
+    spikes = height > max(PROMINENCE * usual, SLIGHT * np.nanstd(state))
+    # Noise may grow with the signal, and an abrupt start may roughen one frame alone.
+    for nearby in ([NEARBY] * state.ndim, [1] + [3 * NEARBY] * (state.ndim - 1)):
+        if spikes.any():
+            capped = np.minimum(height, 3 * ndimage.uniform_filter(height, nearby))
+            spikes &= height > PROMINENCE * ndimage.uniform_filter(capped, nearby)
+    cells = np.argwhere(spikes)
+    if len(cells):
+        # The corner of a step stands out too, but does not exceed the cells on its own side.
+        steps = np.vstack([np.eye(state.ndim, dtype=int), -np.eye(state.ndim, dtype=int)])
+        around = cells[:, None] + steps
+        around -= 2 * steps * ((around < 0) | (around >= state.shape))
+        rises = state[spikes][:, None] - state[tuple(np.moveaxis(around, -1, 0))]
+        spikes[spikes] = ~((rises <= 0).any(axis=1) & (rises >= 0).any(axis=1))
+    return np.asarray(spikes)
+
+
+def _bump(state: Array, axis: int) -> Array:
+    """Each value less that of the line through its two nearest neighbours."""
+    bump = ndimage.correlate1d(state, [-0.5, 1.0, -0.5], axis)
+    along = np.moveaxis(bump, axis, 0)
+    along[0], along[-1] = -2 * along[1], -2 * along[-2]
+    return np.asarray(bump)

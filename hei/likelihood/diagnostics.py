@@ -1,0 +1,71 @@
+"""What `pde evidence` shows of a fit: the fields with their bands, and where the misfit lies."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hei.data.trial import Array
+from hei.evaluation import Json
+from hei.language import canonical
+from hei.language.tree import Law
+from hei.likelihood.estimate import FittedField, fitted_fields
+from hei.likelihood.fit import Fit
+from hei.likelihood.hints import hints
+from hei.likelihood.window import Window
+from hei.paper.layout import label
+
+FORMAT = "her-pde/full-evidence@1"
+ANCHORS = (33, 13, 7)
+"""Along each axis, for one, two and three dimensions."""
+BINS = (16, 6, 3)
+
+
+def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
+    fields = fitted_fields(law, fit)
+    anchors = {name: np.linspace(a[0], a[-1], ANCHORS[len(axes) - 1]) for name, a in axes.items()}
+    return {
+        "format": FORMAT,
+        "law": canonical(law),
+        "misfit": fit.misfit,
+        "hints": hints(fields, law.columns.positions),
+        "fields": {fitted.field.name: _band(fitted, anchors) for fitted in fields},
+        "misfit_map": _misfit_map(fit, windows, axes),
+    }
+
+
+def _band(fitted: FittedField, anchors: Mapping[str, Array]) -> Json:
+    estimate = fitted.on(anchors)
+    assert estimate.std is not None
+    return {
+        "arguments": list(estimate.arguments),
+        "anchors": {name: anchors[name].tolist() for name in estimate.arguments},
+        "values": estimate.values.tolist(),
+        "std": estimate.std.tolist(),
+        "modes": len(fitted.mean),
+    }
+
+
+def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
+    """The reduced χ² in cells of the domain, by where each test function is centred."""
+    edges = [np.linspace(a[0], a[-1], BINS[len(axes) - 1] + 1) for a in axes.values()]
+    scale = sum(window.rows for window in windows) / fit.freedom
+    places, squares, trials = [], [], []
+    for window, residual in zip(windows, fit.weighed.residuals, strict=True):
+        frame = window.frame
+        centres = [
+            t @ x / t.sum(axis=1) for t, x in zip(frame.tests[1:], frame.nodes[1:], strict=True)
+        ]
+        grid = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        places.append(grid[window.usable])
+        squares.append(scale * np.mean(residual.reshape(len(frame.tests[0]), -1) ** 2, axis=0))
+        trials.append(np.full(len(squares[-1]), window.trial))
+    place, square, trial = np.vstack(places), np.concatenate(squares), np.concatenate(trials)
+    count = np.histogramdd(place, edges)[0]
+    mean = np.histogramdd(place, edges, weights=square)[0] / np.maximum(count, 1)
+    return {
+        "centres": {
+            name: ((e[1:] + e[:-1]) / 2).tolist() for name, e in zip(axes, edges, strict=True)
+        },
+        "values": np.where(count > 0, mean, np.array(None)).tolist(),
+        "by_trial": {label(int(k)): float(square[trial == k].mean()) for k in np.unique(trial)},
+    }

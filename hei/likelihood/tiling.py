@@ -1,0 +1,120 @@
+"""Trials, cut into the windows on which laws are tested."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from hei.data.trial import Array, Trial
+from hei.errors import InputError
+from hei.instrument.denoise import Denoiser
+from hei.instrument.gaps import bridged, expanded, holes, inflation
+from hei.instrument.noise import Level
+from hei.likelihood.layout import Box, layout
+from hei.likelihood.window import Frame, Window
+from hei.numerics.bases import Modes, modes, polynomials
+from hei.numerics.tensor import along
+
+FINER = 1.25
+MOST_ROWS = 16_000
+RECENT_FRAMES = 7
+FEWEST_FRAMES = 4
+FEWEST_POINTS = 5
+
+
+def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = False) -> list[Window]:
+    """`finer` gives more test functions, for the one law that is audited."""
+    trials = [_without_blanks(trial) for trial in trials]
+    grids: dict[tuple[bytes, ...], list[int]] = {}
+    for number, trial in enumerate(trials):
+        grids.setdefault(tuple(a.tobytes() for a in (trial.times, *trial.axes)), []).append(number)
+    found = [w for numbers in grids.values() for w in _on_one_grid(trials, levels, numbers, finer)]
+    if not any(window.rows for window in found):
+        raise InputError(
+            "The gaps leave no region large enough to test a law on; "
+            "crop the data to a part that was mostly measured."
+        )
+    return [window for window in found if window.rows]
+
+
+def denoised(trial: Trial, level: Level) -> Array:
+    """The last frame under a Wiener filter over the last few, and NaN in holes."""
+    recent = _without_blanks(trial).frames(slice(-RECENT_FRAMES, None))
+    bases = [polynomials(recent.times, len(recent.times)), *map(modes, trial.axes)]
+    coefficients = along(bridged(recent.state), [basis.values.T for basis in bases])
+    synthesis = [bases[0].at(recent.times[-1:]), *(basis.values for basis in bases[1:])]
+    frame = along(Denoiser(coefficients, level.slow, bases[1:])(coefficients), synthesis)[0]
+    return np.where(np.isnan(recent.state).all(axis=0), np.nan, frame)
+
+
+def _on_one_grid(
+    trials: Sequence[Trial], levels: Sequence[Level], numbers: Sequence[int], finer: bool
+) -> Iterator[Window]:
+    times, axes = trials[numbers[0]].times, trials[numbers[0]].axes
+    filled = {n: bridged(trials[n].state) for n in numbers}
+    present = {n: np.isfinite(trials[n].state).mean() for n in numbers}
+    scaled = ((filled[n] - filled[n].mean()) * present[n] / levels[n].sigma for n in numbers)
+    boxes = layout(times, axes, scaled, FINER if finer else 1.0)
+    rows = len(trials) * sum(np.prod([extent.tests for extent in box]) for box in boxes)
+    for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
+        frame = Frame(times, axes, box)
+        for n in numbers:
+            yield _window(n, trials[n], filled[n], levels[n], frame)
+
+
+def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:
+    """At most `count` boxes: every patch before any is taken twice, early and late in turn."""
+    spans = sorted({box[0] for box in boxes}, key=lambda span: span.start)
+    patches = len(boxes) // len(spans)
+    golden = (np.sqrt(5) - 1) / 2
+    spread = np.argsort(np.argsort(np.arange(len(spans)) * golden % 1))
+
+    def turn(number: int) -> tuple[int, float]:
+        span, patch = divmod(number, patches)
+        return (int(spread[span]) - patch) % len(spans), patch * golden % 1
+
+    return [boxes[number] for number in sorted(sorted(range(len(boxes)), key=turn)[:count])]
+
+
+def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame) -> Window:
+    missing = np.isnan(trial.state[frame.box])
+    hole = holes(missing) if missing.any() else np.zeros(missing.shape[1:], bool)
+    points = [axis[part] for axis, part in zip(trial.axes, frame.box[1:], strict=True)]
+    reach = [
+        np.array([np.interp(axis, nodes, test) for test in tests])
+        for axis, nodes, tests in zip(points, frame.nodes[1:], frame.tests[1:], strict=True)
+    ]
+    usable = along(hole.astype(float), reach) <= 1e-3 * along(np.ones(hole.shape), reach)
+    scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
+    inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
+    measured = expanded(filled[frame.box], missing, frame.bases)
+    denoiser = Denoiser(measured, scarcity * level.slow, frame.bases[1:])
+    sigma = scarcity * level.sigma
+    return Window(number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel())
+
+
+def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Array]:
+    """A known input, in as many modes as the frame's nodes can tell apart."""
+    bases = [frame.bases[0]] + [
+        modes(axis[part]).first(len(nodes))
+        for axis, part, nodes in zip(trial.axes, frame.box[1:], frame.nodes[1:], strict=True)
+    ]
+    whole = np.broadcast_to(bridged(values), trial.state.shape)
+    return bases, along(whole[frame.box], [basis.values.T for basis in bases])
+
+
+def _without_blanks(trial: Trial) -> Trial:
+    """Frames that were never measured are an uneven clock, not a gap to be filled."""
+    measured = ~np.isnan(trial.state)
+    every = range(measured.ndim)
+    kept = [measured.any(axis=tuple(b for b in every if b != a)) for a in every]
+    if kept[0].sum() < FEWEST_FRAMES or min(k.sum() for k in kept[1:]) < FEWEST_POINTS:
+        raise InputError(
+            f"A trial needs measurements in {FEWEST_FRAMES} or more of its visible frames, "
+            f"and at {FEWEST_POINTS} or more points along each axis."
+        )
+    if kept[0].all():
+        return trial
+    inputs = {name: v if len(v) == 1 else v[kept[0]] for name, v in trial.inputs.items()}
+    return replace(trial, times=trial.times[kept[0]], state=trial.state[kept[0]], inputs=inputs)

@@ -1,0 +1,1 @@
+"""Bases, stencils and structured solves: nothing here knows of a law."""

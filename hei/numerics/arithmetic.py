@@ -1,0 +1,42 @@
+"""The arithmetic under which every fit runs."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from hei.errors import NumericalError
+
+_lock = Lock()
+_limit = ExitStack()
+_users = 0
+
+
+@contextmanager
+def strict_arithmetic() -> Iterator[None]:
+    """One BLAS thread, since laws run side by side, and a named failure for any overflow."""
+    global _users
+    with _lock:
+        if not _users:
+            _limit.enter_context(_pools().limit(limits=1, user_api="blas"))
+        _users += 1
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+            yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise NumericalError(
+            "singular_fit", "The law's fit breaks down in rounding or overflow."
+        ) from error
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limit.close()
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,6 +1,0 @@
-"""From data files, or arrays in memory, to trials."""
-
-from hei.readers.options import ReadOptions
-from hei.readers.reading import Reading, read_data, read_trials
-
-__all__ = ["ReadOptions", "Reading", "read_data", "read_trials"]

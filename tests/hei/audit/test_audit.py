@@ -1,0 +1,231 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.random import default_rng
+
+from hei.audit.time_variation import mimicry
+from hei.data.columns import Columns
+from hei.data.split import visible
+from hei.data.trial import Trial
+from hei.paper import PaperSettings
+from hei.protocols import evaluator
+from tests.support.media import (
+    CONSERVATIVE,
+    LINE,
+    WITH_DECAY,
+    audited,
+    diffusivity,
+    law,
+    noisy,
+    relative_error,
+    rods,
+)
+
+
+def field_error(audit):
+    return relative_error(audit.fields[0].values[6:-6], diffusivity(audit.axes["x"][6:-6]))
+
+
+@pytest.mark.parametrize(("noise", "most"), [(0.0, 0.01), (0.05, 0.05), (0.2, 0.12)])
+def test_the_true_law_is_adequate_and_its_field_accurate(noise, most):
+    audit = audited(CONSERVATIVE, rods(noise=noise))
+    assert audit.verdict.adequate
+    assert field_error(audit) < most
+
+
+def test_the_bands_hold_the_truth_as_often_as_they_say():
+    inside = []
+    for seed in range(10):
+        audit = audited(CONSERVATIVE, rods(seed))
+        (field,) = audit.fields
+        inside.append(np.abs(field.values - diffusivity(audit.axes["x"])) < 1.96 * field.std)
+    assert 0.88 < np.mean(inside) < 0.999
+
+
+def test_bands_are_wide_where_the_signal_never_reached():
+    audit = audited(CONSERVATIVE, rods(reach=0.12))
+    (field,), x = audit.fields, audit.axes["x"]
+    assert field.std[x > 0.8].min() > 4 * field.std[abs(x - 0.2) < 0.05].max()
+    assert (np.abs(field.values - diffusivity(x)) < 4 * field.std)[x < 0.35].all()
+
+
+def test_a_missing_term_is_inadequate():
+    trials = rods(decay=0.3)
+    assert audited(WITH_DECAY, trials).verdict.adequate
+    verdict = audited(CONSERVATIVE, trials).verdict
+    assert not verdict.adequate
+    assert "above" in verdict.reasons[0]
+
+
+def test_a_coefficient_that_changes_in_time_is_inadequate_and_named():
+    verdict = audited(CONSERVATIVE, rods(speeding=0.4)).verdict
+    assert not verdict.adequate
+    assert any(reason.startswith("C0 seems to change in time, by +") for reason in verdict.reasons)
+
+
+def test_a_change_in_the_sealed_frames_alone_is_caught_and_moves_no_field():
+    trials = rods()
+    changed = [
+        replace(t, state=t.state * np.exp(-4 * np.maximum(t.times - 0.8, 0))[:, None])
+        for t in trials
+    ]
+    before, after = audited(CONSERVATIVE, trials), audited(CONSERVATIVE, changed)
+    assert not after.verdict.adequate
+    assert after.verdict.sealed_misfit > 5 * before.verdict.sealed_misfit
+    assert after.fields[0].values == pytest.approx(before.fields[0].values, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pure_noise_supports_no_law(seed):
+    rng = default_rng(seed)
+    trials = [replace(t, state=rng.standard_normal(t.state.shape)) for t in rods()]
+    verdict = audited(WITH_DECAY, trials).verdict
+    assert not verdict.adequate
+    assert "supports no law" in verdict.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("stepping", "factor"),
+    [("backward", lambda z: 1 / (1 + z)), ("forward", lambda z: 1 - z), (None, lambda z: np.e**-z)],
+)
+def test_euler_steps_at_the_frame_interval_are_fitted_as_such(stepping, factor):
+    times, x, waves = np.arange(41) / 40, np.linspace(0, 1, 65), np.array([4.0, 8.0, 12.0])
+    state = factor(0.1 * waves**2 / 40) ** np.arange(41.0)[:, None] @ np.sin(np.outer(waves, x) + 1)
+    trial = noisy(Trial(LINE, times, (x,), state), 0.002, default_rng(0))
+    audit = audited("D(u,t) = C0()*D(D(u,x),x)", [trial])
+    assert audit.verdict.adequate
+    assert audit.fields[0].values == pytest.approx(0.1, rel=0.005)
+    said = [warning.partition(" Euler")[0] for warning in audit.warnings]
+    assert said == ([f"The frames follow {stepping}"] if stepping else [])
+
+
+def test_the_published_heads_fit_the_conservative_law_and_no_longer_one(shared):
+    folder = shared / "public" / "hin-pde"
+    heads = np.fromfile(folder / "h_5.bin").reshape(50, 51, 51)
+    x = 20.0 * np.arange(51)
+    trials = [noisy(Trial(Columns(), np.arange(50) / 5, (x, x), heads), 0.05, default_rng(0))]
+    text = "D(u,t) = D(C0(x,y)*D(u,x),x) + D(C0(x,y)*D(u,y),y)"
+    audit = audited(text, trials)
+    assert audit.verdict.adequate
+    truth = np.fromfile(folder / "k_5.bin").reshape(51, 51) / 1e-4
+    assert relative_error(audit.fields[0].values[6:-6, 6:-6], truth[6:-6, 6:-6]) < 0.1
+    judge = evaluator("full", visible(trials), PaperSettings())
+    assert judge.score(law(text + " + C1()", Columns())).log_evidence < audit.verdict.log_evidence
+
+
+def test_the_bands_of_a_travelling_fronts_constants_hold_the_truth():
+    times, x = np.linspace(0, 4, 161), np.linspace(-8, 8, 200)
+    clean = Trial(LINE, times, (x,), 1 - np.tanh(x + 2 - times[:, None]))
+    scores = []
+    for seed in range(8):
+        trials = [noisy(clean, 0.05, default_rng(seed))]
+        fields = audited("D(u,t) = C0()*D(D(u,x),x) + C1()*u*D(u,x)", trials).fields
+        scores += [(f.values - true) / f.std for f, true in zip(fields, (0.5, -1), strict=True)]
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6
+
+
+def test_repeating_the_grids_error_does_not_make_it_more_evident():
+    # These rates are those of second differences, whose error looks like a fourth derivative.
+    times, x, waves = np.linspace(0, 1, 41), np.linspace(0, 1, 65), np.array([5.0, 11.0, 15.0])
+    rates = 0.01 * (2 * 64 * np.sin(waves / 64 / 2)) ** 2
+    state = np.exp(-np.outer(times, rates)) @ np.sin(np.outer(waves, x))
+    judge = evaluator("full", visible([Trial(LINE, times, (x,), state)] * 10), PaperSettings())
+    text = "D(u,t) = C0()*D(D(u,x),x)"
+    plain, longer = (judge.score(law(text + t)) for t in ("", " + C1()*D(D(D(D(u,x),x),x),x)"))
+    gain = (plain.misfit - longer.misfit) * sum(window.rows for window in judge.windows) / 2
+    assert plain.misfit < 1 and gain > 150
+    assert longer.log_evidence - plain.log_evidence < 40
+
+
+def test_the_forecast_reaches_the_noise_floor_and_beats_nothing_changes():
+    for forecast in audited(WITH_DECAY, rods(decay=1.0, noise=0.02)).forecasts:
+        assert forecast.predicted.shape == forecast.observed.shape == (8, 65)
+        assert forecast.error < 1.3 * forecast.noise_floor < 0.5 * forecast.persistence_error
+
+
+def test_only_distinct_laws_that_the_data_cannot_separate_are_rivals():
+    trials = rods(decay=0.5)
+    judge = evaluator("full", visible(trials), PaperSettings())
+    twin, respelled = CONSERVATIVE + " + C1()*SIN(0.01*u)", "D(u,t) = C0()*u + D(C1(x)*D(u,x),x)"
+    laws = [law(text) for text in (WITH_DECAY, twin, respelled, CONSERVATIVE)]
+    rivals = audited(
+        WITH_DECAY, trials, [(each, judge.score(each)) for each in laws]
+    ).verdict.rivals
+    assert [rival.law for rival in rivals] == [law(twin)]
+
+
+@pytest.mark.parametrize(
+    ("text", "ambiguous"),
+    [
+        (CONSERVATIVE + " - C1(x)*D(u,x)", True),
+        ("D(u,t) = C0(x)*D(D(u,x),x) + C1(x)*D(u,x)", True),
+        (CONSERVATIVE + " + C1()*D(u,x)", False),
+        (CONSERVATIVE + " + C1(x)*u*D(u,x)", False),
+    ],
+)
+def test_a_placement_that_a_drift_field_hides_is_pointed_out(text, ambiguous):
+    reasons = audited(text, rods()).verdict.reasons
+    assert any("whether C0 stands inside or outside" in reason for reason in reasons) == ambiguous
+
+
+def test_fields_that_imitate_a_change_in_time_on_one_trial_are_unmasked():
+    # A pulse that speeds up is just a pulse in a medium that is faster further on.
+    times, x = np.linspace(0, 1, 41), np.linspace(0, 1, 129)
+    state = np.exp(-(((x - 0.15 - (0.3 * times + 0.4 * times**2)[:, None]) / 0.04) ** 2))
+    trials = [noisy(Trial(LINE, times, (x,), state), 0.2, default_rng(0))]
+    judge = evaluator("full", visible(trials), PaperSettings())
+    uniform, mimic = law("D(u,t) = C0()*D(u,x)"), law("D(u,t) = C0(x)*D(u,x)")
+    others = [(each, judge.score(each)) for each in (uniform, mimic)]
+    assert "change in time" in mimicry(mimic, others[1][1], others, judge, times[:33])
+
+
+def test_a_true_field_on_one_trial_stands_against_simpler_laws():
+    trials = rods()[:1]
+    uniform = law("D(u,t) = C0()*D(D(u,x),x)")
+    score = evaluator("full", visible(trials), PaperSettings()).score(uniform)
+    assert audited(CONSERVATIVE, trials, [(uniform, score)]).verdict.adequate
+
+
+def test_a_pair_from_another_simulator(shared):
+    folder = shared / "pairs" / "bistable"
+    records = [np.load(folder / f"{name}.npz") for name in "ab"]
+    trials = [
+        Trial(
+            Columns(),
+            r["t"].astype(float),
+            (r["x"].astype(float), r["y"].astype(float)),
+            r["u"].astype(float),
+        )
+        for r in records
+    ]
+    audit = audited(json.loads((folder / "truth.json").read_text())["law"], trials)
+    assert audit.verdict.adequate
+    truth = np.load(folder / "truth.npz")
+    for field in audit.fields:
+        assert relative_error(field.values, truth[field.name]) < 0.07
+
+
+def test_a_law_that_fits_by_drowning_the_rate_in_noise_is_inadequate():
+    # Nothing varies along y, so a huge multiple of u_yy is a huge noise and no signal.
+    rng, y = default_rng(0), np.linspace(0, 1, 20)
+    flat = [
+        Trial(Columns(), t.times, (*t.axes, y), np.repeat(t.state[..., None], len(y), axis=2))
+        for t in rods(noise=0)
+    ]
+    trials = [noisy(trial, 0.05, rng) for trial in flat]
+    assert audited(CONSERVATIVE, trials).verdict.adequate
+    verdict = audited("D(u,t) = N1000*D(D(u,y),y)", trials).verdict
+    assert not verdict.adequate
+    assert any("amplifies the noise" in reason for reason in verdict.reasons)
+
+
+def test_noise_that_grows_in_the_sealed_frames_is_not_held_against_the_law():
+    rng, trials = default_rng(0), []
+    for trial in rods(noise=0):
+        size = 0.05 * trial.state.std() * np.where(trial.times > 0.81, 1.9, 1.0)[:, None]
+        trials.append(replace(trial, state=rng.normal(trial.state, size)))
+    verdict = audited(CONSERVATIVE, trials).verdict
+    assert verdict.adequate
+    assert verdict.sealed_misfit < 1.5
