@@ -20,7 +20,7 @@ from pydantic_core import ErrorDetails
 
 from harness.agents.model.settings import ModelSettings
 from harness.bundled import CASES
-from harness.controller.settings import ControllerSettings
+from harness.rules.settings import ControllerSettings
 from harness.yamlfile import Place, YamlFile, to_yaml
 from hei.data.readers import ReadOptions
 from hei.errors import InputError

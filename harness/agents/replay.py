@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from harness.agents.base import AgentError, Message
+from harness.agents.base import AgentError
+from harness.rules.messages import Message
 
 
 class ReplayAgent:

@@ -14,8 +14,7 @@ from pathlib import Path
 
 from harness.bench.worker import ORDER, OUTCOME, RUN, transcript_size
 from harness.case import Case
-from harness.cli.app import explain
-from harness.errors import HarnessError
+from harness.errors import HarnessError, explain
 from harness.problem import problem_of
 from harness.record.setup import SETUP
 from harness.session.resume import resume_run

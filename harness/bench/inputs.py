@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from harness.bench.parcel import Parcel
+from harness.bench.packing import Packed
 from harness.case import Case
 from harness.errors import HarnessError
 from hei.simulate.fields import LARGEST_FILE
@@ -12,9 +12,9 @@ from hei.truth import FIELDS_FILE, LAW_FILE
 _TRUTH = Path("inputs", "truth")
 
 
-def detach(case: Case) -> tuple[Case, Parcel]:
+def detach(case: Case) -> tuple[Case, Packed]:
     """The case with relative paths, and the contents that belong at those paths."""
-    files: Parcel = {}
+    files: Packed = {}
 
     def take(source: Path, folder: Path | None = None) -> Path:
         path = (folder or Path("inputs", str(len(files)))) / source.name

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness.agents.model import ModelSettings, configure
 from harness.bench.inputs import detach
-from harness.bench.parcel import Parcel
+from harness.bench.packing import Packed
 from harness.case import Case
 from harness.errors import HarnessError
 from harness.problem import problem_of, resolve_case
@@ -38,10 +38,10 @@ class Subject:
     """A case with its model resolved, and the files that it names, by relative path."""
 
     case: Case
-    files: Parcel
+    files: Packed
 
     @property
-    def record(self) -> Json:
+    def constants(self) -> Json:
         """All that the runs of this case have in common."""
         record = self.case.model_dump(
             mode="json", exclude={"seed": True, "noise": True, "model": _PATIENCE}

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
-from harness.bench.parcel import Parcel, pack, unpack
+from harness.bench.packing import Packed, pack, unpack
 from harness.bench.plan import Job, Plan
 from harness.errors import HarnessError
 from harness.record import files
@@ -36,18 +36,18 @@ class Study:
         """What the worker said of the run's process: its cost, and any crash."""
         return self._read(job, JOB, JOB_FORMAT)
 
-    def begun(self, job: Job) -> Parcel | None:
+    def begun(self, job: Job) -> Packed | None:
         folder = self.run_folder(job)
         if not (folder / SETUP).exists():
             return None
         return {name: data for name, data in pack(folder).items() if name != JOB}
 
-    def store(self, job: Job, parcel: Parcel, outcome: Json | None = None) -> None:
+    def store(self, job: Job, packed: Packed, outcome: Json | None = None) -> None:
         """Replace the job's folder whole. With no outcome, the run is still going."""
         incoming = self.folder / ".incoming"
         replaced = self.folder / ".replaced" / job.name
         shutil.rmtree(incoming, ignore_errors=True)
-        unpack(parcel, incoming)
+        unpack(packed, incoming)
         if outcome is not None:
             files.write_json(incoming / JOB, {"format": JOB_FORMAT, **outcome})
         if self.run_folder(job).exists():
@@ -95,7 +95,7 @@ def _merged_settings(folder: Path, plan: Plan) -> Json:
         "agent": plan.options.agent,
         "protocol": plan.options.protocol,
     }
-    cases = {name: subject.record for name, subject in plan.subjects.items()}
+    cases = {name: subject.constants for name, subject in plan.subjects.items()}
     if not any(folder.glob(f"{RUNS}/*")):  # A call that got nowhere binds no later one.
         return shared | {"cases": cases}
     earlier = files.read_json(folder / SETTINGS, SETTINGS_FORMAT)

@@ -20,7 +20,7 @@ from typing import Any
 
 import psutil
 
-from harness.bench.parcel import Parcel, pack, unpack
+from harness.bench.packing import Packed, pack, unpack
 from harness.record.events import TRANSCRIPT
 
 ORDER, OUTCOME, RUN, LOG = "order.json", "outcome.json", "run", "log.txt"
@@ -45,14 +45,14 @@ class Order:
     version: str
     case: dict[str, Any]
     options: dict[str, Any]
-    files: Parcel
-    begun: Parcel | None
+    files: Packed
+    begun: Packed | None
     """The run's folder, if an earlier call left it unfinished."""
 
 
 @dataclass(frozen=True)
 class Delivery:
-    folder: Parcel
+    folder: Packed
     outcome: dict[str, Any]
 
 
@@ -68,11 +68,11 @@ class Checkpoint:
         stamp: int | None = self._client.get_metadata([*self._keys, "stamp"], None)
         return stamp
 
-    def load(self) -> Parcel | None:
-        folder: Parcel | None = self._client.get_metadata([*self._keys, "folder"], None)
+    def load(self) -> Packed | None:
+        folder: Packed | None = self._client.get_metadata([*self._keys, "folder"], None)
         return folder
 
-    def save(self, folder: Parcel) -> None:
+    def save(self, folder: Packed) -> None:
         self._client.set_metadata(self._keys, {"stamp": time.time_ns(), "folder": folder})
 
     def clear(self) -> None:
@@ -149,7 +149,7 @@ def transcript_size(folder: Path) -> int:
     return path.stat().st_size if path.exists() else 0
 
 
-def _still_copy(child: "subprocess.Popen[bytes]", folder: Path) -> Parcel:
+def _still_copy(child: "subprocess.Popen[bytes]", folder: Path) -> Packed:
     """The folder as a kill at this moment would leave it, which is a state that resumes."""
     child.send_signal(signal.SIGSTOP)
     try:

@@ -13,9 +13,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import commands, terminal
-from harness.errors import HarnessError
-from hei.errors import HeiError
-from sandbox import SandboxError
+from harness.errors import explain
 
 FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
 _INTERRUPTED = 130
@@ -32,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("HARNESS_TRACEBACK"):
             raise
-        code, sentence = explain(error)
+        code, sentence = _explained(error)
         terminal.note("Error: " + " ".join(sentence.split()), "red")
         if "--json" in words:
             terminal.print_json({"format": "her-pde/error@1", "status": "error", "error": sentence})
@@ -56,22 +54,12 @@ def application() -> typer.Typer:
     return app
 
 
-def explain(error: Exception) -> tuple[int, str]:
-    """The exit code and the one sentence for whatever a command raised."""
+def _explained(error: Exception) -> tuple[int, str]:
     if hasattr(error, "format_message"):
         # A usage error, whose class lives in click or in typer according to the release.
         command = getattr(getattr(error, "ctx", None), "command_path", "harness")
         return 2, f"{error.format_message().rstrip('.')}; see `{command} --help`."
-    if isinstance(error, HarnessError | HeiError | SandboxError):
-        return 2, str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return 2, f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
-    if isinstance(error, MemoryError):
-        return 2, "The memory ran out; use a coarser grid, fewer frames or a larger machine."
-    return 1, (
-        f"An internal fault ({type(error).__name__}: {error}); please report it, with the "
-        "traceback that HARNESS_TRACEBACK=1 shows."
-    )
+    return explain(error)
 
 
 def _own_the_process() -> None:

@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from harness.controller.phases import Phase
+from harness.rules.phases import Phase
 
 _PHASE_ACTIONS = {
     Phase.gate: {"validate", "score", "score-batch"},

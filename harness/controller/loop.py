@@ -2,32 +2,34 @@
 
 from itertools import takewhile
 
-from harness.agents.base import Agent, AgentError, Message, ToolCall
-from harness.controller import messages, phases
+from harness.agents.base import Agent, AgentError
 from harness.controller.admission import admits_command
-from harness.controller.ledger import Ledger
-from harness.controller.messages import Notice
-from harness.controller.phases import Phase
-from harness.controller.workbench import Workbench
+from harness.controller.phase_sandbox import PhaseSandbox
+from harness.controller.recorder import Recorder
 from harness.controller.workspace import Briefing
 from harness.record.events import PhaseChange, Said
+from harness.rules import messages, phases
+from harness.rules.messages import Message, Notice, ToolCall
+from harness.rules.phases import Phase
 
 
 class Controller:
-    def __init__(self, agent: Agent, briefing: Briefing, bench: Workbench, ledger: Ledger) -> None:
+    def __init__(
+        self, agent: Agent, briefing: Briefing, sandbox: PhaseSandbox, recorder: Recorder
+    ) -> None:
         self._agent = agent
         self._briefing = briefing
         self._settings = briefing.settings
-        self._bench = bench
-        self._ledger = ledger
-        self._history = ledger.history
+        self._sandbox = sandbox
+        self._recorder = recorder
+        self._history = recorder.history
 
     def run(self) -> str:
         """Go on to an ending, and give its name."""
         history = self._history
         if not history.conversation:
             system = Message("system", self._briefing.text("system"))
-            self._ledger.record(Said(system), self._bench.snapshot)
+            self._recorder.record(Said(system), self._sandbox.snapshot)
         while True:
             if history.unanswered:
                 self._answer(history.unanswered[0])
@@ -38,14 +40,14 @@ class Controller:
             elif ending := phases.dead_end(history.position, self._settings):
                 return ending
             else:
-                self._bench.ready()  # No reply is paid for that could not be acted on.
+                self._sandbox.ready()  # No reply is paid for that could not be acted on.
                 self._send_notices()
                 self._ask()
 
     def _enter(self, phase: Phase, reason: str) -> None:
         if phase is Phase.search:
-            self._bench.freeze()
-        self._ledger.record(PhaseChange(reason, phase=phase), self._bench.snapshot)
+            self._sandbox.freeze()
+        self._recorder.record(PhaseChange(reason, phase=phase), self._sandbox.snapshot)
 
     def _send_notices(self) -> None:
         at, conversation = self._history.position, self._history.conversation
@@ -54,7 +56,7 @@ class Controller:
         for notice in (self._complaint(), phases.notice_due(at, self._settings)):
             if notice and notice not in already:
                 text = self._briefing.text(notice.name, scored=at.scored, idle=at.idle)
-                self._ledger.record(Said(Message("user", text)))
+                self._recorder.record(Said(Message("user", text)))
 
     def _complaint(self) -> Notice | None:
         """What was amiss with the last reply as a whole."""
@@ -66,23 +68,23 @@ class Controller:
 
     def _ask(self) -> None:
         try:
-            with self._ledger.stopwatch.charging("agent"):
+            with self._recorder.stopwatch.charging("agent"):
                 reply = self._agent.reply(tuple(self._history.conversation))
         except AgentError:
-            if not self._is_late(self._ledger.journal.clock()):
+            if not self._is_late(self._recorder.journal.clock()):
                 raise
             self._enter(Phase.select, "wall_time")
         else:
-            self._ledger.record(Said(reply))
+            self._recorder.record(Said(reply))
 
     def _answer(self, call: ToolCall) -> None:
         command = messages.command_of(call)
         if objection := self._objection(command):
             result = messages.rejected(self._briefing.text(f"rejected_{objection}"))
         else:
-            result = self._bench.run(command or "", self._settings.command_seconds)
+            result = self._sandbox.run(command or "", self._settings.command_seconds)
         answer = Message("tool", result, tool_call_id=call.id)
-        self._ledger.record(Said(answer), self._bench.snapshot)
+        self._recorder.record(Said(answer), self._sandbox.snapshot)
 
     def _objection(self, command: str | None) -> str | None:
         at = self._history.position

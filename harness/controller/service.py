@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from numpy.linalg import LinAlgError
 
 from harness.controller.admission import admits_action
-from harness.controller.ledger import Ledger
-from harness.controller.phases import PHASE_TITLES
+from harness.controller.recorder import Recorder
 from harness.record.events import Exported, Refused, Scored, Submitted
+from harness.rules.phases import PHASE_TITLES
 from hei.actions import ORDERS, RECORD_FORMAT, Actions
 from hei.data.columns import Columns
 from hei.errors import NumericalError
@@ -38,27 +38,27 @@ class PdeService:
         self,
         evaluator: Evaluator,
         columns: Columns,
-        ledger: Ledger,
+        recorder: Recorder,
         *,
         wide: bool,
         budget: int,
         threads: int | None = None,
     ) -> None:
-        self._ledger = ledger
-        self._history = ledger.history
+        self._recorder = recorder
+        self._history = recorder.history
         self._evidence: dict[str, bytes] = {}
-        self._desk = Actions(
-            _Guarded(evaluator),
+        self._actions = Actions(
+            _FaultTolerant(evaluator),
             columns,
             wide=wide,
             budget=budget,
-            entries=ledger.history.archive,
-            on_entry=lambda entry: ledger.record(Scored(entry.to_json())),
+            entries=recorder.history.archive,
+            on_entry=lambda entry: recorder.record(Scored(entry.to_json())),
             workers=threads,
         )
 
     def answer(self, request: Request) -> Reply:
-        with self._ledger.stopwatch.charging("hei"):
+        with self._recorder.stopwatch.charging("hei"):
             record = self._record_for(request)
         exported = record["action"] == "evidence" and record["ok"]
         files = {record["path"]: self._evidence[record["candidate_id"]]} if exported else {}
@@ -81,11 +81,11 @@ class PdeService:
             return _refusal(action, "wrong_phase", problem)
         match action, arguments:
             case "status", []:
-                return self._desk.status()
+                return self._actions.status()
             case ("validate" | "score", [_]) | ("score-batch", _):
                 return self._judge(action, arguments, request)
             case "history", _ if (options := _history_options(arguments)) is not None:
-                return self._desk.history(**options)
+                return self._actions.history(**options)
             case "evidence", [candidate_id]:
                 return self._export(candidate_id)
             case "submit", [candidate_id]:
@@ -99,9 +99,11 @@ class PdeService:
             return _refusal(action, "unreadable_file", problem)
         texts = [request.files.get(path, "") for path in paths]
         if action == "score-batch":
-            record = self._desk.score_batch(texts)
+            record = self._actions.score_batch(texts)
         else:
-            record = (self._desk.score if action == "score" else self._desk.validate)(texts[0])
+            record = (self._actions.score if action == "score" else self._actions.validate)(
+                texts[0]
+            )
         for path, text, result in zip(paths, texts, record.get("results", [record]), strict=False):
             if result.get("action") != "score-batch":
                 result["file"] = path
@@ -113,28 +115,28 @@ class PdeService:
         turn = self._history.position.turn
         noted = [e.text for e in self._history.events if isinstance(e, Refused) and e.turn == turn]
         if refusal.text not in noted and len(noted) < _MOST_REFUSALS_A_TURN:
-            self._ledger.record(refusal)
+            self._recorder.record(refusal)
 
     def _export(self, candidate_id: str) -> Json:
-        record = self._desk.evidence(candidate_id)
+        record = self._actions.evidence(candidate_id)
         if record["ok"]:
             evidence = record.pop("evidence")
             self._evidence[candidate_id] = json.dumps(evidence).encode() + b"\n"
             record["path"] = _evidence_path(candidate_id)
             record |= {key: evidence[key] for key in ("misfit", "hints") if key in evidence}
             if candidate_id not in self._history.exported:
-                self._ledger.record(Exported(candidate_id))
+                self._recorder.record(Exported(candidate_id))
         return record
 
     def _submit(self, candidate_id: str) -> Json:
-        record = self._desk.submit(candidate_id)
+        record = self._actions.submit(candidate_id)
         earlier = self._history.submitted
         if record["ok"] and not (earlier and earlier.id == candidate_id):
-            self._ledger.record(Submitted(candidate_id))
+            self._recorder.record(Submitted(candidate_id))
         return record
 
 
-class _Guarded:
+class _FaultTolerant:
     """A law that trips the evaluator is a failed candidate, not the end of a paid run."""
 
     def __init__(self, evaluator: Evaluator) -> None:

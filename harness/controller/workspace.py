@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.controller import prompts
-from harness.controller.settings import ControllerSettings
 from harness.record.files import pack_arrays
 from harness.record.setup import trial_name
+from harness.rules import prompts
+from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
 from hei.data.split import Visible
 from hei.data.trial import Array, Trial

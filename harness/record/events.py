@@ -7,9 +7,9 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, TypeAdapter
 
-from harness.agents.base import Message
-from harness.controller.phases import Phase
 from harness.record.files import reading, require_format
+from harness.rules.messages import Message
+from harness.rules.phases import Phase
 from hei.evaluation import Json
 
 TRANSCRIPT = "transcript.jsonl"

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from pydantic import TypeAdapter
 
-from harness.agents.base import Message, ToolCall
-from harness.controller.phases import Phase, Position
 from harness.record.events import Ended, Event, Exported, PhaseChange, Said, Scored, Submitted
+from harness.rules.messages import Message, ToolCall
+from harness.rules.phases import Phase, Position
 from hei.archive import Archive, Entry
 from hei.data.columns import Columns
 from hei.evaluation import Score

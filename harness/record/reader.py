@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from harness.controller.phases import Phase
 from harness.errors import HarnessError
 from harness.record import files, setup
 from harness.record.audits import AUDIT, read_audit
@@ -13,6 +12,7 @@ from harness.record.folder import regular_files
 from harness.record.history import History
 from harness.record.setup import Experiment, Setup
 from harness.record.workspaces import Workspaces
+from harness.rules.phases import Phase
 from hei.data.trial import Trial
 from hei.evaluation import Audit, Json, Score
 from hei.language import Law, is_token, rename

@@ -10,8 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from harness.controller.settings import ControllerSettings
 from harness.record import files
+from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
 from hei.data.trial import Array, Trial
 from hei.paper import PaperSettings

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from harness.agents.base import Message
-from harness.controller.messages import command_of, notice_of, result_of
-from harness.controller.phases import PHASE_TITLES
 from harness.record import Run
 from harness.record.events import Refused, Said, Scored, Submitted
+from harness.rules.messages import Message, command_of, notice_of, result_of
+from harness.rules.phases import PHASE_TITLES
 
 LONGEST_TEXT = 12_000
 ALL_TEXT = 1_500_000

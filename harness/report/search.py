@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-from harness.controller.phases import PHASE_TITLES, Phase
 from harness.record import Run
 from harness.record.events import PhaseChange, Refused, Scored
 from harness.report.gallery import Gallery, Picture, tiles
+from harness.rules.phases import PHASE_TITLES, Phase
 from hei.display.sheet import BLUE, GOLD, GRID, INK, MUTED, RED, place, sheet
 
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 from harness.agents.base import Agent
 from harness.agents.model import ModelAgent, ModelSettings, describe
 from harness.bundled import DOCKERFILE
-from harness.controller.ledger import Ledger
-from harness.controller.phases import Phase
+from harness.controller.recorder import Recorder
 from harness.record.setup import Setup
+from harness.rules.phases import Phase
 from harness.session.progress import Progress
 from sandbox import Backend, SandboxError, choose_backend
 
@@ -21,10 +21,10 @@ def announce_agent(model: ModelSettings | None, progress: Progress, *, chosen: b
 
 
 def make_agent(
-    model: ModelSettings | None, setup: Setup, ledger: Ledger, progress: Progress
+    model: ModelSettings | None, setup: Setup, recorder: Recorder, progress: Progress
 ) -> Agent:
     if model:
-        return ModelAgent(model, seconds_left=_seconds_left(setup, ledger), notify=progress.note)
+        return ModelAgent(model, seconds_left=_seconds_left(setup, recorder), notify=progress.note)
     from harness.agents.builtin import BuiltinAgent
 
     return BuiltinAgent()
@@ -46,10 +46,10 @@ def backend_for_record(setup: Setup, name: str, progress: Progress, *, trusted: 
     return pick_backend(name, progress, trusted=trusted)
 
 
-def _seconds_left(setup: Setup, ledger: Ledger) -> Callable[[], float]:
+def _seconds_left(setup: Setup, recorder: Recorder) -> Callable[[], float]:
     def seconds_left() -> float:
-        if ledger.history.position.phase is Phase.select:
+        if recorder.history.position.phase is Phase.select:
             return math.inf
-        return setup.controller.wall_seconds - ledger.journal.clock()
+        return setup.controller.wall_seconds - recorder.journal.clock()
 
     return seconds_left

@@ -11,7 +11,7 @@ from harness.record.events import Ended
 from harness.record.history import History
 from harness.record.reader import ARCHIVE_FORMAT, RESULT_FORMAT, Evaluation, evaluations_of
 from harness.record.setup import Experiment, Setup
-from harness.session.inquiry import in_own_names
+from harness.session.pipeline import in_own_names
 from hei.audit.judge import judge, recovers
 from hei.display.verdict import finding
 from hei.evaluation import Audit, Json, Score

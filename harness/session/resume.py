@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from harness.agents.model import ModelSettings, configure
-from harness.controller.ledger import Ledger
+from harness.controller.recorder import Recorder
 from harness.errors import HarnessError
 from harness.record import Run, files
 from harness.record.events import Ended, Resumed
@@ -13,11 +13,11 @@ from harness.record.reader import RESULT
 from harness.record.setup import SETUP
 from harness.session.choices import announce_agent, backend_for_record, make_agent
 from harness.session.endings import FINAL
-from harness.session.inquiry import Inquiry
+from harness.session.finish import REPORT, add_report, run_to_end
+from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
-from harness.session.recording import REPORT, add_report, carry_on
-from harness.session.rehearsal import Rehearsal
 from harness.session.run import RunOptions
+from harness.session.verify import VerifyingJournal
 from hei.evaluation import Json
 
 
@@ -46,26 +46,26 @@ def _go_on(run: Run, options: RunOptions, progress: Progress) -> Json:
         model = _model(run, options)
         announce_agent(model, progress)
         backend = backend_for_record(setup, options.sandbox, progress, trusted=model is None)
-    inquiry = Inquiry(run.experiment, progress, options.threads)
+    pipeline = Pipeline(run.experiment, progress, options.threads)
     workspace = run.workspace(2 if history.frozen else 1)
 
-    def work(journal: Journal) -> tuple[Ledger, Ended]:
+    def work(journal: Journal) -> tuple[Recorder, Ended]:
         (run.folder / RESULT).unlink(missing_ok=True)
-        ledger = inquiry.ledger(journal, history)
-        ledger.record(Resumed(backend.name if backend else None))
+        recorder = pipeline.recorder(journal, history)
+        recorder.record(Resumed(backend.name if backend else None))
         if backend is None:
-            return ledger, inquiry.score(ledger)
+            return recorder, pipeline.score(recorder)
         if backend.name == "local":
             # The record's commands, outputs and files may be a stranger's. So the built-in Agent
             # starts afresh, and the record is only compared with what it does.
-            ledger = inquiry.ledger(Rehearsal(run.events, then=journal))
-            return ledger, inquiry.search(
-                ledger, make_agent(None, setup, ledger, progress), backend
+            recorder = pipeline.recorder(VerifyingJournal(run.events, then=journal))
+            return recorder, pipeline.search(
+                recorder, make_agent(None, setup, recorder, progress), backend
             )
-        agent = make_agent(model, setup, ledger, progress)
-        return ledger, inquiry.search(ledger, agent, backend, workspace)
+        agent = make_agent(model, setup, recorder, progress)
+        return recorder, pipeline.search(recorder, agent, backend, workspace)
 
-    return carry_on(run.folder, inquiry, work, report=options.report)
+    return run_to_end(run.folder, pipeline, work, report=options.report)
 
 
 def _model(run: Run, options: RunOptions) -> ModelSettings | None:

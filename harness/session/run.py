@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.agents.model import ModelSettings, configure
-from harness.controller.ledger import Ledger
+from harness.controller.recorder import Recorder
 from harness.errors import HarnessError
 from harness.problem import Problem
 from harness.record.events import Ended
@@ -17,9 +17,9 @@ from harness.record.folder import claimed, new_folder, require_unused
 from harness.record.journal import Journal
 from harness.record.setup import Experiment, Setup
 from harness.session.choices import announce_agent, make_agent, pick_backend
-from harness.session.inquiry import Inquiry
+from harness.session.finish import Work, run_to_end
+from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
-from harness.session.recording import Work, carry_on
 from hei.evaluation import Json
 from hei.language import canonical, parse
 
@@ -72,14 +72,14 @@ def run_problem(
         sandbox=backend.name,
         model=model and model.model_dump(mode="json"),
     )
-    inquiry = Inquiry(experiment, progress, options.threads)
+    pipeline = Pipeline(experiment, progress, options.threads)
 
-    def search(journal: Journal) -> tuple[Ledger, Ended]:
-        ledger = inquiry.ledger(journal)
-        agent = make_agent(model, experiment.setup, ledger, progress)
-        return ledger, inquiry.search(ledger, agent, backend)
+    def search(journal: Journal) -> tuple[Recorder, Ended]:
+        recorder = pipeline.recorder(journal)
+        agent = make_agent(model, experiment.setup, recorder, progress)
+        return recorder, pipeline.search(recorder, agent, backend)
 
-    return _record(problem, options, folder, inquiry, search)
+    return _record(problem, options, folder, pipeline, search)
 
 
 def score_problem(
@@ -93,13 +93,13 @@ def score_problem(
     folder = _unused_folder(problem, out)
     parsed = parse(law, problem.trials[0].columns, wide=options.protocol == "full")
     experiment = _experiment(problem, options, kind="score", law=canonical(parsed))
-    inquiry = Inquiry(experiment, progress, options.threads)
+    pipeline = Pipeline(experiment, progress, options.threads)
 
-    def score(journal: Journal) -> tuple[Ledger, Ended]:
-        ledger = inquiry.ledger(journal)
-        return ledger, inquiry.score(ledger)
+    def score(journal: Journal) -> tuple[Recorder, Ended]:
+        recorder = pipeline.recorder(journal)
+        return recorder, pipeline.score(recorder)
 
-    return _record(problem, options, folder, inquiry, score)
+    return _record(problem, options, folder, pipeline, score)
 
 
 def _unused_folder(problem: Problem, out: Path | None) -> Path:
@@ -149,10 +149,10 @@ def _source_hashes(paths: Sequence[Path]) -> dict[str, str]:
 
 
 def _record(
-    problem: Problem, options: RunOptions, folder: Path, inquiry: Inquiry, work: Work
+    problem: Problem, options: RunOptions, folder: Path, pipeline: Pipeline, work: Work
 ) -> Json:
     with claimed(folder):
         problem.case.save(folder / CASE)
-        inquiry.experiment.save(folder)
-        inquiry.progress.note(f"Folder: {folder}")
-        return carry_on(folder, inquiry, work, report=options.report)
+        pipeline.experiment.save(folder)
+        pipeline.progress.note(f"Folder: {folder}")
+        return run_to_end(folder, pipeline, work, report=options.report)

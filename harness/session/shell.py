@@ -2,13 +2,13 @@
 
 from itertools import takewhile
 
-from harness.controller.phases import Phase
 from harness.record import Run
 from harness.record.events import Event, Exported, PhaseChange, Scored
 from harness.record.history import History
 from harness.record.journal import Unwritten
+from harness.rules.phases import Phase
 from harness.session.choices import backend_for_record
-from harness.session.inquiry import Inquiry
+from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from sandbox import Workspace
 
@@ -16,13 +16,13 @@ from sandbox import Workspace
 def open_shell(run: Run, phase: int, files: Workspace, sandbox: str, progress: Progress) -> int:
     """The archive is as that phase left it, and there is a fresh budget on top."""
     backend = backend_for_record(run.setup, sandbox, progress, trusted=False)
-    inquiry = Inquiry(run.experiment)
+    pipeline = Pipeline(run.experiment)
     history = History(run.setup.columns, _archive_events(run, phase))
-    ledger = inquiry.ledger(Unwritten(), history)
+    recorder = pipeline.recorder(Unwritten(), history)
     budget = len(history.archive) + run.setup.controller.evaluations
-    service = inquiry.service(ledger, budget)
-    with inquiry.workbench(ledger, service, backend, files) as bench:
-        box = bench.ready()
+    service = pipeline.service(recorder, budget)
+    with pipeline.sandbox(recorder, service, backend, files) as copy:
+        box = copy.ready()
         progress.note(f"A copy of the workspace of phase {phase}; `exit` discards it.")
         return box.shell(service.answer)
 

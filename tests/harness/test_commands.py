@@ -31,9 +31,7 @@ def harness(capsys, tmp_path, monkeypatch):
 
 def test_help_loads_none_of_the_machinery():
     heavy = "{'numpy', 'scipy', 'openai', 'docker', 'pydantic'}"
-    script = (
-        f"import sys, harness.cli as c; c.main(['--help']); print({heavy} & set(sys.modules))"
-    )
+    script = f"import sys, harness.cli as c; c.main(['--help']); print({heavy} & set(sys.modules))"
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "replay" in shown
     assert shown.endswith("set()\n")

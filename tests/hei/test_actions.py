@@ -202,7 +202,7 @@ def test_an_entry_that_cannot_be_recorded_is_not_archived():
     assert len(desk.archive) == 0
 
 
-def test_a_desk_resumes_from_stored_entries(evaluator, desk):
+def test_a_actions_resumes_from_stored_entries(evaluator, desk):
     desk.score_batch([text(PART), text(UNDEFINED), text(TRUE)])
     stored = json.loads(json.dumps([entry.to_json() for entry in desk.archive]))
     entries = [Entry.from_json(each, COLUMNS) for each in stored]

@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import cache
 
 from harness.case import Case
-from harness.controller.settings import ControllerSettings
 from harness.problem import problem_of
 from harness.record import Run
 from harness.record.events import Said
 from harness.record.journal import FileJournal
+from harness.rules.settings import ControllerSettings
 from harness.session.resume import resume_run
 from harness.session.run import RunOptions, run_problem
 from hei.language import HEADER

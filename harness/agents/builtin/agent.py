@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from harness.agents.base import Message
 from harness.agents.builtin.campaign import Campaign
 from harness.agents.builtin.moves import Outcome
-from harness.controller.messages import bash_call, notice_of, result_of
+from harness.rules.messages import Message, bash_call, notice_of, result_of
 
 
 class BuiltinAgent:

@@ -11,8 +11,8 @@ from harness.agents.builtin.notebook import Notebook, Survey
 from harness.agents.builtin.spelling import spell
 from harness.agents.builtin.survey.grammar import Vocabulary
 from harness.agents.builtin.survey.terms import Law
-from harness.controller.messages import Notice
-from harness.controller.settings import ControllerSettings
+from harness.rules.messages import Notice
+from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
 
 Turns: TypeAlias = Generator[Move, Outcome, None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-from harness.controller.messages import Notice
+from harness.rules.messages import Notice
 from hei.evaluation import Json
 from hei.language import HEADER
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from harness.agents.base import AgentError, Message
+from harness.agents.base import AgentError
 from harness.agents.model import usage
 from harness.agents.model.context import already_shortened, next_to_shorten
 from harness.agents.model.faults import REMEDIES, Fault, Overflow, Transient
@@ -16,6 +16,7 @@ from harness.agents.model.keys import key_for
 from harness.agents.model.reply import read_reply
 from harness.agents.model.request import request_body
 from harness.agents.model.settings import ModelSettings
+from harness.rules.messages import Message
 
 _LONGEST_BACKOFF = 60
 _ROOM_FOR_A_REPLY = 0.2

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
-from harness.agents.base import Message
-from harness.controller import prompts
+from harness.rules import prompts
+from harness.rules.messages import Message
 
 _KEPT_AT_EACH_END = 150
 _WORTH_SHORTENING = 500

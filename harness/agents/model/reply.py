@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from harness.agents.base import Message, ToolCall
 from harness.agents.model.faults import Transient
+from harness.rules.messages import Message, ToolCall
 
 _REASONING_KEYS = ("reasoning_content", "reasoning", "reasoning_details")
 

@@ -5,12 +5,11 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from harness.agents.base import Message, ToolCall
 from harness.agents.model.address import DEEPSEEK_URL, OPENAI_URL, OPENROUTER_URL, Origin
 from harness.agents.model.context import shorten
 from harness.agents.model.settings import ModelSettings
-from harness.controller import prompts
-from harness.controller.messages import TOOL
+from harness.rules import prompts
+from harness.rules.messages import TOOL, Message, ToolCall
 
 _HOST_DIALECTS = {
     Origin.of(DEEPSEEK_URL): "deepseek",

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from harness.agents.base import Message
+from harness.rules.messages import Message
 
 Tokens = dict[str, int]
 

@@ -52,8 +52,9 @@ def bench(
     as_json: flags.AsJson = False,
 ) -> None:
     """Measure recovery rates over many seeds and noise levels."""
-    from harness.bench.conduct import Resources, conduct
     from harness.bench.plan import make_plan
+    from harness.bench.run import Resources, run_study
+    from harness.cli.views.study import StudyView
     from harness.record.folder import new_folder
     from harness.session.run import RunOptions
 
@@ -70,7 +71,7 @@ def bench(
     plan = make_plan(cases, options, seeds=drawn, noise=noise, samples=samples)
     out = out or new_folder("bench")
     resources = Resources(scheduler, workers, model_calls)
-    summary = conduct(plan, out, resources, retry_crashed=retry_crashed)
+    summary = run_study(plan, out, resources, StudyView(), retry_crashed=retry_crashed)
     if as_json:
         terminal.print_json(summary)
     else:
@@ -81,7 +82,7 @@ def bench(
 
 def _show(summary: dict[str, Any], out: Path) -> None:
     from harness.bench import tables
-    from harness.bench.conduct import PAGE
+    from harness.bench.run import PAGE
 
     for rows in tables.tables(summary["groups"]):
         terminal.say()

@@ -8,10 +8,10 @@ from rich.spinner import Spinner
 
 from harness.cli import terminal
 from harness.cli.views.figures import standing
-from harness.controller.phases import PHASE_TITLES, Phase
 from harness.record.events import Said
 from harness.record.history import History
 from harness.record.setup import Setup
+from harness.rules.phases import PHASE_TITLES, Phase
 from harness.session.progress import Progress
 from hei.language import rename
 from hei.language.notation import readable

@@ -14,8 +14,8 @@ from harness.problem import Problem
 from harness.record import Run
 from harness.record.reader import RESULT
 from harness.session.endings import FINAL
+from harness.session.finish import REPORT
 from harness.session.progress import Progress
-from harness.session.recording import REPORT
 from hei.display.constants import plus_minus, with_constants
 from hei.display.verdict import finding
 from hei.evaluation import Audit, Json

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 
-from harness.agents.base import Message, ToolCall
 from harness.cli import terminal
 from harness.cli.terminal import figure, say
 from harness.cli.views.figures import counted
-from harness.controller import messages
-from harness.controller.phases import PHASE_TITLES
 from harness.errors import HarnessError
 from harness.record import Run
 from harness.record import events as ev
+from harness.rules import messages
+from harness.rules.messages import Message, ToolCall
+from harness.rules.phases import PHASE_TITLES
 from harness.session.result import archive_of
 from hei.evaluation import Json, Score
 from hei.language.notation import readable

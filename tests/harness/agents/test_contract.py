@@ -7,7 +7,7 @@ import pytest
 from harness.agents.builtin import BuiltinAgent
 from harness.agents.model import ModelAgent, ModelSettings
 from harness.agents.replay import ReplayAgent
-from harness.controller.messages import command_of
+from harness.rules.messages import command_of
 from tests.support.runs import BOTH_PHASES
 from tests.support.servers import MockDeepSeek
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from harness.bench import cluster
-from harness.bench.parcel import pack, unpack
+from harness.bench.packing import pack, unpack
 from harness.bench.plan import make_plan
 from harness.bench.study import opened
 from harness.errors import HarnessError
@@ -106,10 +106,10 @@ def test_a_replacement_that_was_cut_short_is_undone(write_case):
 
 
 def test_a_folder_travels_as_bytes(tmp_path):
-    parcel = {"a": b"\0", "work/.lock": b"", "work/é b/c": b"c"}
-    unpack(parcel, tmp_path)
+    packed = {"a": b"\0", "work/.lock": b"", "work/é b/c": b"c"}
+    unpack(packed, tmp_path)
     (tmp_path / ".lock").touch()
-    assert pack(tmp_path) == parcel
+    assert pack(tmp_path) == packed
 
 
 @pytest.mark.parametrize("name", ["../out", "a/../../out", "{root}/out", "", "a//b", "a\0"])

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.controller.admission import admits_action, admits_command
-from harness.controller.phases import Phase
+from harness.rules.phases import Phase
 from tests.support.runs import DIFFUSION, score, write
 
 SCORE = "pde score work/a.pde"

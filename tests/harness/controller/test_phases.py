@@ -1,9 +1,9 @@
 import pytest
 from pydantic import ValidationError
 
-from harness.controller.messages import Notice
-from harness.controller.phases import Phase, Position, dead_end, next_phase, notice_due
-from harness.controller.settings import ControllerSettings
+from harness.rules.messages import Notice
+from harness.rules.phases import Phase, Position, dead_end, next_phase, notice_due
+from harness.rules.settings import ControllerSettings
 
 PAPER = ControllerSettings()
 

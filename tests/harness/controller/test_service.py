@@ -1,24 +1,24 @@
 import pytest
 
-from harness.controller.phases import Phase
 from harness.record.events import PhaseChange, Refused
 from harness.record.journal import Unwritten
 from harness.record.setup import Experiment
-from harness.session.inquiry import Inquiry
+from harness.rules.phases import Phase
+from harness.session.pipeline import Pipeline
 from sandbox import Request
 from tests.support.runs import DECAY, DIFFUSION, DRIFT, candidate
 
 
 @pytest.fixture
 def desk(scored_run):
-    inquiry = Inquiry(Experiment(scored_run.setup, scored_run.trials, None))
-    ledger = inquiry.ledger(Unwritten())
-    service = inquiry.service(ledger, budget=2)
+    pipeline = Pipeline(Experiment(scored_run.setup, scored_run.trials, None))
+    recorder = pipeline.recorder(Unwritten())
+    service = pipeline.service(recorder, budget=2)
 
     def pde(*argv, **files):
         return service.answer(Request(argv, {name: candidate(rhs) for name, rhs in files.items()}))
 
-    return pde, ledger
+    return pde, recorder
 
 
 @pytest.mark.parametrize(
@@ -42,14 +42,14 @@ def test_a_bad_call_gets_the_usage(desk, argv):
 
 def test_the_host_never_opens_a_path(desk, tmp_path):
     (tmp_path / "law.pde").write_text(candidate(DRIFT))
-    pde, ledger = desk
+    pde, recorder = desk
     assert pde("score", str(tmp_path / "law.pde")).record["error"]["code"] == "unreadable_file"
     assert pde("evidence", "../../x").files == {}
-    assert not ledger.history.archive
+    assert not recorder.history.archive
 
 
 def test_the_budget_is_the_hosts(desk):
-    pde, ledger = desk
+    pde, recorder = desk
     results = pde("score-batch", *"abac", a=DRIFT, b=DIFFUSION, c=DECAY).record["results"]
     assert [(each["file"], each.get("cached")) for each in results[:3]] == [
         ("a", False),
@@ -57,19 +57,19 @@ def test_the_budget_is_the_hosts(desk):
         ("a", True),
     ]
     assert results[3]["error"]["code"] == "budget_exhausted"
-    assert len(ledger.history.archive) == 2
+    assert len(recorder.history.archive) == 2
     assert pde("history", "--order=best", "--limit", "1").record["entries"][0]["rank"] == 1
     assert pde("score-batch").record["error"]["code"] == "batch_size"
 
 
 def test_the_phase_is_the_hosts(desk):
-    pde, ledger = desk
+    pde, recorder = desk
     pde("score", "a", a=DRIFT)
-    ledger.record(PhaseChange("turns", phase=Phase.select))
+    recorder.record(PhaseChange("turns", phase=Phase.select))
     for refused in (pde("score", "a", a=DECAY), pde("evidence", "c001"), pde("status")):
         assert refused.record["error"]["code"] == "wrong_phase"
     assert pde("submit", "c001").exit_code == 0
-    assert ledger.history.submitted.id == "c001"
+    assert recorder.history.submitted.id == "c001"
 
 
 def test_a_fault_in_the_evaluator_fails_the_candidate_and_not_the_run(desk, monkeypatch):
@@ -80,9 +80,9 @@ def test_a_fault_in_the_evaluator_fails_the_candidate_and_not_the_run(desk, monk
 
 
 def test_invalid_candidates_are_recorded_within_bounds(desk):
-    pde, ledger = desk
+    pde, recorder = desk
     for number in range(100):
         pde("score", "a", a=f"nonsense_{number // 2}" + " " * 5000)
-    refusals = [event for event in ledger.history.events if isinstance(event, Refused)]
+    refusals = [event for event in recorder.history.events if isinstance(event, Refused)]
     assert len({event.text for event in refusals}) == len(refusals) == 32
     assert max(len(event.text) for event in refusals) == 1000

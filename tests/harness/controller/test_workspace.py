@@ -4,9 +4,9 @@ import json
 import numpy as np
 import pytest
 
-from harness.controller.messages import Notice
-from harness.controller.settings import ControllerSettings
 from harness.controller.workspace import Briefing
+from harness.rules.messages import Notice
+from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial

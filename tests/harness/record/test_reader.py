@@ -5,13 +5,13 @@ from dataclasses import fields, is_dataclass, replace
 import numpy as np
 import pytest
 
-from harness.agents.base import Message, ToolCall
 from harness.errors import HarnessError
 from harness.record import Run, files
 from harness.record.audits import read_audit, write_audit
 from harness.record.events import Said
 from harness.record.journal import FileJournal
 from harness.record.workspaces import Workspaces
+from harness.rules.messages import Message, ToolCall
 from hei import protocols
 from hei.language import parse
 from hei.paper import PaperSettings

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from harness.agents.base import Message
 from harness.case import Case
 from harness.cli.app import main
 from harness.problem import Problem
@@ -18,6 +17,7 @@ from harness.report import write_report
 from harness.report.conversation import ALL_TEXT, turns
 from harness.report.ranking import _reason, standings
 from harness.report.search import chart_of
+from harness.rules.messages import Message
 from harness.session.run import RunOptions, score_problem
 from hei.data.columns import Columns
 from hei.data.trial import Trial

@@ -2,9 +2,9 @@
 
 import pytest
 
-from harness.controller.messages import Notice, notice_of
 from harness.record import Run
 from harness.record.events import PhaseChange
+from harness.rules.messages import Notice, notice_of
 from harness.session.replay import replay_run
 from harness.session.resume import resume_run
 from harness.session.run import run_problem

@@ -3,9 +3,9 @@
 import pytest
 
 from harness.agents.builtin import BuiltinAgent, moves
-from harness.controller.phases import Phase
 from harness.record import Run
 from harness.record.events import Said
+from harness.rules.phases import Phase
 from harness.session.run import RunOptions, run_problem
 from tests.support.runs import small_problem
 

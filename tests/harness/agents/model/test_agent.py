@@ -8,9 +8,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from harness.agents.base import AgentError, Message
+from harness.agents.base import AgentError
 from harness.agents.model import ModelAgent, ModelSettings, count_tokens
 from harness.agents.model import agent as agent_module
+from harness.rules.messages import Message
 from tests.support.servers import (
     HANG_UP,
     MockDeepSeek,

@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from harness.agents.base import Message, ToolCall
 from harness.agents.model import ModelAgent, ModelSettings
 from harness.case import Case
 from harness.cli.app import main
 from harness.record import Run
+from harness.rules.messages import Message, ToolCall
 from tests.support.runs import SMALL_CASE, said
 from tests.support.servers import llama_server
 

@@ -1,8 +1,8 @@
 import pytest
 
-from harness.agents.base import Message
 from harness.agents.model import ModelSettings
 from harness.agents.model.request import request_body
+from harness.rules.messages import Message
 
 LOCAL = "http://127.0.0.1:8080/v1"
 PAPER = {"temperature": 0.7, "reasoning_effort": "high", "thinking": {"type": "enabled"}}

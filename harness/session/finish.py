@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from harness.controller.ledger import Ledger
+from harness.controller.recorder import Recorder
 from harness.errors import HarnessError
 from harness.record import Run, files
 from harness.record.audits import write_audit
@@ -13,30 +13,30 @@ from harness.record.events import Ended
 from harness.record.journal import FileJournal, Journal
 from harness.record.reader import ARCHIVE, RESULT
 from harness.session import endings
-from harness.session.inquiry import Inquiry
+from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from harness.session.result import archive_of, result_of
 from hei.evaluation import Audit, Json
 
 REPORT = "report.html"
 
-Work = Callable[[Journal], tuple[Ledger, Ended]]
+Work = Callable[[Journal], tuple[Recorder, Ended]]
 """The search or the scoring, given the journal to write to."""
 
 
-def carry_on(folder: Path, inquiry: Inquiry, work: Work, *, report: bool) -> Json:
+def run_to_end(folder: Path, pipeline: Pipeline, work: Work, *, report: bool) -> Json:
     """The caller holds the folder's lock."""
     try:
-        result = _finish(folder, inquiry, work)
+        result = _finish(folder, pipeline, work)
     except BaseException as error:
         ending = endings.foreseen(error)
         if ending is None:
             with suppress(Exception):
-                _stop(folder, inquiry, endings.unforeseen(error))
+                _stop(folder, pipeline, endings.unforeseen(error))
             raise
-        result = _stop(folder, inquiry, ending)
+        result = _stop(folder, pipeline, ending)
     if report:
-        add_report(folder, inquiry.progress)
+        add_report(folder, pipeline.progress)
     return result
 
 
@@ -51,22 +51,22 @@ def add_report(folder: Path, progress: Progress) -> None:
         )
 
 
-def _finish(folder: Path, inquiry: Inquiry, work: Work) -> Json:
+def _finish(folder: Path, pipeline: Pipeline, work: Work) -> Json:
     with FileJournal(folder, _elapsed(Run(folder))) as journal:
         journal.hold_reserve()
-        ledger, ending = work(journal)
-        ending, audit = inquiry.audit(ledger, ending)
-        ledger.record(ending)
-    return _write_up(folder, inquiry, ending, audit)
+        recorder, ending = work(journal)
+        ending, audit = pipeline.audit(recorder, ending)
+        recorder.record(ending)
+    return _write_up(folder, pipeline, ending, audit)
 
 
-def _stop(folder: Path, inquiry: Inquiry, ending: Ended) -> Json:
+def _stop(folder: Path, pipeline: Pipeline, ending: Ended) -> Json:
     """After a fault, only what reached the disk counts as having happened."""
     run = Run(folder)
     try:
         with FileJournal(folder, _elapsed(run)) as journal:
-            Ledger(run.history, journal).record(ending)
-        return _write_up(folder, inquiry, ending, None)
+            Recorder(run.history, journal).record(ending)
+        return _write_up(folder, pipeline, ending, None)
     except OSError as error:
         raise HarnessError(
             f"{folder} cannot be written ({error.strerror}); mend that, and go on with "
@@ -74,13 +74,13 @@ def _stop(folder: Path, inquiry: Inquiry, ending: Ended) -> Json:
         ) from error
 
 
-def _write_up(folder: Path, inquiry: Inquiry, ending: Ended, audit: Audit | None) -> Json:
+def _write_up(folder: Path, pipeline: Pipeline, ending: Ended, audit: Audit | None) -> Json:
     """`result.json` comes last: a folder that has it is complete."""
     run = Run(folder)
     if audit:
         write_audit(folder, audit)
     files.write_json(folder / ARCHIVE, archive_of(run.setup, run.history))
-    result = result_of(replace(inquiry.experiment, setup=run.setup), run.history, ending, audit)
+    result = result_of(replace(pipeline.experiment, setup=run.setup), run.history, ending, audit)
     files.write_json(folder / RESULT, result)
     return result
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from harness.controller.messages import Notice
-from harness.controller.settings import ControllerSettings
+from harness.rules.messages import Notice
+from harness.rules.settings import ControllerSettings
 
 
 class Phase(StrEnum):

@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from harness.agents.base import Agent
-from harness.controller.ledger import Ledger
 from harness.controller.loop import Controller
+from harness.controller.phase_sandbox import PhaseSandbox
+from harness.controller.recorder import Recorder
 from harness.controller.service import PdeService
-from harness.controller.workbench import Workbench
 from harness.controller.workspace import Briefing
 from harness.record.events import Ended
 from harness.record.history import History
@@ -24,7 +24,7 @@ from hei.language import HEADER, canonical, parse, rename
 from sandbox import Backend, Request, Workspace
 
 
-class Inquiry:
+class Pipeline:
     """Only `audit` touches the sealed frames. The rest is built from `_briefing.visible`."""
 
     def __init__(
@@ -44,57 +44,57 @@ class Inquiry:
         )
         self._evaluator = protocols.evaluator(setup.protocol, self._briefing.visible, setup.paper)
 
-    def ledger(self, journal: Journal, history: History | None = None) -> Ledger:
+    def recorder(self, journal: Journal, history: History | None = None) -> Recorder:
         history = history or History(self._setup.columns)
-        return Ledger(history, journal, lambda now: self.progress.update(self._setup, now))
+        return Recorder(history, journal, lambda now: self.progress.update(self._setup, now))
 
-    def service(self, ledger: Ledger, budget: int | None = None) -> PdeService:
+    def service(self, recorder: Recorder, budget: int | None = None) -> PdeService:
         return PdeService(
             self._evaluator,
             self._briefing.visible.columns,
-            ledger,
+            recorder,
             wide=self._setup.wide,
             budget=budget or self._setup.controller.evaluations,
             threads=self._threads,
         )
 
-    def workbench(
-        self, ledger: Ledger, service: PdeService, backend: Backend, files: Workspace | None
-    ) -> Workbench:
-        return Workbench(backend, self._briefing, service, ledger, files)
+    def sandbox(
+        self, recorder: Recorder, service: PdeService, backend: Backend, files: Workspace | None
+    ) -> PhaseSandbox:
+        return PhaseSandbox(backend, self._briefing, service, recorder, files)
 
     def search(
-        self, ledger: Ledger, agent: Agent, backend: Backend, files: Workspace | None = None
+        self, recorder: Recorder, agent: Agent, backend: Backend, files: Workspace | None = None
     ) -> Ended:
-        with self.workbench(ledger, self.service(ledger), backend, files) as bench:
-            return final(Controller(agent, self._briefing, bench, ledger).run())
+        with self.sandbox(recorder, self.service(recorder), backend, files) as sandbox:
+            return final(Controller(agent, self._briefing, sandbox, recorder).run())
 
-    def score(self, ledger: Ledger) -> Ended:
+    def score(self, recorder: Recorder) -> Ended:
         """Score the user's own law and submit it, as an Agent would."""
         columns = self._setup.columns
         law = rename(
             parse(self._setup.law or "", columns, wide=self._setup.wide), columns.neutral()
         )
-        service = self.service(ledger)
+        service = self.service(recorder)
         service.answer(Request(("score", "law"), {"law": f"{HEADER}\n{canonical(law)}"}))
-        if not (entry := ledger.history.archive.find(law)):
+        if not (entry := recorder.history.archive.find(law)):
             return final("law_failed", "It is too long.")
         if entry.failure:
             return final("law_failed", in_own_names(entry.failure.message, columns))
         service.answer(Request(("submit", entry.id)))
         return final("submitted")
 
-    def audit(self, ledger: Ledger, ending: Ended) -> tuple[Ended, Audit | None]:
+    def audit(self, recorder: Recorder, ending: Ended) -> tuple[Ended, Audit | None]:
         """The audit of what was submitted, in the user's names."""
-        chosen, columns = ledger.history.submitted, self._setup.columns
+        chosen, columns = recorder.history.submitted, self._setup.columns
         if chosen is None:
             return ending, None
         self.progress.auditing()
-        ranked = ledger.history.archive.ranked()
+        ranked = recorder.history.archive.ranked()
         others = [(e.law, e.score) for e in ranked if e.score and e.id != chosen.id]
         protocol, settings = self._setup.protocol, self._setup.paper
         try:
-            with ledger.stopwatch.charging("audit"):
+            with recorder.stopwatch.charging("audit"):
                 audit = protocols.audit(
                     protocol, chosen.law, self._trials, settings, others, self._evaluator
                 )

@@ -6,11 +6,11 @@ from harness.errors import HarnessError
 from harness.record.folder import LOCK, regular_files
 from harness.record.journal import RESERVE
 
-Parcel = dict[str, bytes]
+Packed = dict[str, bytes]
 """Contents by relative path. It can hold no link, device or permission."""
 
 
-def pack(folder: Path) -> Parcel:
+def pack(folder: Path) -> Packed:
     return {
         path.relative_to(folder).as_posix(): path.read_bytes()
         for path in regular_files(folder)
@@ -18,12 +18,12 @@ def pack(folder: Path) -> Parcel:
     }
 
 
-def unpack(parcel: Parcel, folder: Path) -> None:
+def unpack(packed: Packed, folder: Path) -> None:
     """Fill a new or empty folder."""
-    for name in parcel:
+    for name in packed:
         if "\0" in name or {"", ".", ".."} & set(name.split("/")):
             raise HarnessError(f"A worker sent a file named {name!r}; check that cluster.")
     folder.mkdir(parents=True, exist_ok=True)
-    for name, content in parcel.items():
+    for name, content in packed.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)

@@ -10,7 +10,7 @@ from harness.record.journal import Journal, Snapshot
 
 
 @dataclass
-class Ledger:
+class Recorder:
     history: History
     journal: Journal
     watcher: Callable[[History], None] = lambda history: None

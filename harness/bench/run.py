@@ -1,11 +1,11 @@
-"""A study from its plan to its summary, with progress on standard error."""
+"""A study from its plan to its summary."""
 
 import importlib.util
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-
-from rich import progress
+from typing import Protocol
 
 from harness.agents.model import describe
 from harness.bench import page, tables
@@ -13,7 +13,6 @@ from harness.bench.plan import Job, Plan
 from harness.bench.rows import CRASHED, Row, read_row
 from harness.bench.study import Study, opened
 from harness.bench.summary import summarise
-from harness.cli import terminal
 from harness.errors import HarnessError
 from harness.record import files
 from hei.evaluation import Json
@@ -28,7 +27,23 @@ class Resources:
     model_calls: int
 
 
-def conduct(plan: Plan, out: Path, resources: Resources, *, retry_crashed: bool = False) -> Json:
+class StudyProgress(Protocol):
+    def note(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def counting(self, total: int) -> AbstractContextManager[Callable[[Job, Row], None]]:
+        """Gives the function that is told of each finished run."""
+
+
+def run_study(
+    plan: Plan,
+    out: Path,
+    resources: Resources,
+    progress: StudyProgress,
+    *,
+    retry_crashed: bool = False,
+) -> Json:
     """Make the runs that `out` lacks, and write the summary of those in the plan."""
     if importlib.util.find_spec("distributed") is None:
         raise HarnessError("`harness bench` needs Dask; run `pip install 'her-pde[all]'`.")
@@ -36,33 +51,31 @@ def conduct(plan: Plan, out: Path, resources: Resources, *, retry_crashed: bool 
         rows = {job: read_row(study, job) for job in plan.jobs}
         again = {CRASHED} if retry_crashed else set()
         missing = [job for job, row in rows.items() if row.unfinished or row.status in again]
-        terminal.note(f"{len(missing)} of {len(rows)} runs to make, in {out}.")
+        progress.note(f"{len(missing)} of {len(rows)} runs to make, in {out}.")
         if missing:
-            _announce(plan, local=resources.scheduler is None)
+            _announce(plan, progress, local=resources.scheduler is None)
             try:
-                _make(study, missing, resources)
+                _make(study, missing, resources, progress)
             except KeyboardInterrupt:
-                terminal.note(f"Stopped. With --out {out}, the same command goes on.", "yellow")
+                progress.warn(f"Stopped. With --out {out}, the same command goes on.")
                 study.tidy()
         summary = summarise(plan, [read_row(study, job) for job in plan.jobs])
         _write(summary, out)
     return summary
 
 
-def _announce(plan: Plan, *, local: bool) -> None:
+def _announce(plan: Plan, progress: StudyProgress, *, local: bool) -> None:
     model = next(iter(plan.subjects.values())).case.model
     if model is None:
-        terminal.note(f"Agent: built-in. Protocol: {plan.options.protocol}.")
+        progress.note(f"Agent: built-in. Protocol: {plan.options.protocol}.")
         if plan.samples > 1:
-            terminal.note(
-                "The built-in Agent is repeatable, so its samples will all agree.", "yellow"
-            )
+            progress.warn("The built-in Agent is repeatable, so its samples will all agree.")
     else:
         agent = describe(model) if local else f"{model.name} at {model.base_url}"
-        terminal.note(f"Agent: {agent}. Protocol: {plan.options.protocol}.")
+        progress.note(f"Agent: {agent}. Protocol: {plan.options.protocol}.")
 
 
-def _make(study: Study, jobs: Sequence[Job], resources: Resources) -> None:
+def _make(study: Study, jobs: Sequence[Job], resources: Resources, progress: StudyProgress) -> None:
     from harness.bench.cluster import connected, usual_workers
     from harness.bench.dispatch import Dispatcher
 
@@ -71,33 +84,10 @@ def _make(study: Study, jobs: Sequence[Job], resources: Resources) -> None:
         limit = min(limit, resources.model_calls)
     elif not (resources.scheduler or resources.workers):
         limit = min(limit, usual_workers())
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        console=terminal.err,
-        transient=True,
-        refresh_per_second=1,
-        speed_estimate_period=3600,
-        disable=not terminal.err.is_terminal,
-    )
-    task = bar.add_task("", total=len(jobs))
-
-    def on_done(job: Job) -> None:
-        bar.advance(task)
-        row = read_row(study, job)
-        count = f"[{bar.tasks[task].completed:.0f}/{len(jobs)}]"
-        terminal.note(f"{count} {job.name}: {_outcome(row)}", "green" if row.recovered else "red")
-
-    with connected(resources.scheduler, limit) as client, bar:
-        Dispatcher(client, study, limit, on_done, terminal.note).run(jobs)
-
-
-def _outcome(row: Row) -> str:
-    if row.status == "submitted":
-        return f"{'recovered' if row.recovered else row.law} ({row.seconds:.0f} s)"
-    return f"{row.status}. {row.message or ''}"
+    with connected(resources.scheduler, limit) as client, progress.counting(len(jobs)) as done:
+        Dispatcher(
+            client, study, limit, lambda job: done(job, read_row(study, job)), progress.note
+        ).run(jobs)
 
 
 def _write(summary: Json, out: Path) -> None:

@@ -2,32 +2,32 @@
 
 from typing import Self
 
-from harness.controller import messages
 from harness.controller.freeze import surviving_candidates
-from harness.controller.ledger import Ledger
+from harness.controller.recorder import Recorder
 from harness.controller.service import PdeService
 from harness.controller.workspace import Briefing
 from harness.record.journal import Snapshot
+from harness.rules import messages
 from sandbox import Backend, Limits, Sandbox, SandboxLost, Workspace
 
 
-class Workbench:
-    """`files` are those of the phase that the ledger is in; with none, it is a fresh start."""
+class PhaseSandbox:
+    """`files` are those of the phase that the recorder is in; with none, it is a fresh start."""
 
     def __init__(
         self,
         backend: Backend,
         briefing: Briefing,
         service: PdeService,
-        ledger: Ledger,
+        recorder: Recorder,
         files: Workspace | None = None,
     ) -> None:
         self._backend = backend
         self._briefing = briefing
         self._service = service
-        self._history = ledger.history
-        self._charging = ledger.stopwatch.charging
-        self._frozen = ledger.history.frozen
+        self._history = recorder.history
+        self._charging = recorder.stopwatch.charging
+        self._frozen = recorder.history.frozen
         self._files = files or briefing.specifications
         self._sandbox: Sandbox | None = None
 

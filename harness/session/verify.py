@@ -7,10 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from harness.agents.base import Message
-from harness.controller.messages import notice_of
 from harness.record.events import Event, PhaseChange, Said, Scored, Submitted
 from harness.record.journal import Journal, Snapshot
+from harness.rules.messages import Message, notice_of
 from harness.session.endings import Divergence
 from hei.actions import RECORD_FORMAT
 from hei.evaluation import Json
@@ -32,7 +31,7 @@ class RecordEnded(Exception):
     """The run has gone as far as its record."""
 
 
-class Rehearsal:
+class VerifyingJournal:
     """Once the record is used up, events go to `then`; with none, `RecordEnded` is raised."""
 
     def __init__(self, recorded: Iterable[Event], then: Journal | None = None) -> None:

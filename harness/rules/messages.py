@@ -1,13 +1,33 @@
-"""The shape of the controller's messages, for those who write them and those who read them."""
+"""The messages of a conversation, for those who write them and those who read them."""
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
-
-from harness.agents.base import Message, ToolCall
+from typing import Any, Literal
 
 TOOL = "bash"
+
+
+@dataclass(frozen=True)
+class ToolCall:
+    """A call as the Agent made it. `arguments` is JSON text, unless the Agent got that wrong."""
+
+    id: str
+    name: str
+    arguments: str
+
+
+@dataclass(frozen=True)
+class Message:
+    role: Literal["system", "user", "assistant", "tool"]
+    content: str
+    tool_calls: tuple[ToolCall, ...] = ()
+    tool_call_id: str | None = None
+    reasoning: dict[str, Any] = field(default_factory=dict)
+    """Reasoning under the keys that the server used, which it wants back."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Recorded but never sent: `usage`, `model`, `system_fingerprint`, `finish_reason`, ..."""
 
 
 class Notice(StrEnum):
