@@ -65,7 +65,7 @@ class Result:
         """The run's folder, with its `report.html`. `hei.score` writes none."""
 
     @property
-    def sympy(self) -> "sympy.Eq":
+    def sympy(self) -> "sympy.Eq | sympy.Tuple":
         """The law, with each field a function and each constant a symbol."""
         return to_sympy(self._audit.law)
 

@@ -1,6 +1,6 @@
-"""One recording of the state, on a tensor grid or at scattered sensors."""
+"""One recording of the states, on a tensor grid or at scattered sensors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -22,6 +22,8 @@ class Trial:
 
     If the sensors are `scattered`, each of `axes` holds one coordinate of every sensor, in no
     order, and `state` is indexed (time, sensor).
+
+    A system's further states are in `others`, by name, each with the shape of the first.
     """
 
     columns: Columns
@@ -30,20 +32,38 @@ class Trial:
     state: Array
     inputs: Mapping[str, Array] = field(default_factory=dict)
     scattered: bool = False
+    others: Mapping[str, Array] = field(default_factory=dict)
 
-    def frames(self, which: slice) -> "Trial":
+    @property
+    def states(self) -> tuple[Array, ...]:
+        """In the order of `columns.states`."""
+        return (self.state, *(self.others[name] for name in self.columns.others))
+
+    def with_states(self, states: Sequence[Array]) -> "Trial":
+        others = dict(zip(self.columns.others, states[1:], strict=True))
+        return replace(self, state=states[0], others=others)
+
+    def each_state(self) -> tuple["Trial", ...]:
+        """A trial of one state for each, as whatever concerns one instrument takes it."""
+        return tuple(
+            replace(
+                self, columns=replace(self.columns, state=name, others=()), state=state, others={}
+            )
+            for name, state in zip(self.columns.states, self.states, strict=True)
+        )
+
+    def frames(self, which: slice | NDArray[np.bool_]) -> "Trial":
         """A copy of some frames, with no view through which the others could be reached."""
         inputs = {
             name: (values if len(values) == 1 else values[which]).copy()
             for name, values in self.inputs.items()
         }
-        return replace(
-            self, times=self.times[which].copy(), state=self.state[which].copy(), inputs=inputs
-        )
+        cut = self.with_states([state[which].copy() for state in self.states])
+        return replace(cut, times=self.times[which].copy(), inputs=inputs)
 
     def renamed(self, columns: Columns) -> "Trial":
         inputs = {
             new: self.inputs[old]
             for old, new in zip(self.columns.inputs, columns.inputs, strict=True)
         }
-        return replace(self, columns=columns, inputs=inputs)
+        return replace(self, columns=columns, inputs=inputs).with_states(self.states)

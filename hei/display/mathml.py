@@ -9,8 +9,11 @@ from hei.language.tree import Law, Node, Number
 
 def mathml(law: Law) -> str:
     """One `math` element a term, so that a long law breaks between terms on a narrow page."""
-    lines = _MathMl(law.columns).lines(law.rhs)
-    return "<wbr>".join(f'<math displaystyle="true">{line}</math>' for line in lines)
+    notation = _MathMl(law.columns)
+    return "<br>".join(
+        "<wbr>".join(f'<math displaystyle="true">{line}</math>' for line in notation.lines(each))
+        for each in law.equations
+    )
 
 
 def mathml_of(node: Node, columns: Columns) -> str:

@@ -19,7 +19,7 @@ from hei.language.functions import FUNCTIONS
 
 
 class Expr:
-    """A function of the jets and coordinates at one point. Equal expressions compare equal."""
+    """A function of the jets, coordinates and fields at one point. Equal ones compare equal."""
 
     def __add__(self, other: "Expr") -> "Expr":
         return apply("+", self, other)
@@ -54,10 +54,26 @@ class Coordinate(Expr):
 
 @dataclass(frozen=True, order=True)
 class Jet(Expr):
-    """A spatial derivative of the state or of a known input, with one order a position."""
+    """A derivative of a state or of a known input, with one order a position, and one in time."""
 
     column: str
     orders: tuple[int, ...]
+    time: int = 0
+
+
+@dataclass(frozen=True, order=True)
+class FieldPart(Expr):
+    """A derivative of the field `C<index>`, with one order for each position of the data."""
+
+    index: int
+    orders: tuple[int, ...]
+    beyond: tuple[tuple[str, int], ...] = ()
+    """Each argument that is no position (the time, a state or an input), with its order."""
+
+    def along(self, column: str) -> "FieldPart":
+        """The derivative in one of the arguments of `beyond`."""
+        raised = tuple((name, order + (name == column)) for name, order in self.beyond)
+        return FieldPart(self.index, self.orders, raised)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +92,7 @@ class Operation(Expr):
 
 
 Lookup: TypeAlias = Callable[[Jet | Coordinate], Array | float]
+FieldLookup: TypeAlias = Callable[[FieldPart], Array | float]
 
 ZERO, ONE, TWO = Constant(0.0), Constant(1.0), Constant(2.0)
 
@@ -149,12 +166,18 @@ def jets(expr: Expr) -> frozenset[Jet]:
     return frozenset(node for node in in_order([expr]) if isinstance(node, Jet))
 
 
-def evaluate(expr: Expr, lookup: Lookup) -> Array | float:
+def parts(expr: Expr) -> frozenset[FieldPart]:
+    return frozenset(node for node in in_order([expr]) if isinstance(node, FieldPart))
+
+
+def evaluate(expr: Expr, lookup: Lookup, fields: FieldLookup | None = None) -> Array | float:
     """The value, NaN or infinite where undefined. It may be the very array that `lookup` gave."""
-    return evaluate_all([expr], lookup)[0]
+    return evaluate_all([expr], lookup, fields)[0]
 
 
-def evaluate_all(exprs: Sequence[Expr], lookup: Lookup) -> list[Array | float]:
+def evaluate_all(
+    exprs: Sequence[Expr], lookup: Lookup, fields: FieldLookup | None = None
+) -> list[Array | float]:
     """Several values at once, with what they share computed once and freed after its last use."""
     nodes, all_uses = _plan(tuple(exprs))
     uses = dict(all_uses)
@@ -171,6 +194,8 @@ def evaluate_all(exprs: Sequence[Expr], lookup: Lookup) -> list[Array | float]:
                 values[node] = np.float64(node.value)
             elif isinstance(node, Jet | Coordinate):
                 values[node] = np.asarray(lookup(node), dtype=np.float64)[()]
+            elif isinstance(node, FieldPart) and fields:
+                values[node] = np.asarray(fields(node), dtype=np.float64)[()]
     return [values[expr] for expr in exprs]
 
 

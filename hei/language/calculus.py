@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-from hei.language.algebra import ONE, TWO, ZERO, Expr, Jet, Operation, apply, in_order
+from hei.language.algebra import ONE, TWO, ZERO, Expr, FieldPart, Jet, Operation, apply, in_order
 
 _SLOPES: Mapping[str, Callable[[Expr], Expr]] = {
     "SIN": lambda z: apply("COS", z),
@@ -71,6 +71,16 @@ class Derivation:
 
 
 @lru_cache(maxsize=1024)
-def partial(expr: Expr, jet: Jet) -> Expr:
-    """The derivative with respect to one jet, with all the others held fixed."""
-    return Derivation(lambda leaf: ONE if leaf == jet else ZERO)(expr)
+def partial(expr: Expr, by: Jet | FieldPart) -> Expr:
+    """The derivative with respect to one jet or part, with all the others held fixed.
+
+    A field of the state moves with it.
+    """
+    column = by.column if isinstance(by, Jet) and not any((*by.orders, by.time)) else ""
+
+    def of_leaf(leaf: Expr) -> Expr:
+        if isinstance(leaf, FieldPart) and column in dict(leaf.beyond):
+            return leaf.along(column)
+        return ONE if leaf == by else ZERO
+
+    return Derivation(of_leaf)(expr)

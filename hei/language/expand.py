@@ -1,13 +1,13 @@
-"""A law as a field-free part plus a multiplier for each field and each derivative of a field."""
+"""An equation as a field-free part plus a multiplier for each field and derivative of one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import TypeAlias
 
 from hei.data.columns import Columns
-from hei.errors import CandidateError
+from hei.errors import CandidateError, NumericalError
 from hei.language import limits
 from hei.language.algebra import (
     ONE,
@@ -15,6 +15,7 @@ from hei.language.algebra import (
     Constant,
     Coordinate,
     Expr,
+    FieldPart,
     Jet,
     Lookup,
     apply,
@@ -22,9 +23,21 @@ from hei.language.algebra import (
     evaluate_all,
     in_order,
     jets,
+    parts,
 )
 from hei.language.calculus import Derivation, partial
-from hei.language.tree import Binary, Call, Column, Derivative, Field, Law, Negate, Node, Number
+from hei.language.tree import (
+    Binary,
+    Call,
+    Column,
+    Derivative,
+    Field,
+    Law,
+    Negate,
+    Node,
+    Number,
+    walk,
+)
 
 __all__ = [
     "ZERO",
@@ -38,37 +51,95 @@ __all__ = [
     "evaluate",
     "evaluate_all",
     "expand",
+    "expansions",
+    "inner_constants",
+    "is_plain",
     "jets",
     "partial",
+    "parts",
 ]
-
-
-@dataclass(frozen=True, order=True)
-class FieldPart:
-    """A derivative of the field `C<index>`, with one order for each position of the data."""
-
-    index: int
-    orders: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Expansion:
-    """rhs = free + Σ multiplier · ∂ᵒʳᵈᵉʳˢ C_index.
+    """`left` = free + Σ multiplier · ∂ᵒʳᵈᵉʳˢ C_index.
 
     Parts are sorted. One whose multiplier folds to zero is left out, so a field may have none.
+    An inner constant has no multiplier: it is a leaf of `free` and of the others' multipliers.
     """
 
     free: Expr
     multipliers: Mapping[FieldPart, Expr]
+    left: Jet
+
+    @cached_property
+    def rhs(self) -> Expr:
+        """The whole right side, with the parts as leaves."""
+        return sum((part * expr for part, expr in self.multipliers.items()), self.free)
 
 
 @lru_cache(maxsize=256)
+def expansions(law: Law) -> tuple[Expansion, ...]:
+    """One for each state, in the order of the columns."""
+    expander, found = _Expander(law), {}
+    for equation in law.equations:
+        form = expander.form(equation.rhs)
+        if len(in_order(form.values())) > limits.EXPANDED_SIZE:
+            raise _too_complex(f"has more than {limits.EXPANDED_SIZE} distinct sub-expressions")
+        multipliers = {part: expr for part, expr in form.items() if part and expr != ZERO}
+        found[equation.state] = Expansion(
+            form[None],
+            MappingProxyType(dict(sorted(multipliers.items()))),
+            Jet(equation.state, (0,) * len(law.columns.positions), equation.order),
+        )
+    return tuple(found[state] for state in law.columns.states)
+
+
 def expand(law: Law) -> Expansion:
-    form = _Expander(law).form(law.rhs)
-    if len(in_order(form.values())) > limits.EXPANDED_SIZE:
-        raise _too_complex(f"has more than {limits.EXPANDED_SIZE} distinct sub-expressions")
-    multipliers = {part: expr for part, expr in form.items() if part and expr != ZERO}
-    return Expansion(form[None], MappingProxyType(dict(sorted(multipliers.items()))))
+    """The one equation of a plain law, for a solver that knows no other kind."""
+    if not is_plain(law):
+        raise NumericalError(
+            "not_plain",
+            "On these data only a law of one state and first order in time can be fitted, with "
+            "fields that depend on position alone and enter linearly.",
+        )
+    return expansions(law)[0]
+
+
+def is_plain(law: Law) -> bool:
+    """Whether it has one state and first order, and is linear in fields of position alone."""
+    arguments = {name for field in law.fields for name in field.arguments}
+    return not (
+        law.columns.others
+        or law.order > 1
+        or arguments.difference(law.columns.positions)
+        or inner_constants(law)
+    )
+
+
+@lru_cache(maxsize=256)
+def inner_constants(law: Law) -> frozenset[int]:
+    """The constants that the law is not linear in. Given their values, it is linear in the rest.
+
+    Of two factors that both hold unknowns, the second's count as inner, unless it holds a field.
+    """
+
+    def unknowns(node: Node) -> set[Field]:
+        return {each for each in walk(node) if isinstance(each, Field)} - inner
+
+    inner: set[Field] = set()
+    for node in law.nodes:
+        match node:
+            case Call() | Binary("^"):
+                inner |= unknowns(node)
+            case Binary("/", _, below):
+                inner |= unknowns(below)
+    for node in law.nodes:
+        if isinstance(node, Binary) and node.operator == "*":
+            first, second = unknowns(node.left), unknowns(node.right)
+            if first and second:
+                inner |= first if any(field.arguments for field in second) else second
+    return frozenset(field.index for field in inner if not field.arguments)
 
 
 _Form: TypeAlias = dict[FieldPart | None, Expr]
@@ -79,6 +150,7 @@ class _Expander:
     def __init__(self, law: Law) -> None:
         self._columns = law.columns
         self._fields = {field.index: field for field in law.fields}
+        self._inner = inner_constants(law)
         self._underived = (0,) * len(law.columns.positions)
         self._along = [_along(law.columns, axis) for axis in range(len(self._underived))]
         self._steps = 0
@@ -96,29 +168,42 @@ class _Expander:
         match node:
             case Number(value):
                 return {None: Constant(float(value))}
-            case Column(name) if name in (self._columns.state, *self._columns.inputs):
+            case Column(name) if name in (*self._columns.states, *self._columns.inputs):
                 return {None: Jet(name, self._underived)}
             case Column(name):
                 return {None: Coordinate(name)}
-            case Field(index):
-                return {None: ZERO, FieldPart(index, self._underived): ONE}
+            case Field(index, arguments):
+                others = sorted(
+                    set(arguments).difference(self._columns.positions),
+                    key=self._columns.names.index,
+                )
+                part = FieldPart(index, self._underived, tuple((name, 0) for name in others))
+                return {None: part} if index in self._inner else {None: ZERO, part: ONE}
             case Negate(operand):
                 return {part: -expr for part, expr in self.form(operand).items()}
             case Call(function, operand):
                 return {None: apply(function, _field_free(self.form(operand)))}
+            case Derivative(Column(name), self._columns.time):
+                return {None: Jet(name, self._underived, 1)}
             case Derivative(operand, coordinate):
                 return self._derivative(self.form(operand), coordinate)
             case Binary(operator, left, right):
                 return _combined(operator, self.form(left), self.form(right))
 
     def _derivative(self, form: _Form, position: str) -> _Form:
-        """(m c)′ = m′ c + m c′, where c′ vanishes unless the field has that argument."""
+        """(m c)′ = m′ c + m c′, where c′ has a term for each argument that moves."""
         axis = self._columns.positions.index(position)
         result = {part: self._along[axis](expr) for part, expr in form.items()}
         for part, expr in form.items():
-            if part and expr != ZERO and position in self._fields[part.index].arguments:
-                derived = FieldPart(part.index, _raised(part.orders, axis))
+            if part is None:
+                continue
+            if position in self._fields[part.index].arguments:
+                derived = FieldPart(part.index, _raised(part.orders, axis), part.beyond)
                 result[derived] = result.get(derived, ZERO) + expr
+            for name, _ in part.beyond:
+                if name != self._columns.time:
+                    slope = Jet(name, _raised(self._underived, axis))
+                    result[part.along(name)] = result.get(part.along(name), ZERO) + expr * slope
         return {part: expr for part, expr in result.items() if part is None or expr != ZERO}
 
 
@@ -147,7 +232,7 @@ def _along(columns: Columns, axis: int) -> Derivation:
 
     def of_leaf(leaf: Expr) -> Expr:
         if isinstance(leaf, Jet):
-            return Jet(leaf.column, _raised(leaf.orders, axis))
+            return Jet(leaf.column, _raised(leaf.orders, axis), leaf.time)
         return ONE if leaf == Coordinate(columns.positions[axis]) else ZERO
 
     return Derivation(of_leaf)

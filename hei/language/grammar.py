@@ -30,19 +30,19 @@ class Syntax:
         return Syntax(kind, self.text, self.at, operands, depth)
 
 
-def sides(source: Source, *, header: bool) -> tuple[Syntax, Syntax]:
-    """The left and right sides of the equation."""
+def sides(source: Source, *, header: bool) -> list[tuple[Syntax, Syntax]]:
+    """The left and right sides of each equation."""
     text = source.equation(header=header)
     _screen(source, text)
     try:
-        left, right = _EQUATION.parse_string(text)
+        found = list(_LAW.parse_string(text))
     except pp.ParseBaseException as error:
         raise source.error("syntax", error.loc, _advice(text, error)) from None
-    for side in (left, right):
+    for side in found:
         if side.depth > limits.TREE_DEPTH:
             problem = f"the expression is more than {limits.TREE_DEPTH} operations deep; shorten it"
             raise source.error("too_deep", side.at, problem)
-    return left, right
+    return list(zip(found[::2], found[1::2], strict=True))
 
 
 def _screen(source: Source, text: str) -> None:
@@ -75,8 +75,8 @@ def _screen(source: Source, text: str) -> None:
 def _advice(text: str, error: pp.ParseBaseException) -> str:
     if error.loc and text.startswith("**", error.loc - 1):
         return "write a power with ^"
-    if text.startswith("=", error.loc) and "=" in text[: error.loc]:
-        return "a law has exactly one ="
+    if text.startswith("=", error.loc) and "=" in text[: error.loc].rpartition(";")[2]:
+        return "an equation has exactly one ="
     if not text[error.loc : error.loc + 1].isascii():
         return "a law is written in plain ASCII"
     return error.msg.replace("Expected", "expected", 1)
@@ -109,7 +109,7 @@ def _from_right(_text: str, _at: int, found: pp.ParseResults) -> Syntax:
     return result
 
 
-def _equation() -> pp.ParserElement:
+def _law() -> pp.ParserElement:
     """Only brackets recurse, and `-` in place of `+` forbids backtracking: time is linear."""
     expression = pp.Forward()
     close = pp.Suppress(pp.Literal(")").set_name("an operator or )"))
@@ -132,7 +132,9 @@ def _equation() -> pp.ParserElement:
     expression <<= total.set_parse_action(_from_left)
     equals = pp.Suppress(pp.Literal("=").set_name("an operator or ="))
     end = pp.StringEnd().set_name("an operator or the end of the law")
-    return (expression - equals - expression - end).streamline()
+    equation = expression - equals - expression
+    more = pp.ZeroOrMore(pp.Suppress(";") + ~pp.StringEnd() - equation) + pp.Opt(pp.Suppress(";"))
+    return (equation - more - end).streamline()
 
 
-_EQUATION = _equation()
+_LAW = _law()

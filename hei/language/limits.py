@@ -7,6 +7,7 @@ BRACKET_DEPTH = 24
 TREE_DEPTH = 128
 """A flat sum is as deep as it has terms."""
 FIELDS = 64
+FIELD_ARGUMENTS = 3
 DERIVATIVE_ORDER = 4
 """Of the state or a known input, summed over the positions."""
 INTEGER_DIGITS = 15

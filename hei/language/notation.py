@@ -13,7 +13,18 @@ from operator import add, mul, sub, truediv
 from typing import TYPE_CHECKING, NamedTuple
 
 from hei.data.columns import Columns
-from hei.language.tree import Binary, Call, Column, Derivative, Field, Law, Negate, Node, Number
+from hei.language.tree import (
+    Binary,
+    Call,
+    Column,
+    Derivative,
+    Equation,
+    Field,
+    Law,
+    Negate,
+    Node,
+    Number,
+)
 
 if TYPE_CHECKING:
     import sympy
@@ -50,6 +61,7 @@ class Piece(NamedTuple):
 
 class Notation:
     plus, minus, equals, sign, space, dot, partial = " + ", " − ", " = ", "−", " ", "·", "∂"
+    between = "; "
     stacks_fractions = False
 
     def __init__(self, columns: Columns) -> None:
@@ -59,10 +71,13 @@ class Notation:
             not any("_" in name for name in columns.names)
         )
 
-    def lines(self, rhs: Node) -> list[str]:
+    def text(self, law: Law) -> str:
+        return self.between.join("".join(self.lines(each)) for each in law.equations)
+
+    def lines(self, equation: Equation) -> list[str]:
         """The left side, then each term with the sign before it."""
-        rate = self.piece(Derivative(Column(self.columns.state), self.columns.time))
-        first, *others = self._terms(rhs)
+        rate = self.piece(equation.left(self.columns.time))
+        first, *others = self._terms(equation.rhs)
         return [rate.text, self.equals + first.text, *(term.text for term in others)]
 
     def piece(self, node: Node) -> Piece:
@@ -176,6 +191,7 @@ class Notation:
 
 class _Latex(Notation):
     minus, sign, space, dot, partial = " - ", "-", r"\,", r" \cdot ", r"\partial "
+    between = r";\quad "
     stacks_fractions = True
 
     def name(self, name: str) -> str:
@@ -217,12 +233,12 @@ class _Latex(Notation):
 
 def readable(law: Law) -> str:
     """One line of Unicode, such as `u_t = ∂x(C0(x,y) u_x) − u²`."""
-    return "".join(Notation(law.columns).lines(law.rhs))
+    return Notation(law.columns).text(law)
 
 
 def latex(law: Law) -> str:
     """The equation for a math environment, without delimiters. It needs only amsmath."""
-    return "".join(_Latex(law.columns).lines(law.rhs))
+    return _Latex(law.columns).text(law)
 
 
 def _power(base: "sympy.Expr", exponent: "sympy.Expr") -> "sympy.Expr":
@@ -239,8 +255,11 @@ _ARITHMETIC: dict[str, Callable[..., "sympy.Expr"]] = dict(
 )
 
 
-def to_sympy(law: Law) -> "sympy.Eq":
-    """The equation with its derivatives unevaluated. Columns are never parsed, only named."""
+def to_sympy(law: Law) -> "sympy.Eq | sympy.Tuple":
+    """The equation, or a system's tuple of them, with derivatives unevaluated.
+
+    Columns are never parsed, only named.
+    """
     import sympy
 
     columns = law.columns
@@ -257,7 +276,7 @@ def to_sympy(law: Law) -> "sympy.Eq":
             case Field(_, ()):
                 return sympy.Symbol(node.name)
             case Field(_, arguments):
-                return sympy.Function(node.name)(*(coordinates[name] for name in arguments))
+                return sympy.Function(node.name)(*(build(Column(name)) for name in arguments))
             case Negate(operand):
                 return -build(operand)
             case Call(function, operand):
@@ -268,5 +287,8 @@ def to_sympy(law: Law) -> "sympy.Eq":
         assert isinstance(node, Binary)
         return _ARITHMETIC[node.operator](build(node.left), build(node.right))
 
-    rate = Derivative(Column(columns.state), columns.time)
-    return sympy.Eq(build(rate), build(law.rhs), evaluate=False)
+    equations = [
+        sympy.Eq(build(each.left(columns.time)), build(each.rhs), evaluate=False)
+        for each in law.equations
+    ]
+    return sympy.Tuple(*equations) if law.others else equations[0]

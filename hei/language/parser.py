@@ -8,7 +8,7 @@ from typing import cast
 from hei.data.columns import Columns
 from hei.errors import CandidateError
 from hei.language import limits
-from hei.language.expand import expand
+from hei.language.expand import expansions
 from hei.language.functions import FUNCTIONS
 from hei.language.grammar import NAME, Syntax, sides
 from hei.language.source import Source, quoted
@@ -17,6 +17,7 @@ from hei.language.tree import (
     Call,
     Column,
     Derivative,
+    Equation,
     Field,
     Law,
     Negate,
@@ -40,20 +41,31 @@ def is_token(name: str) -> bool:
 def parse(text: str, columns: Columns, *, wide: bool, header: bool = False) -> Law:
     """Read a law, or raise `CandidateError`.
 
-    `wide` admits fitted constants and decimals. `header` makes the header line compulsory.
+    `wide` admits all that the paper's language lacks. `header` makes the header line compulsory.
     """
     if len(text) > limits.CHARACTERS:
         raise CandidateError(
             "too_long", f"The text has more than {limits.CHARACTERS} characters; shorten it."
         )
     source = Source(text.removeprefix("\ufeff"))
-    left, right = sides(source, header=header)
-    written = (left.kind, left.text, [(each.kind, each.text) for each in left.operands])
-    if written != ("call", "D", [("name", columns.state), ("name", columns.time)]):
-        problem = f"the left side must be exactly D({columns.state},{columns.time})"
-        raise source.error("left_side", left.at, problem)
-    law = Law(_Reader(source, columns, wide).node(right, order=0), columns)
-    expand(law)  # A law too costly to expand is refused here, before it can spend any budget.
+    written = sides(source, header=header)
+    if not wide and (columns.others or len(written) > 1):
+        problem = "the paper's protocol has one state and one equation; use --protocol full"
+        raise source.error("system", written[-1][0].at, problem)
+    reader = _Reader(source, columns, wide)
+    states = [reader.left_side(left) for left, _ in written]
+    for state in columns.states:
+        if state not in states:
+            problem = (
+                f"{state} has no equation; add one after a ; as D({state},{columns.time}) = ..."
+            )
+            raise source.error("missing_equation", len(source.text), problem)
+    equations = [
+        Equation(state, reader.node(right, order=0), reader.orders[state])
+        for state, (_, right) in zip(states, written, strict=True)
+    ]
+    law = Law.of(equations, columns)
+    expansions(law)  # A law too costly to expand is refused here, before it can spend any budget.
     return law
 
 
@@ -64,6 +76,30 @@ class _Reader:
     wide: bool
     fields: dict[str, Field] = field(default_factory=dict)
     field_uses: int = 0
+    """Of fields that have arguments: constants may stand anywhere."""
+    orders: dict[str, int] = field(default_factory=dict)
+    """In time, by state."""
+
+    def left_side(self, syntax: Syntax) -> str:
+        """The state whose equation this is."""
+        columns, inner, order = self.columns, syntax, 0
+        while (inner.kind, inner.text, len(inner.operands)) == ("call", "D", 2):
+            if not _is_name(inner.operands[1], columns.time):
+                break
+            inner, order = inner.operands[0], order + 1
+        if not (_is_name(inner, *columns.states) and 1 <= order <= 1 + self.wide):
+            rate = f"D({columns.state},{columns.time})"
+            problem = f"the left side must be exactly {rate}"
+            if self.wide:
+                problem += f" or D({rate},{columns.time})"
+            if columns.others:
+                problem += f", or the same for {' or '.join(columns.others)}"
+            raise self._refusal("left_side", syntax, problem)
+        if inner.text in self.orders:
+            problem = f"{inner.text} already has an equation; write one for each measured state"
+            raise self._refusal("left_side", syntax, problem)
+        self.orders[inner.text] = order
+        return inner.text
 
     def node(self, syntax: Syntax, order: int) -> Node:
         """`order` counts the derivatives that enclose this part of the text."""
@@ -125,10 +161,10 @@ class _Reader:
             raise self._refusal("argument_count", syntax, f"{name} needs arguments in brackets")
         if name not in columns.names:
             problem = f"{quoted(name)} is none of the columns {', '.join(columns.names)}"
-            if name.startswith(f"{columns.state}_"):
-                problem += f"; write a derivative as D({columns.state},{columns.positions[0]})"
+            if (state := name.rpartition("_")[0]) in columns.states:
+                problem += f"; write a derivative as D({state},{columns.positions[0]})"
             raise self._refusal("unknown_column", syntax, problem)
-        if order > limits.DERIVATIVE_ORDER and name in (columns.state, *columns.inputs):
+        if order > limits.DERIVATIVE_ORDER and name in (*columns.states, *columns.inputs):
             problem = f"{name} is inside {order} derivatives; the most is {limits.DERIVATIVE_ORDER}"
             raise self._refusal("derivative_order", syntax, problem)
         return Column(name)
@@ -156,10 +192,13 @@ class _Reader:
             problem = "D takes an expression and one coordinate; nest it for a higher order"
             raise self._refusal("argument_count", syntax, problem)
         operand, coordinate = syntax.operands
-        if (coordinate.kind, coordinate.text) == ("name", self.columns.time):
-            raise self._refusal(
-                "time_derivative", syntax, "the right side takes no time derivative"
-            )
+        if _is_name(coordinate, self.columns.time):
+            if _is_name(operand, *(state for state, n in self.orders.items() if n == 2)):
+                return Derivative(self._atom(operand, order), coordinate.text)
+            problem = "the right side takes no time derivative"
+            if self.wide:
+                problem += ", but for the rate of a state whose equation is of second order"
+            raise self._refusal("time_derivative", syntax, problem)
         position = self._position(coordinate, "derivative_coordinate", "the second argument of D")
         return Derivative(self.node(operand, order + 1), position)
 
@@ -185,7 +224,7 @@ class _Reader:
             first = f"{name}({','.join(known.arguments)})"
             problem = f"this field first appeared as {first}; repeat that, or use a new field"
             raise self._refusal("field_mismatch", syntax, problem)
-        self.field_uses += 1
+        self.field_uses += bool(arguments)
         return known
 
     def _arguments(self, syntax: Syntax) -> tuple[str, ...]:
@@ -196,8 +235,23 @@ class _Reader:
             raise self._refusal(code, syntax, f"a field needs positions, as in {example}{constant}")
         names: list[str] = []
         for operand in syntax.operands:
-            name = self._position(operand, "field_arguments", "a field's argument")
+            name = self._argument(operand)
             if name in names:
                 raise self._refusal("field_arguments", operand, "a field's arguments must differ")
             names.append(name)
+        if len(names) > limits.FIELD_ARGUMENTS:
+            problem = f"a field may have at most {limits.FIELD_ARGUMENTS} arguments"
+            raise self._refusal("field_arguments", syntax, problem)
         return tuple(names)
+
+    def _argument(self, syntax: Syntax) -> str:
+        if not self.wide:
+            return self._position(syntax, "field_arguments", "a field's argument")
+        if not _is_name(syntax, *self.columns.names):
+            problem = f"a field's argument must be a column: {', '.join(self.columns.names)}"
+            raise self._refusal("field_arguments", syntax, problem)
+        return syntax.text
+
+
+def _is_name(syntax: Syntax, *names: str) -> bool:
+    return syntax.kind == "name" and syntax.text in names

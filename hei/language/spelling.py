@@ -1,6 +1,6 @@
 """A law as text, under other column names, and in numbers."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 from hei.data.columns import Columns
 from hei.language import limits
@@ -14,7 +14,6 @@ from hei.language.tree import (
     Negate,
     Node,
     Number,
-    walk,
 )
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
@@ -23,7 +22,8 @@ _BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 
 def canonical(law: Law) -> str:
     """One line with no header, and only the brackets that the tree needs."""
-    return f"D({law.columns.state},{law.columns.time}) = {_text(law.rhs)}"
+    time = law.columns.time
+    return "; ".join(f"{_text(each.left(time))} = {_text(each.rhs)}" for each in law.equations)
 
 
 def _text(node: Node, at_least: int = _SUM) -> str:
@@ -58,35 +58,29 @@ def _written(node: Node) -> tuple[str, int]:
 def rename(law: Law, columns: Columns) -> Law:
     """The same law, with each column under the name that has its role in `columns`."""
     names = dict(zip(law.columns.names, columns.names, strict=True))
-    return Law(_renamed(law.rhs, names), columns)
 
+    def change(node: Node) -> Node:
+        match node:
+            case Column(name):
+                return Column(names[name])
+            case Field(index, arguments):
+                return Field(index, tuple(names[name] for name in arguments))
+            case Derivative(operand, coordinate):
+                return Derivative(operand, names[coordinate])
+        return node
 
-def _renamed(node: Node, names: Mapping[str, str]) -> Node:
-    match node:
-        case Column(name):
-            return Column(names[name])
-        case Number():
-            return node
-        case Field(index, arguments):
-            return Field(index, tuple(names[name] for name in arguments))
-        case Call(function, operand):
-            return Call(function, _renamed(operand, names))
-        case Derivative(operand, coordinate):
-            return Derivative(_renamed(operand, names), names[coordinate])
-        case Negate(operand):
-            return Negate(_renamed(operand, names))
-        case Binary(operator, left, right):
-            return Binary(operator, _renamed(left, names), _renamed(right, names))
+    equations = law.rewritten(change).equations
+    return Law.of([replace(each, state=names[each.state]) for each in equations], columns)
 
 
 def size(law: Law) -> int:
-    """The number of nodes on the right side."""
-    return sum(1 for _ in walk(law.rhs))
+    """The number of nodes on the right sides."""
+    return sum(1 for _ in law.nodes)
 
 
 def term_count(law: Law) -> int:
-    """The number of terms that are added or subtracted on the right side, as written."""
-    return _terms(law.rhs)
+    """The number of terms that are added or subtracted on the right sides, as written."""
+    return sum(_terms(equation.rhs) for equation in law.equations)
 
 
 def _terms(node: Node) -> int:

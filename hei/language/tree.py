@@ -1,7 +1,7 @@
 """The expression tree of a candidate law, exactly as it was written."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from hei.data.columns import Columns
@@ -23,7 +23,7 @@ class Number:
 
 @dataclass(frozen=True)
 class Field:
-    """An unknown function of some positions. With none, it is a fitted constant."""
+    """An unknown function of some columns. With none, it is a fitted constant."""
 
     index: int
     arguments: tuple[str, ...]
@@ -70,14 +70,62 @@ def walk(node: Node) -> Iterator[Node]:
         yield from walk(node.operand)
 
 
+def rewritten(node: Node, change: Callable[[Node], Node]) -> Node:
+    """The tree with `change` applied to every node, from the leaves up."""
+    if isinstance(node, Binary):
+        node = Binary(node.operator, rewritten(node.left, change), rewritten(node.right, change))
+    elif isinstance(node, Negate | Call | Derivative):
+        node = replace(node, operand=rewritten(node.operand, change))
+    return change(node)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The derivative of `state` in time, of the first or second `order`, equals `rhs`."""
+
+    state: str
+    rhs: Node
+    order: int = 1
+
+    def left(self, time: str) -> Node:
+        rate = Derivative(Column(self.state), time)
+        return rate if self.order == 1 else Derivative(rate, time)
+
+
 @dataclass(frozen=True)
 class Law:
-    """D(state, time) = `rhs`, over `columns`."""
+    """One equation for each state of `columns`. `Law(rhs, columns)` is D(state, time) = `rhs`.
+
+    Build any other with `Law.of`, and read it through `equations`.
+    """
 
     rhs: Node
     columns: Columns
+    order: int = 1
+    others: tuple[Equation, ...] = ()
+
+    @classmethod
+    def of(cls, equations: Sequence[Equation], columns: Columns) -> "Law":
+        return cls(equations[0].rhs, columns, equations[0].order, tuple(equations[1:]))
+
+    @property
+    def equations(self) -> tuple[Equation, ...]:
+        """In the order written, which need not be that of the columns."""
+        later = {equation.state for equation in self.others}
+        state = next(name for name in self.columns.states if name not in later)
+        return (Equation(state, self.rhs, self.order), *self.others)
+
+    @property
+    def nodes(self) -> Iterator[Node]:
+        """Those of all the right sides, in the order of the text."""
+        return (node for equation in self.equations for node in walk(equation.rhs))
 
     @property
     def fields(self) -> tuple[Field, ...]:
         """The distinct fields, by first appearance."""
-        return tuple(dict.fromkeys(node for node in walk(self.rhs) if isinstance(node, Field)))
+        return tuple(dict.fromkeys(node for node in self.nodes if isinstance(node, Field)))
+
+    def rewritten(self, change: Callable[[Node], Node]) -> "Law":
+        """The law with `change` applied to every node of the right sides, from the leaves up."""
+        equations = [replace(each, rhs=rewritten(each.rhs, change)) for each in self.equations]
+        return Law.of(equations, self.columns)
