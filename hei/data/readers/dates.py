@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hei.data.readers.cells import ABSENT, trimmed
 from hei.data.readers.log import Log, quoted
+from hei.data.readers.tables.cells import ABSENT, trimmed
 from hei.data.trial import Array
 from hei.errors import InputError
 

@@ -3,8 +3,11 @@
 from hei.data.readers.log import counted
 from hei.errors import InputError
 
-FEWEST_FRAMES = 10
-FEWEST_POINTS = 9
+FEWEST_FRAMES = 4
+FEWEST_POINTS = 4
+# From these counts on, a run of values is telling: of a coordinate, where no name says so.
+MANY_FRAMES = 10
+MANY_POINTS = 9
 MOST_POSITIONS = 3
 MOST_VALUES = 200_000_000
 MOST_TEXT_BYTES = 2 * 1024**3

@@ -12,13 +12,14 @@ import numpy as np
 from hei.data.columns import Columns
 from hei.data.readers import names
 from hei.data.readers.agreement import agreed, is_repeat
-from hei.data.readers.contents import recordings
+from hei.data.readers.arrangement import raw_trials
 from hei.data.readers.formats import open_file
+from hei.data.readers.formats.memory import object_variables
 from hei.data.readers.limits import check_size
 from hei.data.readers.log import Log, printable, quoted
-from hei.data.readers.memory import object_variables
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.recording import Recording, tidied
+from hei.data.readers.raw_trial import RawTrial
+from hei.data.readers.tidying import tidied
 from hei.data.readers.variable import Variable
 from hei.data.trial import Trial
 from hei.errors import InputError
@@ -61,10 +62,10 @@ def read_data(
     if not items:
         raise InputError("No data was given; name at least one trial.")
     log = Log()
-    trials: list[tuple[str, Recording]] = []
+    trials: list[tuple[str, RawTrial]] = []
     for item, source in zip(items, _sources(items), strict=True):
         with log.about(source), _opened(item, coords, options, log) as variables:
-            found = list(recordings(variables, options, log))
+            found = list(raw_trials(variables, options, log))
         while found:  # Each is let go once tidied, so that no two copies of it are kept.
             label = printable(f"{source} [{found[0].label}]" if found[0].label else source)
             with log.about(label):
@@ -95,7 +96,7 @@ def _opened(
     return nullcontext(object_variables(item, coords, options))
 
 
-def _add(trials: list[tuple[str, Recording]], label: str, new: Recording, log: Log) -> None:
+def _add(trials: list[tuple[str, RawTrial]], label: str, new: RawTrial, log: Log) -> None:
     if trials:
         new = agreed(new, trials[0][1], log)
     if twin := next((name for name, old in trials if is_repeat(new, old)), None):
@@ -105,26 +106,26 @@ def _add(trials: list[tuple[str, Recording]], label: str, new: Recording, log: L
     check_size("the trials so far", sum(recording.state.values.size for _, recording in trials))
 
 
-def _reading(trials: list[tuple[str, Recording]], options: ReadOptions, log: Log) -> Reading:
+def _reading(trials: list[tuple[str, RawTrial]], options: ReadOptions, log: Log) -> Reading:
     sources, found = zip(*trials, strict=True)
-    first: Recording = found[0]
+    first: RawTrial = found[0]
     tokens = _as_spelled(_tokens(first), options.atoms)
     count = len(first.axes)
     columns = Columns(tuple(tokens[1:count]), tokens[0], tokens[count], tuple(tokens[count + 1 :]))
-    pairs = list(zip(tokens, first.quantities, strict=True))
+    pairs = list(zip(tokens, first.arrays, strict=True))
     renamed = {token: q.name for token, q in pairs if q.name not in ("", token)}
     for token, name in renamed.items():
         log.note(f"{quoted(name)} is called {token} in laws.")
     stated = {token: printable(q.unit) for token, q in pairs if q.unit}
-    made = tuple(_trial(recording, columns) for recording in found)
+    made = tuple(_trial(trial, columns) for trial in found)
     return Reading(made, sources, log.notes, log.warnings, stated, renamed)
 
 
-def _tokens(recording: Recording) -> list[str]:
+def _tokens(trial: RawTrial) -> list[str]:
     """A valid name is kept as it is; the others must then keep clear of it."""
-    positions = names.DIRECTIONS[: len(recording.axes) - 1]
-    fallbacks = ["t", *positions, "u", *("v" for _ in recording.known)]
-    own = [quantity.name for quantity in recording.quantities]
+    positions = names.DIRECTIONS[: len(trial.axes) - 1]
+    fallbacks = ["t", *positions, "u", *("v" for _ in trial.known)]
+    own = [array.name for array in trial.arrays]
     tokens: list[str] = []
     for name, fallback in zip(own, fallbacks, strict=True):
         tokens.append(names.token(name, fallback, {*tokens, *(set(own) - {name})}))
@@ -141,7 +142,8 @@ def _as_spelled(tokens: list[str], atoms: list[str]) -> list[str]:
     return spelled
 
 
-def _trial(recording: Recording, columns: Columns) -> Trial:
-    times, *axes = (axis.values for axis in recording.axes)
-    state, *known = (np.ascontiguousarray(q.values) for q in (recording.state, *recording.known))
-    return Trial(columns, times, tuple(axes), state, dict(zip(columns.inputs, known, strict=True)))
+def _trial(trial: RawTrial, columns: Columns) -> Trial:
+    times, *axes = (axis.values for axis in trial.axes)
+    state, *known = (np.ascontiguousarray(q.values) for q in (trial.state, *trial.known))
+    inputs = dict(zip(columns.inputs, known, strict=True))
+    return Trial(columns, times, tuple(axes), state, inputs, scattered=trial.scattered)

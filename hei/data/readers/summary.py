@@ -17,7 +17,8 @@ def summary(trial: Trial) -> dict[str, Any]:
     noise = estimate_noise(trial)
     return {
         "shape": trial.state.shape,
-        "axes": {name: _axis(axis) for name, axis in axes},
+        "scattered": trial.scattered,
+        "axes": {name: _axis(np.unique(axis)) for name, axis in axes},
         "values": values,
         "unmeasured_points": int(np.isnan(trial.state).all(axis=0).sum()),
         "noise": noise,

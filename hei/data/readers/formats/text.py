@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from hei.data.readers import limits
-from hei.data.readers.cells import ABSENT, Cells, trimmed
-from hei.data.readers.formats.dialect import SPACES, Dialect, encoding_of, is_value, sniff, split
 from hei.data.readers.log import Log, counted
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.spacing import is_even
+from hei.data.readers.tables.cells import ABSENT, Cells, trimmed
+from hei.data.readers.tables.dialect import SPACES, Dialect, encoding_of, is_value, sniff, split
 from hei.data.readers.variable import Variable
 from hei.errors import InputError
 
@@ -143,7 +143,7 @@ def _matrix(table: Any, cells: Cells) -> Variable:
     if not all(column.numeric for column in columns):
         raise InputError("the table has no header; add a first line that names its columns.")
     matrix = np.column_stack([column.values() for column in columns])
-    if min(matrix.shape) >= limits.FEWEST_POINTS and any(
+    if min(matrix.shape) >= limits.MANY_POINTS and any(
         is_even(side[0, 1:]) and not is_even(side[1, 1:]) for side in (matrix, matrix.T)
     ):
         raise InputError(

@@ -87,11 +87,6 @@ def test_a_curved_mesh_is_refused():
     assert "not a rectangular grid" in refusal({"t": T, "x": x + y / 5, "y": y - x / 5, "u": U3})
 
 
-def test_flattened_positions_are_not_read_as_one_axis():
-    x, y = np.random.default_rng(0).random((2, 10))
-    assert "--axes" in refusal({"t": T, "x": x, "y": y, "u": U})
-
-
 def test_capital_t_is_a_temperature_beside_a_time():
     assert assert_reads({"t": T, "x": X, "T": U}).trials[0].columns.state == "T"
 
@@ -183,13 +178,13 @@ def test_step_scales_counts_and_never_overrides_a_coordinate():
         ({"u": U + 0.01j * U}, "'u' is complex"),
         ({"u": np.ones_like(U)}, "constant"),
         ({"u": np.tile(U[0], (12, 1))}, "constant in time"),
-        ({"u": U * np.nan}, "10 frames with measurements are needed, and there are 0"),
-        ({"t": T[:7], "u": U[:7]}, "10 frames with measurements are needed, and there are 7"),
-        ({"t": T[:1], "u": U[:1]}, "10 frames"),
-        ({"t": T[:1], "y": Y, "u": U3[:1]}, "10 frames"),
-        ({"t": T[:0], "u": U[:0]}, "10 frames"),
-        ({"x": X[:4], "u": U[:, :4]}, "4 distinct values, and a position needs at least 9"),
-        ({"x": X[:1], "u": U[:, :1]}, "at least 9"),
+        ({"u": U * np.nan}, "4 frames with measurements are needed, and there are 0"),
+        ({"t": T[:3], "u": U[:3]}, "4 frames with measurements are needed, and there are 3"),
+        ({"t": T[:1], "u": U[:1]}, "4 frames"),
+        ({"t": T[:1], "y": Y, "u": U3[:1]}, "4 frames"),
+        ({"t": T[:0], "u": U[:0]}, "4 frames"),
+        ({"x": X[:3], "u": U[:, :3]}, "3 distinct values, and a position needs at least 4"),
+        ({"x": X[:1], "u": U[:, :1]}, "at least 4"),
         ({"x": np.ones(10)}, "1 distinct values for 10 points"),
         ({"t": np.minimum(T, 2.5)}, "repeats the value 2.5"),
         ({"x": np.where(X == 0, np.nan, X)}, "'x' has missing values"),

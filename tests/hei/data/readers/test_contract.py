@@ -56,6 +56,7 @@ def test_a_file_past_the_limit_is_refused(save, monkeypatch):
 @pytest.mark.parametrize("share", [0, 0.02, 0.3, 0.7])
 def test_a_truncated_file_is_refused_by_name(save, share):
     path = save(t=T, x=X, u=U)
+    share *= 0.3 if path.suffix == ".csv" else 1  # More of a table is a shorter recording.
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert refusal(path).startswith(f"{path.name}: ")
 

@@ -241,9 +241,8 @@ def test_coordinates_that_differ_in_the_last_digit(saved):
     ("table", "cause"),
     [
         (pd.concat([rows(), rows(U + 1)[:1]]), "different values of 'u' at 't' = 0, 'x' = -1"),
-        (rows().assign(x=np.random.default_rng(0).random(120)), "do not lie on a grid"),
-        (rows().assign(y=0), "1 distinct value, and a position needs at least 9"),
-        (rows().assign(t=0), "10 frames"),
+        (rows().assign(x=np.random.default_rng(0).random(120)), "no sensor stays"),
+        (rows().assign(t=0), "4 frames"),
         (rows().assign(t=lambda r: r.t.where(r.x == -1)), "'t' is missing in 108 rows"),
         (rows().assign(v=1.0).rename(columns={"v": "u"}), "two columns are named 'u'"),
         (rows().rename(columns={"t": "a"}), "--time"),
@@ -281,7 +280,7 @@ def test_a_column_for_each_frame(saved):
 
 def test_too_few_probes_and_numbered_states(saved):
     table = pd.DataFrame(U[:, :3], index=pd.Index(T, name="t")).add_prefix("x=")
-    assert "needs at least 9" in refusal(saved(table, index=True))
+    assert "needs at least 4" in refusal(saved(table, index=True))
     assert_reads(saved(rows().assign(**{f"u{k}": k * U.ravel() for k in range(6)})), var="u1")
 
 

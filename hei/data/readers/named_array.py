@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hei.data.readers import dates, names, units
-from hei.data.readers.cells import number
 from hei.data.readers.log import Log, counted, quoted
 from hei.data.readers.options import ReadOptions
+from hei.data.readers.tables.cells import number
 from hei.data.readers.variable import Variable
 from hei.data.trial import Array
 from hei.errors import InputError
@@ -25,7 +25,7 @@ SENTINELS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Quantity:
+class NamedArray:
     """A coordinate, state or known input. A `dated` time has no zero of its own."""
 
     name: str
@@ -33,11 +33,11 @@ class Quantity:
     unit: str | None = None
     dated: bool = False
 
-    def holding(self, values: Array) -> "Quantity":
+    def holding(self, values: Array) -> "NamedArray":
         return replace(self, values=values)
 
 
-def measured(variable: Variable, options: ReadOptions, log: Log) -> Quantity:
+def measured(variable: Variable, options: ReadOptions, log: Log) -> NamedArray:
     """The state or a known input."""
     values = _real(variable, variable.values(), log)
     if infinite := _blank(values, np.isinf(values)):
@@ -50,28 +50,28 @@ def measured(variable: Variable, options: ReadOptions, log: Log) -> Quantity:
             f"{variable.title} has {counted(_blank(values, values == sentinel), 'value')} of "
             f"{sentinel:g}, far from all others and taken as missing."
         )
-    return Quantity(variable.name, values, variable.unit)
+    return NamedArray(variable.name, values, variable.unit)
 
 
 def coordinate(
     variable: Variable, values: NDArray[Any], options: ReadOptions, log: Log
-) -> Quantity:
+) -> NamedArray:
     """Positions or times: numbers as they are, and dates in seconds."""
     unit, since, _ = (variable.unit or "").partition(" since ")
     if not variable.numeric:
-        return Quantity(variable.name, dates.seconds(values, options.dates, log), "s", dated=True)
+        return NamedArray(variable.name, dates.seconds(values, options.dates, log), "s", dated=True)
     numbers = _real(variable, values, log)
     if variable.role[0] == names.TIME and not unit and dates.are_compact(numbers):
         texts = numbers.astype(np.int64).astype(str)
-        return Quantity(variable.name, dates.seconds(texts, None, log), "s", dated=True)
+        return NamedArray(variable.name, dates.seconds(texts, None, log), "s", dated=True)
     is_date = variable.name.casefold() in ("date", "datetime", "datum")
     if is_date and not unit and DAY_NUMBERS[0] < numbers[0] < DAY_NUMBERS[1]:
         log.note(f"{variable.title} was read as a spreadsheet's day numbers.")
         unit, since = "days", "1900"
     if since and (to_seconds := units.factor(unit, "s")):
         elapsed = (numbers - np.fmin.reduce(numbers)) * to_seconds
-        return Quantity(variable.name, elapsed, "s", dated=True)
-    return Quantity(variable.name, numbers, unit or None)
+        return NamedArray(variable.name, elapsed, "s", dated=True)
+    return NamedArray(variable.name, numbers, unit or None)
 
 
 def step_for(name: str, options: ReadOptions) -> float | None:
@@ -120,5 +120,5 @@ def _sentinel(values: Array) -> float | None:
     return None
 
 
-def describe(quantity: Quantity) -> str:
-    return quoted(quantity.name) if quantity.name else "the array"
+def describe(array: NamedArray) -> str:
+    return quoted(array.name) if array.name else "the array"

@@ -5,14 +5,15 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from hei.data.readers import choice, names
-from hei.data.readers.coordinates import coordinates, may_be_mesh, mesh_direction
-from hei.data.readers.layout import Slot, layout
+from hei.data.readers import names
+from hei.data.readers.grids.axis_order import Slot, axis_order
+from hei.data.readers.grids.coordinates import Coordinate, coordinates, may_be_mesh, mesh_direction
 from hei.data.readers.limits import check_frames, check_size
 from hei.data.readers.log import Log, quoted
+from hei.data.readers.named_array import NamedArray, coordinate, measured, step_for
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.quantity import Quantity, coordinate, measured, step_for
-from hei.data.readers.recording import Recording
+from hei.data.readers.raw_trial import RawTrial
+from hei.data.readers.states import beside, is_known, known_inputs, report_unused
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
@@ -33,51 +34,71 @@ def gridded_candidates(variables: Sequence[Variable], options: ReadOptions) -> l
     return [variable for variable in arrays if fit(variable) == best]
 
 
-def gridded_recordings(
+def gridded_trials(
     states: Sequence[Variable], variables: Sequence[Variable], options: ReadOptions, log: Log
-) -> Iterator[Recording]:
+) -> Iterator[RawTrial]:
     check_size(states[0].title, sum(state.size for state in states))
     for state in states:
         label = "/".join(state.group) if len(states) > 1 else ""
-        yield from _recordings(state, choice.beside(state, variables), label, options, log)
+        yield from _trials(state, beside(state, variables), label, options, log)
 
 
-def _recordings(
+def _trials(
     state: Variable, others: list[Variable], label: str, options: ReadOptions, log: Log
-) -> Iterator[Recording]:
+) -> Iterator[RawTrial]:
     times = [v.size for v in others if v.role == (names.TIME, names.CERTAIN)]
     if times == [1] and 1 in state.shape and not options.step:
         check_frames(1)
-    slots = layout(state, coordinates(state, others, options), options, log)
-    used = [slot.coordinate.variable for slot in slots.values() if slot.coordinate]
+    found = coordinates(state, others, options)
+    slots = axis_order(state, found, options, log)
+    further = _further_positions(slots, found, options)
+    used = [c.variable for c in (*(slot.coordinate for slot in slots.values()), *further) if c]
     spare = [variable for variable in others if variable not in used]
-    inputs = choice.known_inputs(spare, options)
-    choice.report_unused([variable for variable in spare if variable not in inputs], state, log)
+    inputs = known_inputs(spare, options)
+    report_unused([variable for variable in spare if variable not in inputs], state, log)
 
     trial_axes = [axis for axis, slot in slots.items() if slot.kind == names.TRIAL]
     order = sorted(set(slots) - set(trial_axes), key=lambda at: (slots[at].kind != names.TIME, at))
     axes = tuple(_axis(slots[at], state.shape[at], others, options, log) for at in order)
+    axes += tuple(coordinate(c.variable, c.values, options, log) for c in further)
     placed = [measured(state, options, log), *(_placed(v, state, options, log) for v in inputs)]
     for index in np.ndindex(*(state.shape[axis] for axis in trial_axes)):
         at = dict(zip(trial_axes, index, strict=True))
-        values, *known = (_one_trial(quantity, at, order) for quantity in placed)
+        values, *known = (_one_trial(array, at, order) for array in placed)
         numbers = [f"{slots[axis].name} {number + 1}" for axis, number in at.items()]
-        yield Recording(axes, values, tuple(known), " ".join([label, *numbers]).strip())
+        title = " ".join([label, *numbers]).strip()
+        yield RawTrial(axes, values, tuple(known), title, scattered=bool(further))
 
 
-def _one_trial(quantity: Quantity, at: dict[int, int], order: list[int]) -> Quantity:
-    values = quantity.values
+def _further_positions(
+    slots: dict[int, Slot], found: Sequence[Coordinate], options: ReadOptions
+) -> list[Coordinate]:
+    """Where x and y both run along the one axis of space, that axis lists sensors."""
+    space = {at: s for at, s in slots.items() if s.kind not in (names.TIME, names.TRIAL)}
+    if len(space) != 1 or options.axes:
+        return []
+    ((axis, slot),) = space.items()
+    directions = {
+        c.kind: c
+        for c in sorted(found, key=lambda c: c.rank)
+        if c.axes == {axis} and c.kind in names.DIRECTIONS and not is_known(c.variable, options)
+    }
+    return [c for kind, c in directions.items() if kind != slot.kind in directions]
+
+
+def _one_trial(array: NamedArray, at: dict[int, int], order: list[int]) -> NamedArray:
+    values = array.values
     rest = [axis for axis in range(values.ndim) if axis not in order]
     index = tuple(at.get(axis, 0) % values.shape[axis] for axis in rest)
-    return quantity.holding(values.transpose(*rest, *order)[index])
+    return array.holding(values.transpose(*rest, *order)[index])
 
 
 def _axis(
     slot: Slot, length: int, others: Sequence[Variable], options: ReadOptions, log: Log
-) -> Quantity:
+) -> NamedArray:
     if slot.coordinate:
         found = coordinate(slot.coordinate.variable, slot.coordinate.values, options, log)
-        return Quantity(slot.name, found.values, found.unit, found.dated)
+        return NamedArray(slot.name, found.values, found.unit, found.dated)
     step = step_for(slot.name, options)
     stored = [v for v in named(others, f"d{slot.name}") if v.numeric and v.size == 1]
     if step is None and stored:
@@ -89,10 +110,10 @@ def _axis(
             f"--step {slot.name}=0.1, or name it with --trial if it numbers the trials."
         )
     log.note(f"{quoted(slot.name)} runs from 0 in steps of {step:g}.")
-    return Quantity(slot.name, step * np.arange(length, dtype=np.float64))
+    return NamedArray(slot.name, step * np.arange(length, dtype=np.float64))
 
 
-def _placed(variable: Variable, state: Variable, options: ReadOptions, log: Log) -> Quantity:
+def _placed(variable: Variable, state: Variable, options: ReadOptions, log: Log) -> NamedArray:
     """A known input, with its axes where the state has them."""
     own = [axis for axis, length in enumerate(variable.shape) if length != 1]
     places = _places(variable, own, state)
@@ -101,10 +122,10 @@ def _placed(variable: Variable, state: Variable, options: ReadOptions, log: Log)
             f"the known input {variable.title} has shape {variable.shape}, which fits the state's "
             f"{state.shape} in {'several ways' if places else 'no way'}; save it in that shape."
         )
-    quantity = measured(variable, options, log)
-    values = quantity.values.reshape(variable.extent).transpose(np.argsort(places[0]).tolist())
+    array = measured(variable, options, log)
+    values = array.values.reshape(variable.extent).transpose(np.argsort(places[0]).tolist())
     shape = [length if axis in places[0] else 1 for axis, length in enumerate(state.shape)]
-    return quantity.holding(values.reshape(shape))
+    return array.holding(values.reshape(shape))
 
 
 def _places(variable: Variable, own: list[int], state: Variable) -> list[tuple[int, ...]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from hei.data.readers import names
-from hei.data.readers.coordinates import Coordinate, axes_of_length
+from hei.data.readers.grids.coordinates import Coordinate, axes_of_length
 from hei.data.readers.limits import MOST_POSITIONS, check_frames
 from hei.data.readers.log import Log, listed, quoted
 from hei.data.readers.options import ReadOptions
@@ -25,7 +25,7 @@ class Slot:
     coordinate: Coordinate | None = None
 
 
-def layout(
+def axis_order(
     state: Variable, found: Sequence[Coordinate], options: ReadOptions, log: Log
 ) -> dict[int, Slot]:
     """A slot for each axis of the state that is longer than 1."""
@@ -117,6 +117,9 @@ def _inferred(
         readings = [_completed(reading, state, found, options) for reading in readings]
     orders = {",".join(slot.name for slot in reading.values()): reading for reading in readings}
     ranked = sorted(orders, key=lambda order: list(map(names.position_order, order.split(","))))
+    one_time = len(set(map(_time_axis, readings))) == 1
+    if len(live) == 2 and len(ranked) > 1 and one_time and all(map(_has_direction, readings)):
+        return orders[ranked[0]], "with each sensor placed by all its coordinates"
     if len(set(map(_essence, readings))) > 1:
         raise InputError(
             f"{state.title} has shape {state.shape}, and the lengths do not settle which axis is "
@@ -129,6 +132,14 @@ def _inferred(
     return orders[ranked[0]], basis
 
 
+def _time_axis(reading: dict[int, Slot]) -> int | None:
+    return next((axis for axis, slot in reading.items() if slot.kind == names.TIME), None)
+
+
+def _has_direction(reading: dict[int, Slot]) -> bool:
+    return any(slot.kind in names.DIRECTIONS for slot in reading.values())
+
+
 def _best_choices(
     live: list[int], found: Sequence[Coordinate]
 ) -> list[tuple[Coordinate | None, ...]]:
@@ -139,14 +150,14 @@ def _best_choices(
         keys = [c.kind if c.kind in single else c for c in choice if c]
         return len(set(keys)) == len(keys)
 
-    def merit(choice: tuple[Coordinate | None, ...]) -> float:
+    def fitness(choice: tuple[Coordinate | None, ...]) -> float:
         return sum(coordinate.rank for coordinate in choice if coordinate)
 
     usable = sorted((coordinate for coordinate in found if coordinate.rank), key=lambda c: -c.rank)
     rivals = [[*[c for c in usable if axis in c.axes][:MOST_RIVALS], None] for axis in live]
     choices = list(filter(is_consistent, product(*rivals)))
-    best = max(map(merit, choices))
-    return [choice for choice in choices if merit(choice) == best]
+    best = max(map(fitness, choices))
+    return [choice for choice in choices if fitness(choice) == best]
 
 
 def _slot(coordinate: Coordinate | None, axis: int, state: Variable, options: ReadOptions) -> Slot:

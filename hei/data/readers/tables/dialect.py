@@ -7,11 +7,12 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from hei.data.readers import cells, names, units
+from hei.data.readers import names, units
 from hei.data.readers.dates import MOMENT
-from hei.data.readers.limits import FEWEST_POINTS
+from hei.data.readers.limits import MANY_POINTS
 from hei.data.readers.log import Log, counted
 from hei.data.readers.options import ReadOptions
+from hei.data.readers.tables import cells
 from hei.errors import InputError
 
 SPACES = " "
@@ -52,7 +53,7 @@ def encoding_of(head: bytes) -> str:
 
 def sniff(lines: list[str], options: ReadOptions, log: Log) -> Dialect:
     lines = _with_quotes_closed(lines)
-    delimiter = max(DELIMITERS, key=lambda delimiter: _merit(lines, delimiter))
+    delimiter = max(DELIMITERS, key=lambda delimiter: _fitness(lines, delimiter))
     rows = [split(line, delimiter) for line in lines]
     columns = _value_columns(rows)
     start = next((at for at, row in enumerate(rows) if _is_data(row, columns)), None)
@@ -99,7 +100,7 @@ def _with_quotes_closed(lines: list[str]) -> list[str]:
     return closed
 
 
-def _merit(lines: list[str], delimiter: str) -> tuple[bool, float]:
+def _fitness(lines: list[str], delimiter: str) -> tuple[bool, float]:
     """A delimiter is right when it leaves several columns, and the fewest cells unreadable."""
     rows = [split(line, delimiter) for line in lines[-VOTING_ROWS:]]
     found = [cell for row in rows for cell in row if cell]
@@ -130,7 +131,7 @@ def _is_data(row: list[str], columns: list[int]) -> bool:
     if is_value(found[0]):
         return True
     # Over a column a probe, a header is all numbers but for its corner.
-    if len(found) > FEWEST_POINTS and all(map(cells.is_number, values)):
+    if len(found) > MANY_POINTS and all(map(cells.is_number, values)):
         numbers = [cells.number(cell, "," if "," in cell else ".") or 0.0 for cell in values]
         return len({low < high for low, high in pairwise(numbers)}) > 1
     return found[0] not in words

@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hei.data.readers import choice, names
+from hei.data.readers import names
 from hei.data.readers.dates import MOMENT
-from hei.data.readers.limits import FEWEST_FRAMES, FEWEST_POINTS
+from hei.data.readers.limits import MANY_FRAMES, MANY_POINTS
 from hei.data.readers.log import Log, listed
 from hei.data.readers.options import ReadOptions
+from hei.data.readers.states import (
+    inferred_states,
+    known_inputs,
+    report_unused,
+    requested_states,
+    required,
+)
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
@@ -30,14 +37,14 @@ class Roles:
 
 def column_roles(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Roles:
     table = _Table(_with_clock_joined(list(columns), log), options, log)
-    state = table.take(choice.requested_states(table.free, options))
-    known = [table.take(choice.required(table.free, name, "--known")) for name in options.known]
+    state = table.take(requested_states(table.free, options))
+    known = [table.take(required(table.free, name, "--known")) for name in options.known]
     trial = table.take(table.trial())
     time = table.take_one(table.time())
     positions = [table.take_one([column]) for column in table.positions(time, trial)]
     state = state or table.take_one(table.states(time, positions))
-    known += choice.known_inputs(table.free, replace(options, known=()))
-    choice.report_unused([v for v in table.free if v not in known and table.varies(v)], state, log)
+    known += known_inputs(table.free, replace(options, known=()))
+    report_unused([v for v in table.free if v not in known and table.varies(v)], state, log)
     trials = f", and {trial.title} tells the trials apart" if trial else ""
     where = listed(column.title for column in (time, *positions))
     log.note(f"Each row gives the state {state.title} at {where}{trials}.")
@@ -85,19 +92,19 @@ class _Table:
 
     def trial(self) -> list[Variable]:
         if self.options.trial:
-            return choice.required(self.free, self.options.trial, "--trial")
+            return required(self.free, self.options.trial, "--trial")
         found = [column for column in self.free if column.role[0] == names.TRIAL]
         return sorted(found, key=lambda column: (-self.distinct(column), column.name))
 
     def time(self) -> list[Variable]:
         if self.options.time:
-            return choice.required(self.free, self.options.time, "--time")
+            return required(self.free, self.options.time, "--time")
         flagged = [column for name in self.options.axes for column in named(self.free, name)]
         timely = [column for column in self.free if column.role[0] == names.TIME]
         found = [column for column in timely if column in flagged] or timely
         found = found or [column for column in self.free if _holds_dates(column)]
         if len(found) > 1:  # A `t` beside a `time` may be a temperature, and a date a constant.
-            found = [c for c in found if FEWEST_FRAMES <= self.distinct(c) <= c.size / 2] or found
+            found = [c for c in found if MANY_FRAMES <= self.distinct(c) <= c.size / 2] or found
         best = max(((column.role[1], column.numeric) for column in found), default=None)
         found = [column for column in found if (column.role[1], column.numeric) == best]
         if len({column.name for column in found}) != 1:
@@ -124,12 +131,12 @@ class _Table:
                 f"{listed(c.title for c in (time, *positions))}; name it with --var."
             )
         if len(numeric) > 1:
-            many = [c for c in numeric if self.varies(c) and self.distinct(c) >= FEWEST_POINTS]
+            many = [c for c in numeric if self.varies(c) and self.distinct(c) >= MANY_POINTS]
             numeric = many or numeric
         if len(numeric) > 1:
             keys = ([time], positions)
             numeric = [c for c in numeric if not any(_follows(c, k) for k in keys)] or numeric
-        return choice.inferred_states(numeric, self.options)
+        return inferred_states(numeric, self.options)
 
     def _flagged_positions(self, time: Variable) -> list[Variable]:
         found = []
@@ -138,7 +145,7 @@ class _Table:
             if not (is_time or names.role(name)[0] == names.TRIAL or name == self.options.trial):
                 alike = [column for column in self.free if names.same_axis(name, column.name)]
                 columns = named(self.free, name) or alike
-                found.append((columns or choice.required(self.free, name, "--axes"))[0])
+                found.append((columns or required(self.free, name, "--axes"))[0])
         return found
 
     def _unnamed_positions(self, found: list[Variable], keys: list[Variable]) -> list[Variable]:
@@ -180,7 +187,7 @@ def _is_gridded(column: Variable) -> bool:
     except InputError:
         return False
     typical = np.median(counts)
-    return bool(len(counts) >= FEWEST_POINTS and FEWEST_FRAMES <= typical >= 0.8 * counts.max())
+    return bool(len(counts) >= MANY_POINTS and MANY_FRAMES <= typical >= 0.8 * counts.max())
 
 
 def _follows(column: Variable, keys: Sequence[Variable]) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hei.data.readers.cells import Cells
 from hei.data.readers.formats.netcdf import dataset_variables
 from hei.data.readers.log import quoted
 from hei.data.readers.options import ReadOptions
+from hei.data.readers.tables.cells import Cells
 from hei.data.readers.variable import Variable
 from hei.errors import InputError
 

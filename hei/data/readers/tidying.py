@@ -1,16 +1,17 @@
-"""One trial as its file gave it, and the checks and ordering that make it usable."""
+"""The checks and the ordering that make a raw trial usable."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hei.data.readers import limits, names
 from hei.data.readers.log import Log, counted, listed, quoted
+from hei.data.readers.named_array import NamedArray, describe, step_for
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.quantity import Quantity, describe, step_for
+from hei.data.readers.raw_trial import RawTrial
+from hei.data.readers.sensors import arranged
 from hei.data.readers.spacing import spacing, unrounded
 from hei.data.trial import Array
 from hei.errors import InputError
@@ -18,84 +19,57 @@ from hei.errors import InputError
 EPOCH = 1e8
 
 
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """`axes` has the time first, and indexes the state. `label` tells a file's trials apart."""
-
-    axes: tuple[Quantity, ...]
-    state: Quantity
-    known: tuple[Quantity, ...] = ()
-    label: str = ""
-
-    @property
-    def quantities(self) -> tuple[Quantity, ...]:
-        return (*self.axes, self.state, *self.known)
-
-    def transposed(self, order: list[int]) -> "Recording":
-        state, *known = (q.holding(q.values.transpose(order)) for q in (self.state, *self.known))
-        return Recording(tuple(self.axes[at] for at in order), state, tuple(known), self.label)
-
-    def taken(self, axis: int, which: NDArray[np.intp]) -> "Recording":
-        """Some points of one axis, in the order given."""
-        state, *known = (
-            q.holding(q.values.take(which, axis)) if q.values.shape[axis] > 1 else q
-            for q in (self.state, *self.known)
-        )
-        axes = list(self.axes)
-        axes[axis] = axes[axis].holding(axes[axis].values[which])
-        return Recording(tuple(axes), state, tuple(known), self.label)
-
-
-def tidied(recording: Recording, options: ReadOptions, log: Log) -> Recording:
+def tidied(trial: RawTrial, options: ReadOptions, log: Log) -> RawTrial:
     """Positions in their usual order, every axis ascending, and enough of everything."""
-    _check_axes(recording, options)
-    positions = range(1, len(recording.axes))
-    order = sorted(positions, key=lambda at: names.position_order(recording.axes[at].name))
-    recording = _without_empty_frames(recording.transposed([0, *order]), log)
-    _check_counts(recording)
-    for at, axis in enumerate(recording.axes):
+    trial = arranged(trial, log) if trial.scattered else trial
+    _check_axes(trial, options)
+    positions = range(1, len(trial.axes))
+    order = sorted(positions, key=lambda at: names.position_order(trial.axes[at].name))
+    trial = _without_empty_frames(trial.transposed([0, *order]), log)
+    _check_counts(trial)
+    for at, axis in enumerate(trial.lines):
         if np.any(np.diff(axis.values) < 0):
-            recording = recording.taken(at, np.argsort(axis.values))
+            trial = trial.taken(at, np.argsort(axis.values))
             if np.all(np.diff(axis.values) < 0):
                 log.note(f"{describe(axis)} descends, and was reversed.")
             else:
                 log.warn(f"{describe(axis)} is out of order, and the data was sorted by it.")
-    _check_state(recording.state, log)
-    if empty := [quantity for quantity in recording.known if np.isnan(quantity.values).all()]:
+    _check_state(trial.state, log)
+    if empty := [array for array in trial.known if np.isnan(array.values).all()]:
         raise InputError(f"{describe(empty[0])} has no measurement; leave it out of --known.")
-    axes = [_spaced(axis, at == 0, options, log) for at, axis in enumerate(recording.axes)]
-    state = recording.state.holding(np.ascontiguousarray(recording.state.values))
-    known = tuple(q.holding(_collapsed(q.values)) for q in recording.known)
-    return Recording(tuple(axes), state, known, recording.label)
+    lines = [_spaced(axis, at == 0, options, log) for at, axis in enumerate(trial.lines)]
+    state = trial.state.holding(np.ascontiguousarray(trial.state.values))
+    known = tuple(q.holding(_collapsed(q.values)) for q in trial.known)
+    return replace(trial, axes=(*lines, *trial.axes[len(lines) :]), state=state, known=known)
 
 
-def _check_axes(recording: Recording, options: ReadOptions) -> None:
-    found = listed(map(describe, recording.axes))
-    if not 1 <= len(recording.axes) - 1 <= limits.MOST_POSITIONS:
+def _check_axes(trial: RawTrial, options: ReadOptions) -> None:
+    found = listed(map(describe, trial.axes))
+    if not 1 <= len(trial.axes) - 1 <= limits.MOST_POSITIONS:
         raise InputError(
             f"the axes are {found}, but a trial needs a time and 1 to {limits.MOST_POSITIONS} "
             "positions; name them with --axes, and an axis of trials with --trial."
         )
     for name in options.step:
-        if not any(names.same_axis(name, axis.name) for axis in recording.axes):
+        if not any(names.same_axis(name, axis.name) for axis in trial.axes):
             raise InputError(f"--step names {quoted(name)}, but the axes are {found}; use those.")
-    for axis in recording.axes:
+    for axis in trial.axes:
         if not np.isfinite(axis.values).all():
             raise InputError(f"{describe(axis)} has missing values; give every coordinate.")
 
 
-def _without_empty_frames(recording: Recording, log: Log) -> Recording:
-    state = recording.state.values
+def _without_empty_frames(trial: RawTrial, log: Log) -> RawTrial:
+    state = trial.state.values
     filled = ~np.isnan(state).all(axis=tuple(range(1, state.ndim)))
     if filled.all():
-        return recording
+        return trial
     limits.check_frames(int(filled.sum()))
     log.note(f"{counted(int((~filled).sum()), 'frame')} with no measurement left out.")
-    return recording.taken(0, np.flatnonzero(filled))
+    return trial.taken(0, np.flatnonzero(filled))
 
 
-def _check_counts(recording: Recording) -> None:
-    for at, axis in enumerate(recording.axes):
+def _check_counts(trial: RawTrial) -> None:
+    for at, axis in enumerate(trial.lines):
         needed = limits.FEWEST_POINTS if at else limits.FEWEST_FRAMES
         distinct, counts = np.unique(axis.values, return_counts=True)
         if counts.max(initial=0) > 1:
@@ -110,7 +84,7 @@ def _check_counts(recording: Recording) -> None:
             limits.check_points(describe(axis), len(distinct))
 
 
-def _check_state(state: Quantity, log: Log) -> None:
+def _check_state(state: NamedArray, log: Log) -> None:
     low, high = np.fmin.reduce(state.values), np.fmax.reduce(state.values)
     if not np.any(high > low):
         raise InputError(
@@ -129,7 +103,7 @@ def _check_state(state: Quantity, log: Log) -> None:
         log.note(f"{missing:,} of {state.values.size:,} values are missing.")
 
 
-def _spaced(axis: Quantity, is_time: bool, options: ReadOptions, log: Log) -> Quantity:
+def _spaced(axis: NamedArray, is_time: bool, options: ReadOptions, log: Log) -> NamedArray:
     axis = _stepped(axis, step_for(axis.name, options), log)
     first, span = axis.values[0], np.ptp(axis.values)
     from_first = is_time and (axis.dated or first > max(EPOCH, span))
@@ -147,7 +121,7 @@ def _spaced(axis: Quantity, is_time: bool, options: ReadOptions, log: Log) -> Qu
     return axis.holding(values)
 
 
-def _stepped(axis: Quantity, step: float | None, log: Log) -> Quantity:
+def _stepped(axis: NamedArray, step: float | None, log: Log) -> NamedArray:
     """--step scales frame and pixel numbers, and must agree with any other coordinate."""
     found = spacing(axis.values).step
     if step is None and found == 1 and re.search("frame|step", axis.name, re.IGNORECASE):

@@ -64,6 +64,10 @@ def known_inputs(others: Sequence[Variable], options: ReadOptions) -> list[Varia
     return list(dict.fromkeys([*flagged, *used]))
 
 
+def is_known(variable: Variable, options: ReadOptions) -> bool:
+    return any(named([variable], name) for name in options.known)
+
+
 def report_unused(unused: Sequence[Variable], state: Variable, log: Log) -> None:
     for mask in filter(_is_mask, unused):
         log.warn(f"{mask.title} was not applied; mark unmeasured cells as NaN, or with --missing.")

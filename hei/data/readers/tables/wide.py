@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from hei.data.readers import names, units
-from hei.data.readers.limits import FEWEST_POINTS
+from hei.data.readers.limits import MANY_POINTS
 from hei.data.readers.log import Log, quoted
+from hei.data.readers.named_array import step_for
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.quantity import step_for
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
@@ -23,7 +23,7 @@ def is_bare_table(variable: Variable, others: Sequence[Variable]) -> bool:
     """A matrix too narrow to be a grid, with nothing beside it that says that it is one."""
     if len(variable.shape) != 2 or any(variable.dims) or any(v.role[0] for v in others):
         return False
-    return 3 <= variable.shape[1] < FEWEST_POINTS <= variable.shape[0] / FEWEST_POINTS
+    return 3 <= variable.shape[1] < MANY_POINTS <= variable.shape[0] / MANY_POINTS
 
 
 def bare_columns(

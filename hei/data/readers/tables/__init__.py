@@ -1,0 +1,1 @@
+"""Tables: how their text is written, which column is which, and their rows as trials."""
