@@ -1,17 +1,19 @@
-"""The seven `pde` actions. Each answers with one versioned JSON record, refusals too."""
+"""The `pde` actions. Each answers with one versioned JSON record, refusals too."""
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import asdict, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hei.archive import Archive, Entry, Failure
 from hei.data.columns import Columns
-from hei.errors import CandidateError, CodedError, NumericalError
+from hei.errors import CandidateError, CodedError, InputError, NumericalError
 from hei.evaluation import Evaluator, Json, Score
 from hei.language import Law, canonical, parse, size, term_count
 from hei.language.source import quoted
@@ -28,6 +30,7 @@ class Actions:
 
     `entries` restores an archive. `on_entry` is told of each new entry before it is archived.
     `workers` threads evaluate a batch; the records do not depend on how many there are.
+    `survey` screens laws on the visible frames; with none, that action is refused.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Actions:
         entries: Iterable[Entry] = (),
         on_entry: Callable[[Entry], None] | None = None,
         workers: int | None = None,
+        survey: Callable[[], Json] | None = None,
     ) -> None:
         self.archive = Archive(entries)
         self.submitted: Entry | None = None
@@ -49,10 +53,21 @@ class Actions:
         self._budget = budget
         self._on_entry = on_entry
         self._workers = workers or min(_available_cores(), _MOST_WORKERS)
+        self._survey = survey and cache(survey)
 
     @property
     def remaining(self) -> int:
         return max(self._budget - len(self.archive), 0)
+
+    @property
+    def surveys(self) -> bool:
+        return self._survey is not None
+
+    def read(self, text: str) -> Law | CandidateError:
+        try:
+            return parse(text, self._columns, wide=self._wide, header=True)
+        except CandidateError as error:
+            return error
 
     def status(self) -> Json:
         submitted = self.submitted.id if self.submitted else None
@@ -60,8 +75,18 @@ class Actions:
         counts = {"valid": valid, "failed": len(self.archive) - valid}
         return self._record("status", **counts, best=self._best(), submitted=submitted)
 
+    def survey(self) -> Json:
+        if self._survey is None:
+            problem = "This run has no survey; analyse the raw data yourself."
+            return self._refusal("survey", CodedError("survey_off", problem))
+        try:
+            with _faults_named():
+                return self._record("survey", **_finite(self._survey()))
+        except CodedError as error:
+            return self._refusal("survey", error)
+
     def validate(self, text: str) -> Json:
-        law = self._read(text)
+        law = self.read(text)
         if isinstance(law, CandidateError):
             return self._refusal("validate", law, status="invalid")
         known = self.archive.find(law)
@@ -70,14 +95,14 @@ class Actions:
         )
 
     def score(self, text: str) -> Json:
-        return self._scored(self._read(text), self._evaluate)
+        return self._scored(self.read(text), self._evaluate)
 
     def score_batch(self, texts: Sequence[str]) -> Json:
-        """`results` holds the records that `score` would give, one call after another."""
+        """`results` holds the records that `score` would give, with the ranks after them all."""
         if not 1 <= len(texts) <= LARGEST_BATCH:
             problem = f"A batch takes 1 to {LARGEST_BATCH} candidates, but this has {len(texts)}."
             return self._refusal("score-batch", CodedError("batch_size", problem))
-        readings = [self._read(text) for text in texts]
+        readings = [self.read(text) for text in texts]
         new = {law: None for law in readings if isinstance(law, Law) and not self.archive.find(law)}
         affordable = [] if self.submitted else list(new)[: self.remaining]
         pool = ThreadPoolExecutor(self._workers, thread_name_prefix="hei-score")
@@ -89,7 +114,7 @@ class Actions:
         finally:
             # An interrupt must not wait for the rest of the batch.
             pool.shutdown(wait=False, cancel_futures=True)
-        return self._record("score-batch", results=results, best=self._best())
+        return self._record("score-batch", results=self._reranked(results), best=self._best())
 
     def history(self, limit: int | None = None, order: str = "chronological") -> Json:
         """The best `limit` entries, with failures last; or the latest `limit`, oldest first."""
@@ -108,7 +133,8 @@ class Actions:
     def evidence(self, candidate_id: str) -> Json:
         try:
             entry = self._valid(candidate_id)
-            evidence = _finite(self._evaluator.evidence(entry.law))
+            with _faults_named():
+                evidence = _finite(self._evaluator.evidence(entry.law))
         except CodedError as error:
             return self._refusal("evidence", error)
         return self._record("evidence", candidate_id=entry.id, law=entry.text, evidence=evidence)
@@ -123,11 +149,9 @@ class Actions:
         self.submitted = entry
         return self._record("submit", **_summary(entry, self.archive.ranks()))
 
-    def _read(self, text: str) -> Law | CandidateError:
-        try:
-            return parse(text, self._columns, wide=self._wide, header=True)
-        except CandidateError as error:
-            return error
+    def _reranked(self, results: list[Json]) -> list[Json]:
+        ranks = self.archive.ranks()
+        return [r | {"rank": ranks.get(r["candidate_id"])} if "rank" in r else r for r in results]
 
     def _scored(
         self, law: Law | CandidateError, evaluate: Callable[[Law], Score | Failure]
@@ -158,12 +182,10 @@ class Actions:
 
     def _evaluate(self, law: Law) -> Score | Failure:
         try:
-            score = self._evaluator.score(law)
-        except NumericalError as error:
+            with _faults_named():
+                return _checked(self._evaluator.score(law))
+        except CodedError as error:
             return Failure(error.code, error.message)
-        except (np.linalg.LinAlgError, ArithmeticError):
-            return Failure("singular_fit", "The fit broke down numerically; try a simpler law.")
-        return _checked(score)
 
     def _valid(self, candidate_id: str) -> Entry:
         entry = self.archive.get(candidate_id)
@@ -191,6 +213,24 @@ class Actions:
 _SEARCH_OVER = CodedError(
     "already_submitted", "A candidate has been submitted; the search is over."
 )
+
+
+@contextmanager
+def _faults_named() -> Iterator[None]:
+    """A law that trips the evaluator is a failed candidate, not the end of a paid run."""
+    try:
+        yield
+    except CodedError:
+        raise
+    except InputError as error:
+        raise CodedError("unfit_data", str(error)) from error
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        problem = "The fit broke down numerically; try a simpler law."
+        raise NumericalError("singular_fit", problem) from error
+    except Exception as error:
+        # Only the type is passed on: the text might hold a path of the host.
+        problem = f"The evaluator met a fault of its own on this law ({type(error).__name__})."
+        raise NumericalError("evaluator_fault", problem) from error
 
 
 def _described(law: Law) -> Json:

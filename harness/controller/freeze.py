@@ -8,10 +8,8 @@ together must compress into a small allowance. Candidates are alike and shrink w
 import re
 import zlib
 
-from hei.archive import Archive
-from hei.data.columns import Columns
-from hei.errors import CandidateError
-from hei.language import HEADER, Law, canonical, parse
+from hei.actions import Actions
+from hei.language import HEADER, Law, canonical
 from sandbox import Workspace
 
 ALLOWANCE_BYTES = 2048
@@ -24,13 +22,12 @@ _NAME = re.compile(r"work(/\w[\w.+=,-]{0,63}){1,3}", re.ASCII)
 _NUMBER = re.compile(r"(?<![\w.])N?(\d[\d.]*)")
 
 
-def surviving_candidates(
-    workspace: Workspace, archive: Archive, columns: Columns, *, wide: bool
-) -> dict[str, bytes]:
+def surviving_candidates(workspace: Workspace, actions: Actions) -> dict[str, bytes]:
     """Scored candidates come first, and cost only their names: the archive has their texts."""
     paths = [p for p in workspace if _NAME.fullmatch(p) and len(workspace[p]) <= LARGEST_FILE_BYTES]
-    laws = {p: law for p in sorted(paths) if (law := _law(workspace[p], columns, wide))}
-    scored = {path: entry for path, law in laws.items() if (entry := archive.find(law))}
+    read = {p: actions.read(workspace[p].decode(errors="replace")) for p in sorted(paths)}
+    laws = {path: law for path, law in read.items() if isinstance(law, Law)}
+    scored = {path: entry for path, law in laws.items() if (entry := actions.archive.find(law))}
     kept: dict[str, bytes] = {}
     spent = b""
     for path in sorted(laws, key=lambda path: path not in scored)[:MOST_FILES]:
@@ -42,10 +39,3 @@ def surviving_candidates(
             spent += cost
             kept[path] = f"{HEADER}\n{text}\n".encode()
     return kept
-
-
-def _law(content: bytes, columns: Columns, wide: bool) -> Law | None:
-    try:
-        return parse(content.decode(), columns, wide=wide, header=True)
-    except (UnicodeDecodeError, CandidateError):
-        return None

@@ -25,7 +25,6 @@ class PhaseSandbox:
         self._backend = backend
         self._briefing = briefing
         self._service = service
-        self._history = recorder.history
         self._charging = recorder.stopwatch.charging
         self._frozen = recorder.history.frozen
         self._files = files or briefing.specifications
@@ -64,12 +63,7 @@ class PhaseSandbox:
         """End every process and drop every file, then lay out what Phase II may keep."""
         self._close()
         with self._charging("hei"):
-            candidates = surviving_candidates(
-                self._files,
-                self._history.archive,
-                self._briefing.visible.columns,
-                wide=self._briefing.protocol == "full",
-            )
+            candidates = surviving_candidates(self._files, self._service.actions)
             evidence = self._service.exported_evidence()
         self._files = self._briefing.specifications | candidates | evidence
         self._frozen = True

@@ -2,24 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-
-from numpy.linalg import LinAlgError
+from collections.abc import Sequence
 
 from harness.controller.admission import admits_action
 from harness.controller.recorder import Recorder
-from harness.record.events import Exported, Refused, Scored, Submitted
+from harness.record.events import Exported, Refused, Submitted
 from harness.rules.phases import PHASE_TITLES
 from hei.actions import ORDERS, RECORD_FORMAT, Actions
-from hei.data.columns import Columns
-from hei.errors import NumericalError
-from hei.evaluation import Evaluator, Json, Score
-from hei.language import Law
+from hei.evaluation import Json
 from sandbox import Reply, Request
 
 USAGE = {
     "status": "pde status",
+    "survey": "pde survey",
     "validate": "pde validate <file>",
     "score": "pde score <file>",
     "score-batch": "pde score-batch <file>...",
@@ -34,28 +29,12 @@ _LONGEST_REFUSED_TEXT = 1000
 
 
 class PdeService:
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        columns: Columns,
-        recorder: Recorder,
-        *,
-        wide: bool,
-        budget: int,
-        threads: int | None = None,
-    ) -> None:
+    def __init__(self, actions: Actions, recorder: Recorder) -> None:
+        """`actions` tells `recorder` of each new entry itself."""
+        self.actions = actions
         self._recorder = recorder
         self._history = recorder.history
         self._evidence: dict[str, bytes] = {}
-        self._actions = Actions(
-            _FaultTolerant(evaluator),
-            columns,
-            wide=wide,
-            budget=budget,
-            entries=recorder.history.archive,
-            on_entry=lambda entry: recorder.record(Scored(entry.to_json())),
-            workers=threads,
-        )
 
     def answer(self, request: Request) -> Reply:
         with self._recorder.stopwatch.charging("hei"):
@@ -72,20 +51,25 @@ class PdeService:
         return {_evidence_path(name): content for name, content in self._evidence.items()}
 
     def _record_for(self, request: Request) -> Json:
-        action, *arguments = request.argv or ("help",)
+        action, *arguments = request.argv or ("",)
         phase = self._history.position.phase
+        usage = [line for name, line in USAGE.items() if name != "survey" or self.actions.surveys]
+        if action == "help" or {action, *arguments} & {"-h", "--help"}:
+            return {"format": RECORD_FORMAT, "action": "help", "ok": True, "usage": usage}
         if action not in USAGE:
-            return _refusal("help", "usage", f"Usage: {'; '.join(USAGE.values())}.")
+            return _refusal("help", "usage", f"Usage: {'; '.join(usage)}.")
         if not admits_action(phase, action):
-            problem = f"`pde {action}` is not allowed during the {PHASE_TITLES[phase]}."
+            problem = f"`pde {action}` is not allowed in this phase ({PHASE_TITLES[phase]})."
             return _refusal(action, "wrong_phase", problem)
         match action, arguments:
             case "status", []:
-                return self._actions.status()
+                return self.actions.status()
+            case "survey", []:
+                return self.actions.survey()
             case ("validate" | "score", [_]) | ("score-batch", _):
                 return self._judge(action, arguments, request)
             case "history", _ if (options := _history_options(arguments)) is not None:
-                return self._actions.history(**options)
+                return self.actions.history(**options)
             case "evidence", [candidate_id]:
                 return self._export(candidate_id)
             case "submit", [candidate_id]:
@@ -99,11 +83,9 @@ class PdeService:
             return _refusal(action, "unreadable_file", problem)
         texts = [request.files.get(path, "") for path in paths]
         if action == "score-batch":
-            record = self._actions.score_batch(texts)
+            record = self.actions.score_batch(texts)
         else:
-            record = (self._actions.score if action == "score" else self._actions.validate)(
-                texts[0]
-            )
+            record = (self.actions.score if action == "score" else self.actions.validate)(texts[0])
         for path, text, result in zip(paths, texts, record.get("results", [record]), strict=False):
             if result.get("action") != "score-batch":
                 result["file"] = path
@@ -118,7 +100,7 @@ class PdeService:
             self._recorder.record(refusal)
 
     def _export(self, candidate_id: str) -> Json:
-        record = self._actions.evidence(candidate_id)
+        record = self.actions.evidence(candidate_id)
         if record["ok"]:
             evidence = record.pop("evidence")
             self._evidence[candidate_id] = json.dumps(evidence).encode() + b"\n"
@@ -129,38 +111,11 @@ class PdeService:
         return record
 
     def _submit(self, candidate_id: str) -> Json:
-        record = self._actions.submit(candidate_id)
+        record = self.actions.submit(candidate_id)
         earlier = self._history.submitted
         if record["ok"] and not (earlier and earlier.id == candidate_id):
             self._recorder.record(Submitted(candidate_id))
         return record
-
-
-class _FaultTolerant:
-    """A law that trips the evaluator is a failed candidate, not the end of a paid run."""
-
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
-
-    def score(self, law: Law) -> Score:
-        with _faults_as_failures():
-            return self._evaluator.score(law)
-
-    def evidence(self, law: Law) -> Json:
-        with _faults_as_failures():
-            return self._evaluator.evidence(law)
-
-
-@contextmanager
-def _faults_as_failures() -> Iterator[None]:
-    try:
-        yield
-    except (NumericalError, ArithmeticError, LinAlgError):
-        raise
-    except Exception as error:
-        # Only the type is passed on: the text might hold a path of the host.
-        problem = f"The evaluator met a fault of its own on this law ({type(error).__name__})."
-        raise NumericalError("evaluator_fault", problem) from error
 
 
 def _evidence_path(candidate_id: str) -> str:

@@ -48,6 +48,7 @@ class Briefing:
         problem = self.text(
             "PROBLEM",
             trials=facts,
+            scattered=any(trial.scattered for trial in trials),
             even_times=all(_is_even(trial.times) for trial in trials),
             same_probes=all(all(map(np.array_equal, t.axes, trials[0].axes)) for t in trials),
             description=(self.description or "").strip(),
@@ -83,7 +84,8 @@ def _facts(index: int, trial: Trial) -> Json:
         "rows": trial.state.size - missing,
         "missing_rows": missing,
         "frames": len(trial.times),
-        "grid": [len(axis) for axis in trial.axes],
+        "grid": None if trial.scattered else [len(axis) for axis in trial.axes],
+        **({"scattered_probes": len(trial.axes[0])} if trial.scattered else {}),
     }
 
 
@@ -97,7 +99,10 @@ def _rows(index: int, trial: Trial) -> bytes:
     cells = np.flatnonzero(~np.isnan(trial.state))
     # NumPy promises that this older generator's stream never changes, so every machine agrees.
     np.random.RandomState(index).shuffle(cells)
-    time, *positions = np.meshgrid(trial.times, *trial.axes, indexing="ij", sparse=True)
+    if trial.scattered:
+        time, *positions = trial.times[:, None], *trial.axes
+    else:
+        time, *positions = np.meshgrid(trial.times, *trial.axes, indexing="ij", sparse=True)
     grids = [*positions, time, trial.state, *(trial.inputs[name] for name in trial.columns.inputs)]
     columns = (
         (name, np.broadcast_to(grid, trial.state.shape).ravel()[cells])

@@ -45,13 +45,15 @@ def reading(path: Path, place: str = "") -> Iterator[None]:
         raise HarnessError(f"{path} is {fault}; restore the run from a copy.") from error
 
 
-def require_format(path: Path, found: object, wanted: str) -> None:
-    if found == wanted:
+def require_format(path: Path, found: object, newest: str) -> None:
+    """Every version up to the newest is read."""
+    kind, _, last = newest.partition("@")
+    if found in [f"{kind}@{version}" for version in range(1, int(last) + 1)]:
         return
-    if not str(found).startswith(wanted.partition("@")[0] + "@"):
+    if not str(found).startswith(f"{kind}@"):
         raise ValueError("not this kind of file")
     raise HarnessError(
-        f"{path} has the format {found}, but this release reads {wanted}; upgrade her-pde."
+        f"{path} has the format {found}, but this release reads {newest}; upgrade her-pde."
     )
 
 

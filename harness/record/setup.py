@@ -1,7 +1,6 @@
 """`run.json` and the trials: everything that is settled before the first turn."""
 
 import platform
-from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,13 +12,16 @@ from pydantic import BaseModel, ConfigDict, Field
 from harness.record import files
 from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
-from hei.data.trial import Array, Trial
+from hei.data.trial import Trial
 from hei.paper import PaperSettings
 from hei.truth import Truth
 
 SETUP = "run.json"
 FORMAT = "her-pde/run@1"
-TRIAL_FORMAT = "her-pde/trial@1"
+GRID_FORMAT, TRIAL_FORMAT = "her-pde/trial@1", "her-pde/trial@2"
+"""A trial is written in the oldest format that holds it."""
+
+_SCATTERED = "is-scattered"  # No column can have this name.
 
 
 def installed_versions() -> dict[str, str]:
@@ -61,6 +63,11 @@ class Setup(BaseModel):
         """Whether the language has fitted constants and decimals."""
         return self.protocol == "full"
 
+    @property
+    def surveys(self) -> bool:
+        """Whether the Agent has `pde survey`, which is the built-in Agent's own analysis."""
+        return self.agent == "builtin" or (self.protocol == "full" and self.controller.survey)
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
@@ -75,7 +82,8 @@ class Experiment:
         hashes = {}
         (folder / "trials").mkdir()
         for path, trial in zip(trial_paths(len(self.trials)), self.trials, strict=True):
-            files.write_arrays(folder / path, _trial_arrays(trial), TRIAL_FORMAT)
+            format = TRIAL_FORMAT if trial.scattered else GRID_FORMAT
+            files.write_arrays(folder / path, _trial_arrays(trial), format)
             hashes[path] = files.sha256(folder / path)
         if self.truth:
             self.truth.save(folder / "trials")
@@ -98,18 +106,30 @@ def read_trial(path: Path, columns: Columns) -> Trial:
     stored = files.read_arrays(path, TRIAL_FORMAT)
     with files.reading(path):
         arrays = {name: stored[name].astype(np.float64, copy=False) for name in columns.names}
-        coordinates = [arrays[name] for name in (columns.time, *columns.positions)]
-        state, inputs = arrays[columns.state], {name: arrays[name] for name in columns.inputs}
-        _require_grid(coordinates, state, list(inputs.values()))
-    return Trial(columns, coordinates[0], tuple(coordinates[1:]), state, inputs)
+        trial = Trial(
+            columns,
+            arrays[columns.time],
+            tuple(arrays[name] for name in columns.positions),
+            arrays[columns.state],
+            {name: arrays[name] for name in columns.inputs},
+            scattered=_SCATTERED in stored,
+        )
+        _require_consistent(trial)
+    return trial
 
 
-def _require_grid(coordinates: Sequence[Array], state: Array, inputs: Sequence[Array]) -> None:
-    shape = tuple(len(axis) for axis in coordinates)
-    ascending = all(axis.ndim == 1 and np.all(np.diff(axis) > 0) for axis in coordinates)
-    fitting = np.broadcast_shapes(shape, *(values.shape for values in inputs)) == shape
-    if not (ascending and fitting and state.shape == shape):
-        raise ValueError("the arrays do not make a grid")
+def _require_consistent(trial: Trial) -> None:
+    if trial.scattered:
+        ordered = [trial.times]
+        shape: tuple[int, ...] = (len(trial.times), len(trial.axes[0]))
+        placed = all(axis.shape == shape[1:] and np.isfinite(axis).all() for axis in trial.axes)
+    else:
+        ordered = [trial.times, *trial.axes]
+        shape, placed = tuple(map(len, ordered)), True
+    ascending = all(axis.ndim == 1 and np.all(np.diff(axis) > 0) for axis in ordered)
+    fitting = np.broadcast_shapes(shape, *(v.shape for v in trial.inputs.values())) == shape
+    if not (placed and ascending and fitting and trial.state.shape == shape):
+        raise ValueError("the arrays do not make a trial")
 
 
 def _trial_arrays(trial: Trial) -> files.Arrays:
@@ -122,4 +142,5 @@ def _trial_arrays(trial: Trial) -> files.Arrays:
         **dict(zip(columns.positions, trial.axes, strict=True)),
         columns.state: single if lossless else trial.state,
         **trial.inputs,
+        **({_SCATTERED: np.array(True)} if trial.scattered else {}),
     }

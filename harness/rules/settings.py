@@ -22,6 +22,8 @@ class ControllerSettings(BaseModel):
     """For one command, not counting the time that it waits for `pde`."""
     output_bytes: int = Field(default=32_000, ge=1000)
     """Of one command's output, the Agent gets this much: the head and the tail."""
+    survey: bool = True
+    """Whether an Agent other than the built-in one may call `pde survey`, under `full`."""
 
     @model_validator(mode="after")
     def _gate_can_be_met(self) -> Self:

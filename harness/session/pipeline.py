@@ -9,17 +9,18 @@ from harness.controller.phase_sandbox import PhaseSandbox
 from harness.controller.recorder import Recorder
 from harness.controller.service import PdeService
 from harness.controller.workspace import Briefing
-from harness.record.events import Ended
+from harness.record.events import Ended, Scored
 from harness.record.history import History
 from harness.record.journal import Journal
 from harness.record.setup import Experiment
 from harness.session.endings import final
 from harness.session.progress import Progress
 from hei import protocols
+from hei.actions import Actions
 from hei.data.columns import Columns
 from hei.data.split import visible
-from hei.errors import HeiError
-from hei.evaluation import Audit
+from hei.errors import CodedError, HeiError
+from hei.evaluation import Audit, Json
 from hei.language import HEADER, canonical, parse, rename
 from sandbox import Backend, Request, Workspace
 
@@ -49,14 +50,17 @@ class Pipeline:
         return Recorder(history, journal, lambda now: self.progress.update(self._setup, now))
 
     def service(self, recorder: Recorder, budget: int | None = None) -> PdeService:
-        return PdeService(
+        actions = Actions(
             self._evaluator,
             self._briefing.visible.columns,
-            recorder,
             wide=self._setup.wide,
             budget=budget or self._setup.controller.evaluations,
-            threads=self._threads,
+            entries=recorder.history.archive,
+            on_entry=lambda entry: recorder.record(Scored(entry.to_json())),
+            workers=self._threads,
+            survey=self._survey if self._setup.surveys else None,
         )
+        return PdeService(actions, recorder)
 
     def sandbox(
         self, recorder: Recorder, service: PdeService, backend: Backend, files: Workspace | None
@@ -101,6 +105,9 @@ class Pipeline:
         except HeiError as error:
             return final("audit_failed", in_own_names(str(error), columns)), None
         return ending, _renamed(audit, columns)
+
+    def _survey(self) -> Json:
+        raise CodedError("survey_off", "This run has no survey; analyse the raw data yourself.")
 
 
 def in_own_names(text: str, columns: Columns) -> str:

@@ -25,6 +25,10 @@ from hei.language import canonical, parse
 
 CASE = "case.yaml"
 
+_OWN_SURVEY = (
+    "The built-in Agent analyses the raw data with `pde survey`, which the paper's Agent lacks; "
+    "every score is the paper's."
+)
 _CHOICES = {
     "agent": ("auto", "builtin", "model"),
     "protocol": ("full", "paper"),
@@ -67,6 +71,7 @@ def run_problem(
     experiment = _experiment(
         problem,
         options,
+        *([_OWN_SURVEY] if options.protocol == "paper" and not model else []),
         kind="run",
         agent="model" if model else "builtin",
         sandbox=backend.name,
@@ -120,7 +125,9 @@ def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
     )
 
 
-def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Experiment:
+def _experiment(
+    problem: Problem, options: RunOptions, *notes: str, **particulars: Any
+) -> Experiment:
     case = problem.case
     common = {
         "name": case.name,
@@ -135,7 +142,7 @@ def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Ex
         "noise": case.noise,
         "case": case.record(),
         "source_hashes": _source_hashes(case.data.files if case.data else ()),
-        "notes": problem.notes,
+        "notes": (*problem.notes, *notes),
         "warnings": problem.warnings,
     }
     return Experiment(Setup.model_validate(common | particulars), problem.trials, problem.truth)

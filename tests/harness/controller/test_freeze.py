@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from harness.controller.freeze import ALLOWANCE_BYTES, surviving_candidates
+from hei.actions import Actions
 from hei.archive import Archive, Entry
 from hei.data.columns import Columns
 from hei.evaluation import Score
@@ -18,7 +19,9 @@ def frozen(files, *scored):
     laws = [parse(candidate(rhs), COLUMNS, wide=True) for rhs in scored]
     archive = Archive(Entry(n, law, Score(0.5)) for n, law in enumerate(laws, start=1))
     workspace = {path: text.encode(errors="surrogateescape") for path, text in files.items()}
-    return surviving_candidates(workspace, archive, COLUMNS, wide=True)
+    return surviving_candidates(
+        workspace, Actions(None, COLUMNS, wide=True, budget=9, entries=archive)
+    )
 
 
 def test_only_candidates_under_work_survive():

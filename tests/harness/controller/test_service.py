@@ -10,7 +10,7 @@ from tests.support.runs import DECAY, DIFFUSION, DRIFT, candidate
 
 
 @pytest.fixture
-def desk(scored_run):
+def seat(scored_run):
     pipeline = Pipeline(Experiment(scored_run.setup, scored_run.trials, None))
     recorder = pipeline.recorder(Unwritten())
     service = pipeline.service(recorder, budget=2)
@@ -35,21 +35,21 @@ def desk(scored_run):
         ("history", "--limit=" + "9" * 5000),
     ],
 )
-def test_a_bad_call_gets_the_usage(desk, argv):
-    reply = desk[0](*argv)
+def test_a_bad_call_gets_the_usage(seat, argv):
+    reply = seat[0](*argv)
     assert (reply.exit_code, reply.record["error"]["code"]) == (1, "usage")
 
 
-def test_the_host_never_opens_a_path(desk, tmp_path):
+def test_the_host_never_opens_a_path(seat, tmp_path):
     (tmp_path / "law.pde").write_text(candidate(DRIFT))
-    pde, recorder = desk
+    pde, recorder = seat
     assert pde("score", str(tmp_path / "law.pde")).record["error"]["code"] == "unreadable_file"
     assert pde("evidence", "../../x").files == {}
     assert not recorder.history.archive
 
 
-def test_the_budget_is_the_hosts(desk):
-    pde, recorder = desk
+def test_the_budget_is_the_hosts(seat):
+    pde, recorder = seat
     results = pde("score-batch", *"abac", a=DRIFT, b=DIFFUSION, c=DECAY).record["results"]
     assert [(each["file"], each.get("cached")) for each in results[:3]] == [
         ("a", False),
@@ -62,8 +62,8 @@ def test_the_budget_is_the_hosts(desk):
     assert pde("score-batch").record["error"]["code"] == "batch_size"
 
 
-def test_the_phase_is_the_hosts(desk):
-    pde, recorder = desk
+def test_the_phase_is_the_hosts(seat):
+    pde, recorder = seat
     pde("score", "a", a=DRIFT)
     recorder.record(PhaseChange("turns", phase=Phase.select))
     for refused in (pde("score", "a", a=DECAY), pde("evidence", "c001"), pde("status")):
@@ -72,17 +72,30 @@ def test_the_phase_is_the_hosts(desk):
     assert recorder.history.submitted.id == "c001"
 
 
-def test_a_fault_in_the_evaluator_fails_the_candidate_and_not_the_run(desk, monkeypatch):
+def test_a_fault_in_the_evaluator_fails_the_candidate_and_not_the_run(seat, monkeypatch):
     monkeypatch.setattr("hei.paper.PaperEvaluator.score", lambda *_: {}["/a/host/path"])
-    record = desk[0]("score", "a", a=DRIFT).record
+    record = seat[0]("score", "a", a=DRIFT).record
     assert (record["status"], record["error"]["code"]) == ("failed", "evaluator_fault")
     assert "host" not in record["error"]["message"]
 
 
-def test_invalid_candidates_are_recorded_within_bounds(desk):
-    pde, recorder = desk
+def test_invalid_candidates_are_recorded_within_bounds(seat):
+    pde, recorder = seat
     for number in range(100):
         pde("score", "a", a=f"nonsense_{number // 2}" + " " * 5000)
     refusals = [event for event in recorder.history.events if isinstance(event, Refused)]
     assert len({event.text for event in refusals}) == len(refusals) == 32
     assert max(len(event.text) for event in refusals) == 1000
+
+
+@pytest.mark.parametrize("argv", [("--help",), ("-h",), ("help",), ("score", "--help")])
+def test_asking_for_help_is_no_error(seat, argv):
+    reply = seat[0](*argv)
+    assert reply.exit_code == 0
+    assert "pde score <file>" in reply.record["usage"]
+    assert "pde survey" not in reply.record["usage"]
+
+
+def test_a_batch_gives_the_ranks_that_hold_after_it(seat):
+    results = seat[0]("score-batch", "a", "b", a=DRIFT, b=DIFFUSION).record["results"]
+    assert [each["rank"] for each in results] == [2, 1]

@@ -76,8 +76,8 @@ def test_any_text_survives_the_transcript(scored_run, copy_of):
 def test_a_newer_or_damaged_file_is_refused_in_a_sentence(scored_run, copy_of, name, kind):
     path = copy_of(scored_run) / name
     content, folder = path.read_bytes(), path.parents[name.count("/")]
-    path.write_bytes(content.replace(f"her-pde/{kind}@1".encode(), f"her-pde/{kind}@2".encode()))
-    with pytest.raises(HarnessError, match=f"{name} has the format .*@2.*upgrade"):
+    path.write_bytes(content.replace(f"her-pde/{kind}@1".encode(), f"her-pde/{kind}@9".encode()))
+    with pytest.raises(HarnessError, match=f"{name} has the format .*@9.*upgrade"):
         read_all(folder)
     for damaged in (content[:20] + b"\n", b"[]\n", b"\xff\n"):
         path.write_bytes(damaged)
