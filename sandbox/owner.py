@@ -12,7 +12,8 @@ def mark() -> str:
 def is_dead(owner: str) -> bool:
     """False when there is no telling, as for a process on another machine."""
     machine, _, pid = owner.partition("-")
-    if machine != _machine() or not pid.isdecimal():
+    # On Windows, signal 0 is Ctrl-C.
+    if machine != _machine() or not pid.isdecimal() or os.name != "posix":
         return False
     try:
         os.kill(int(pid), 0)

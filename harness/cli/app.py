@@ -13,10 +13,11 @@ from typing import Annotated
 import typer
 
 from harness.cli import commands, terminal
-from harness.errors import explain
+from harness.errors import HarnessError, explain
 
 FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
 _INTERRUPTED = 130
+_ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -64,8 +65,8 @@ def _explained(error: Exception) -> tuple[int, str]:
 
 def _own_the_process() -> None:
     # Unwinding, as after Ctrl-C, is what closes the sandbox.
-    for ending in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(ending) is not signal.SIG_IGN:
+    for ending in signal.Signals:  # Windows has no SIGHUP, and only it has SIGBREAK.
+        if ending.name in _ENDINGS and signal.getsignal(ending) is not signal.SIG_IGN:
             signal.signal(ending, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -79,8 +80,10 @@ def _show_version(asked: bool) -> None:
 
 
 def _root(
+    context: typer.Context,
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand == "bench" and os.name != "posix":
+        raise HarnessError("`harness bench` needs Linux or macOS: on Windows, run it under WSL 2.")

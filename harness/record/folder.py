@@ -1,6 +1,5 @@
 """Making a run's folder, and keeping other processes out of it."""
 
-import fcntl
 import os
 import secrets
 import time
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from harness.errors import HarnessError
+from sandbox import lock
 
 RUNS = Path("runs")
 LOCK = ".lock"
@@ -45,18 +45,15 @@ def claimed(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Be the only writer. The system frees the lock, however the process ends."""
-    lock = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    """Be the only writer."""
     try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise HarnessError(
-                f"Another process is writing the run in {folder}; wait for it to end, or stop it."
-            ) from None
-        yield
-    finally:
-        os.close(lock)
+        with lock.held(folder / LOCK):
+            yield
+    except lock.Busy as busy:
+        otherwise = "stop it" if busy.certain else f"delete {folder / LOCK} if it has"
+        raise HarnessError(
+            f"Another process is writing the run in {folder}; wait for it to end, or {otherwise}."
+        ) from None
 
 
 def regular_files(folder: Path) -> list[Path]:

@@ -51,7 +51,7 @@ class FileJournal:
         lines = whole_lines(self._folder / TRANSCRIPT)
         self._events = sum(1 for line in lines[1:] if line.strip())
         self._length = sum(map(len, lines))
-        self._file = os.open(self._folder / TRANSCRIPT, os.O_WRONLY | os.O_CREAT, 0o666)
+        self._file = (self._folder / TRANSCRIPT).open("ab", buffering=0)
         try:
             self._write(b"" if lines else FIRST_LINE)
             self._workspaces.settle(self._events)
@@ -61,7 +61,7 @@ class FileJournal:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        os.close(self._file)
+        self._file.close()
         with suppress(OSError):
             self._release_reserve()
 
@@ -92,9 +92,9 @@ class FileJournal:
         (self._folder / RESERVE).unlink(missing_ok=True)
 
     def _write(self, line: bytes) -> None:
-        os.ftruncate(self._file, self._length)  # Drops what a failed write left behind.
+        self._file.truncate(self._length)  # Drops what a failed write left behind.
         written = 0
         while written < len(line):
-            written += os.pwrite(self._file, line[written:], self._length + written)
-        os.fsync(self._file)
+            written += os.write(self._file.fileno(), line[written:])
+        os.fsync(self._file.fileno())
         self._length += len(line)

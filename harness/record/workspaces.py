@@ -71,9 +71,14 @@ class Workspaces:
             return 0, {}
         record = files.read_json(path, STAGED_FORMAT)
         with files.reading(path):
-            if record["phase"] not in (1, 2) or not all(map(is_plain, record["changes"])):
+            if record["phase"] not in (1, 2) or not all(map(_stays_inside, record["changes"])):
                 raise ValueError("not changes to a workspace")
             changes = record["changes"] if record["event"] <= events else {}
             return record["phase"], {
                 name: None if text is None else b64decode(text) for name, text in changes.items()
             }
+
+
+def _stays_inside(path: str) -> bool:
+    """On Windows, a plain path may still begin with a drive."""
+    return is_plain(path) and not Path(path).drive

@@ -4,7 +4,6 @@ Binding the real installation would not do. It holds the evaluator and the cases
 `/proc/self/mountinfo` and its bytecode would show its path, which may be named after the answer.
 """
 
-import fcntl
 import hashlib
 import importlib.metadata
 import importlib.util
@@ -16,13 +15,14 @@ import stat
 import subprocess
 import sys
 import sysconfig
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType
 
-from sandbox import layout
+from sandbox import layout, lock
 from sandbox.bubblewrap.system import is_bound
 from sandbox.errors import SandboxError
 
@@ -31,6 +31,7 @@ PYTHON = f"{INSIDE}/bin/python3"
 FORMAT = 1
 PACKAGES = ("numpy", "scipy")
 PLACES = ("/var/tmp", "/tmp")
+PATIENCE_SECONDS = 600
 _LEFT_OUT = re.compile(
     r"__pycache__|(site|dist)-packages|tests?|idlelib|ensurepip|lib2to3|tkinter|turtledemo"
     r"|config-.*|sitecustomize\.py|_(tkinter|test).*\.so|.*\.(a|pyi)"
@@ -39,21 +40,25 @@ _UNCHECKED_BYTECODE = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + 
 
 
 def prepared() -> Path:
-    """Make the copy, unless an earlier run has."""
-    try:
-        store = _store()
-        copy = store / f"python-{_fingerprint()}"
-        with (store / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if not _is_whole(copy):
-                shutil.rmtree(copy, ignore_errors=True)
-                _make(copy)
-    except OSError as error:
-        raise SandboxError(
-            f"Python could not be copied for bubblewrap ({error.strerror}): "
-            f"make 300 MB of room in {PLACES[0]}."
-        ) from error
-    return copy
+    """Make the copy, unless an earlier run has, or wait for a run that is making it."""
+    store = _store()
+    copy = store / f"python-{_fingerprint()}"
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        try:
+            with lock.held(store / "lock"):
+                if not _is_whole(copy):
+                    shutil.rmtree(copy, ignore_errors=True)
+                    _make(copy)
+            return copy
+        except lock.Busy:
+            time.sleep(0.05)
+        except OSError as error:
+            raise SandboxError(
+                f"Python could not be copied for bubblewrap ({error.strerror}): "
+                f"make 300 MB of room in {store.parent}."
+            ) from error
+    raise SandboxError(f"Another run never finished copying Python: delete {store}.")
 
 
 def _store() -> Path:

@@ -116,17 +116,18 @@ def test_sigterm_is_an_ending_with_exit_code_one(isolation, tmp_path):
 
 def test_a_reply_that_meets_a_full_disk_is_not_paid_for_again(scripted_run, tmp_path, monkeypatch):
     """The disk fills as the fourth reply arrives, and only the reserve makes room."""
-    write = os.pwrite
+    write = os.write
 
-    def filling(file, data, offset):
-        if len(server.requests) == 4 and (tmp_path / ".reserve").exists():
-            write(file, data[:10], offset)
+    def filling(file, data):
+        full = len(server.requests) == 4 and (tmp_path / ".reserve").exists()
+        if full and data.startswith(b'{"event"'):
+            write(file, data[:10])
             raise OSError(errno.ENOSPC, "No space left on device")
-        return write(file, data, offset)
+        return write(file, data)
 
     with MockDeepSeek(BOTH_PHASES) as server:
         with monkeypatch.context() as patch:
-            patch.setattr(os, "pwrite", filling)
+            patch.setattr(os, "write", filling)
             assert run_problem(small_problem(), options(server), tmp_path)["status"] == "disk_full"
         resume_run(tmp_path, options(server))
     assert len(server.requests) == len(BOTH_PHASES)
