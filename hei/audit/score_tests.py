@@ -36,7 +36,7 @@ def probe(
     white = fit.weighed.whitened(columns)
     excess = max(1.0, fit.misfit)
     design = fit.weighed.whitened(
-        system.designs(fit.posterior.model.counts, fit.weighed, 1 / excess)
+        system.designs(fit.posterior.model.counts, system.cleaned(fit.weighed, 1 / excess))
     )
     # Only what the fields could not have imitated counts as information.
     imitated = fit.posterior.root @ (design.T @ white)

@@ -13,6 +13,7 @@ from hei.data.split import intervals, visible
 from hei.data.trial import Array, Trial
 from hei.errors import HeiError, InputError, NumericalError
 from hei.evaluation import Audit, Forecast, Score, Verdict
+from hei.instrument.calibration import cleaned
 from hei.instrument.noise import later
 from hei.instrument.spikes import despiked
 from hei.language.tree import Law
@@ -104,8 +105,8 @@ def _assumptions(law: Law, evaluator: FullEvaluator) -> Iterator[str]:
             f"The frames follow {stepping.name} Euler steps of the law, one a frame, more closely "
             "than they follow the law itself. The fit and the misfits assume those steps."
         )
-    for number, (spikes, level) in enumerate(zip(evaluator.spikes, evaluator.levels, strict=True)):
-        if spikes:
+    for number, level in enumerate(evaluator.levels):
+        if spikes := level.spikes:
             yield (
                 f"Trial {label(number)} has lone spikes in its visible frames ({spikes:,}); "
                 "the fit takes their neighbours' values instead."
@@ -147,7 +148,7 @@ def _sealed_misfit(
     counts = [max(len(intervals(len(trial.times)).final), SHORTEST_AUDIT) for trial in trials]
     last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
     with strict_arithmetic():
-        last = [despiked(trial)[0] for trial in last]
+        last = [cleaned(*each) for each in zip(last, evaluator.levels, strict=True)]
         levels = [later(*each) for each in zip(evaluator.levels, last, strict=True)]
         system = evaluator.system(law, windows(last, levels), evaluator.remarks(law).stepping)
         return Misfit(predicted_misfit(system, fitted), system.rows, levels)

@@ -25,7 +25,7 @@ class Denoiser:
     """
 
     def __init__(self, modes: Array, noise: float, bases: Sequence[Modes]) -> None:
-        synthesis = [_placed(basis) for basis in bases]
+        synthesis = [placed(basis) for basis in bases]
         width = (9, 5, 3)[len(synthesis) - 1]
         self._gain = _kept(pool(modes**2, (1,) + (width,) * len(synthesis)), CAUTION * noise**2)
         self._synthesis, self._analysis = synthesis, [matrix.T for matrix in synthesis]
@@ -50,7 +50,7 @@ def pool(power: Array, size: int | Sequence[int]) -> Array:
     return power
 
 
-def _placed(basis: Modes) -> Array:
+def placed(basis: Modes) -> Array:
     """Modes at points. Two points a mode tell places apart, so no more are taken."""
     if len(basis.values) <= 2 * basis.count:
         return basis.values

@@ -1,19 +1,18 @@
 """The noise of a trial, from the data alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from hei.data.trial import Array, Trial
-from hei.instrument.spikes import despiked
+from hei.instrument.differences import OVERLAP, centres, differenced, highest_differences
+from hei.instrument.patterns import Pattern
 from hei.numerics.bases import modes
-from hei.numerics.stencils import weights
 from hei.numerics.tensor import along
 
 ENOUGH_DIFFERENCES = 10_000
-OVERLAP = 2.3
-"""Neighbouring differences share values, so about this many along an axis count as one."""
 MOST_SIGNAL = 3e7
 """No trial's motion counts for more χ² than this: below that lies discretisation, not noise."""
 COLOURED = 1.3
@@ -23,11 +22,29 @@ FEWEST_POWERS = 300
 SURE = 3.0
 MOST_GROWTH = 2.0
 """Beyond this, what looks like more noise is more likely a state that has left the grid's reach."""
+BINS = 6
+FEWEST_IN_A_BIN = 12
+"""Independent values."""
+FOLLOWING = 1.5
+"""The ratio of variances beyond which noise counts as following the signal."""
+QUIETEST = 0.1
+"""No reading is trusted with less than this share of the mean variance."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """How the noise's variance follows the state, as a share of its mean."""
+
+    states: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    def __call__(self, state: Array) -> Array:
+        return np.asarray(np.interp(np.nan_to_num(state), self.states, self.shares))
 
 
 @dataclass(frozen=True)
 class Level:
-    """Standard deviations, in the state's units."""
+    """What the instrument adds to one trial. Sizes are standard deviations in the state's units."""
 
     noise: float
     """Of one measurement."""
@@ -39,57 +56,114 @@ class Level:
     """How many independent values the estimate rests on."""
     white: float
     """What the differences show, before any allowance for correlation."""
+    profile: Profile | None = None
+    sensors: Pattern = field(default_factory=Pattern)
+    frames: Pattern = field(default_factory=Pattern)
+    sensor_set: int = 0
+    """Trials with the same number share their sensors' offsets and gains."""
+    step: float = 0.0
+    """To which readings are rounded."""
+    limits: tuple[float, ...] = ()
+    """At which they are clipped."""
+    clipped: float = 0.0
+    """The share that is."""
+    spikes: int = 0
 
     @property
     def sigma(self) -> float:
         return max(self.slow, self.floor)
 
 
-def level(trial: Trial) -> Level:
+def white_level(trial: Trial) -> Level:
+    """The level, if the noise is independent from reading to reading."""
     measured = trial.state[:, ~np.isnan(trial.state).all(axis=0)]
     motion = np.nansum((measured - np.nanmean(measured, axis=0)) ** 2)
     rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
     floor = float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
-    white, samples = _white(trial)
-    noise, slow = _colour(trial, white) if white > 0.01 * floor else (1.0, 1.0)
-    return Level(white * np.sqrt(noise), white * np.sqrt(slow), floor, samples, white)
+    differences = _differences(trial)
+    white, samples = _white(trial, differences)
+    profile = _profile(trial, differences) if white > floor else None
+    return Level(white, white, floor, samples, white, profile)
 
 
-def estimate_noise(trial: Trial) -> float:
-    """The standard deviation of the noise on one measurement, in the state's units."""
-    return float(level(despiked(trial)[0]).noise)
+def coloured(level: Level, trial: Trial, slowest: float = 1 / 8) -> Level:
+    """The level with its correlation, which is read on that share of the modes in time."""
+    if level.white <= 0.01 * level.floor or trial.scattered:
+        return level
+    noise, slow = level.white * np.sqrt(_colour(trial, level.white, slowest))
+    return replace(level, noise=float(noise), slow=float(slow))
+
+
+def rounded(level: Level, trial: Trial, step: float) -> Level:
+    """With little noise to dither it, a slow state keeps its rounding error from frame to frame."""
+    level = replace(level, step=step, noise=max(level.noise, step / np.sqrt(12)))
+    if step < 2 * level.white or trial.scattered:
+        return level
+    rng = np.random.default_rng(0)
+    smooth = ndimage.gaussian_filter(np.nan_to_num(trial.state), 1.5, mode="nearest") / step
+    dither = np.sqrt(max((level.white / step) ** 2 - 1 / 12, 0.0))
+    axes = (trial.times, *trial.axes)
+    slow = [modes(axis).values.T[: max(2, len(axis) // 6)] for axis in axes]
+    powers = []
+    for shift in (np.arange(8) + 0.5) / 8:
+        error = np.round(smooth + shift + dither * rng.standard_normal(smooth.shape)) - smooth
+        powers.append(np.mean(along(error - shift, slow) ** 2))
+    slow_level = float(step * np.sqrt(np.mean(powers)))
+    return replace(level, slow=max(level.slow, level.noise, slow_level), profile=None)
 
 
 def later(known: Level, new: Trial) -> Level:
     """The level on new frames: the `known` one, unless the noise has clearly grown."""
-    before, (after, samples) = known.white, _white(new)
+    before, (after, samples) = known.white, _white(new, _differences(new))
+    if known.profile:
+        before *= np.sqrt(np.mean(known.profile(new.state)))
     if not 0 < before * (1 + SURE / np.sqrt(2 * samples)) < after:
         return known
     growth = min(after / before, MOST_GROWTH)
     return replace(known, noise=growth * known.noise, slow=growth * known.slow, samples=samples)
 
 
-def _white(trial: Trial) -> tuple[float, float]:
+def _differences(trial: Trial) -> Array:
+    """Mixed along every axis. Scattered sensors have only the time to go along."""
+    axes = 1 if trial.scattered else trial.state.ndim
+    return differenced(trial, range(axes), 4 if axes <= 2 else 2)
+
+
+def _white(trial: Trial, differences: Array) -> tuple[float, float]:
     """The noise's size if it is white, and about how many independent values stand behind that.
 
-    Mixed differences along every axis leave nothing of a resolved signal. Their plain mean square
-    also suits noise whose size varies from place to place.
+    A plain mean square also suits noise whose size varies from place to place.
     """
-    axes = (trial.times, *trial.axes)
-    centred = differences = trial.state - np.nanmean(trial.state)
-    order = 4 if len(axes) == 2 else 2
-    for index, axis in enumerate(axes):
-        points = sliding_window_view(axis, min(order + 1, len(axis)))
-        moved = np.moveaxis(differences, index, -1)
-        runs = sliding_window_view(moved, points.shape[1], axis=-1)
-        differences = np.moveaxis(np.einsum("...ij,ij->...i", runs, _stencils(points)), -1, index)
+    axes = (trial.times,) if trial.scattered else (trial.times, *trial.axes)
     known = differences[np.isfinite(differences)]
     if len(known) >= min(ENOUGH_DIFFERENCES, differences.size / 2):
         return float(np.sqrt(np.mean(known**2))), len(known) / OVERLAP ** len(axes)
     # Gaps break those stencils. Along the axis where least of the signal is left, skip the gaps.
+    centred = trial.state - np.nanmean(trial.state)
     tried = [_across_gaps(np.moveaxis(centred, index, -1), axis) for index, axis in enumerate(axes)]
     sizes = [(float(np.sqrt(np.mean(d**2))), len(d) / OVERLAP) for d in tried if len(d)]
     return min(sizes, default=(0.0, 1.0))
+
+
+def _profile(trial: Trial, differences: Array) -> Profile | None:
+    """From the differences' size among readings of like value."""
+    widths = (3, 1) if trial.scattered else (3,) * trial.state.ndim
+    state = centres(ndimage.uniform_filter(np.nan_to_num(trial.state), widths), differences.shape)
+    known = np.flatnonzero(np.isfinite(differences))
+    independent = len(known) / BINS / OVERLAP ** (1 if trial.scattered else differences.ndim)
+    if independent < FEWEST_IN_A_BIN:
+        return None
+    known = known[:: 1 + len(known) // (50 * ENOUGH_DIFFERENCES)]
+    states, squares = state.ravel()[known], differences.ravel()[known] ** 2
+    bins = np.array_split(np.argsort(states), BINS)
+    # The median says whether it follows, since a front leaves its mark on few differences.
+    medians = np.array([np.median(squares[each]) for each in bins])
+    chance = np.exp(3 * SURE / np.sqrt(independent))
+    if not medians.max() > max(FOLLOWING, chance) * medians.min():
+        return None
+    means = np.array([squares[each].mean() for each in bins])
+    shares = np.maximum(means / means.mean(), QUIETEST)
+    return Profile(tuple(float(states[each].mean()) for each in bins), tuple(shares.tolist()))
 
 
 def _across_gaps(values: Array, axis: Array) -> Array:
@@ -98,16 +172,11 @@ def _across_gaps(values: Array, axis: Array) -> Array:
     runs = sliding_window_view(cells, 5) if len(cells) >= 5 else np.zeros((0, 5), int)
     runs = runs[runs[:, 0] // len(axis) == runs[:, -1] // len(axis)]
     runs = runs[:: 1 + len(runs) // (10 * ENOUGH_DIFFERENCES)]
-    return np.asarray(np.sum(values.ravel()[runs] * _stencils(axis[runs % len(axis)]), axis=1))
+    stencils = highest_differences(axis[runs % len(axis)])
+    return np.asarray(np.sum(values.ravel()[runs] * stencils, axis=1))
 
 
-def _stencils(points: Array) -> Array:
-    """For each row of points its highest divided difference, scaled to keep white noise's size."""
-    stencils = weights(points - points[:, :1], points.shape[1] - 1)
-    return np.asarray(stencils / np.linalg.norm(stencils, axis=1, keepdims=True))
-
-
-def _colour(trial: Trial, white: float) -> tuple[float, float]:
+def _colour(trial: Trial, white: float, slowest: float) -> tuple[float, float]:
     """The variance of one measurement, and the power of slow long waves, in units of `white`².
 
     Noise that is correlated in space alone still has a flat spectrum in time, and the other way
@@ -125,7 +194,7 @@ def _colour(trial: Trial, white: float) -> tuple[float, float]:
     if _plateau(quick[long], quicker[long]):
         return float(quicker.mean()), float(quicker[long].mean())
     short, shorter = (power[1:, *band] for band in zip(*map(_upper_quarters, space), strict=True))
-    slow = slice(max(2, frames // 8))
+    slow = slice(max(2, int(slowest * frames)))
     if _plateau(short[slow], shorter[slow]):
         return float(shorter.mean()), float(shorter[slow].mean())
     return 1.0, 1.0

@@ -18,6 +18,8 @@ SLIGHT = 0.02
 
 def despiked(trial: Trial) -> tuple[Trial, int]:
     """The trial with its spikes set to what their neighbours suggest, and their number."""
+    if trial.scattered:
+        return trial, 0
     state, mended = trial.state, np.zeros(trial.state.shape, bool)
     # A large spike hides a smaller one beside it.
     for _ in range(PASSES):

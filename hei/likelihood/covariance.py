@@ -1,6 +1,6 @@
 """How the noise on a window's state reaches its weak residual."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.likelihood.window import Frame, Window
-from hei.numerics.tensor import galerkin
+from hei.numerics.tensor import along, galerkin
 from hei.numerics.triangular import inverse_factor
 
 Slopes: TypeAlias = Mapping[tuple[int, ...], Array]
@@ -22,7 +22,7 @@ NEGLIGIBLE_IF_LONG = 0.004
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """S = B Bᵀ, where B = Σᵣ timeᵣ ⊗ spaceᵣ takes the state's modes to the residual."""
+    """S = B Σ Bᵀ, where B = Σᵣ timeᵣ ⊗ spaceᵣ takes the state's modes to the residual."""
 
     time: Array
     space: Array
@@ -30,13 +30,15 @@ class Covariance:
     """How many along each position. The very finest of a rich record are left out."""
     whitener: Array
     """W, lower triangular, with W S Wᵀ = I."""
+    variances: Sequence[Array] = ()
+    """Σ, as a matrix in time and one in space. With none, it is the identity."""
 
     def noise(self, white: Array) -> Array:
-        """Bᵀ S⁻¹ r, the least noise on the modes that would explain the residual W⁻¹ `white`."""
+        """Σ Bᵀ S⁻¹ r, the likeliest noise on the modes behind the residual W⁻¹ `white`."""
         multipliers = (white @ self.whitener).reshape(self.time.shape[1], -1)
         pieces = zip(self.time, self.space, strict=True)
         total = np.sum([time.T @ multipliers @ space for time, space in pieces], axis=0)
-        return np.asarray(total.reshape(-1, *self.modes))
+        return along(total, self.variances).reshape(-1, *self.modes)
 
 
 def covariance(window: Window, slopes: Slopes) -> Covariance:
@@ -54,29 +56,32 @@ def covariance(window: Window, slopes: Slopes) -> Covariance:
 
     # B = T(∂ₜ − Σ_γ slope_γ ∂^γ), with each slope a short sum of history × weight.
     space = in_space({(0,) * len(modes): np.ones((1, *frame.shape[1:]))})
-    histories = _histories(frame, slopes)
+    histories = _histories(frame, slopes, exacting=bool(window.flaws.histories))
     if len(histories):
         weights = {orders: np.tensordot(histories, s, 1) for orders, s in slopes.items()}
         space = np.concatenate([space, in_space(weights)])
     (state,), (rate,) = frame.sampled((0,)), frame.sampled((1,))
     time = np.array([frame.tests[0] @ rate, *(-frame.tests[0] * h @ state for h in histories)])
-    return Covariance(time, space, modes, inverse_factor(_lower_half(time, space)))
+    variances = window.flaws.variances(modes)
+    whitener = inverse_factor(_lower_half(time, space, variances))
+    return Covariance(time, space, modes, whitener, variances)
 
 
-def _lower_half(time: Array, space: Array) -> Array:
-    """Of Σᵣₛ (timeᵣ timeₛᵀ) ⊗ (spaceᵣ spaceₛᵀ)."""
+def _lower_half(time: Array, space: Array, variances: Sequence[Array]) -> Array:
+    """Of Σᵣₛ (timeᵣ Σₜ timeₛᵀ) ⊗ (spaceᵣ Σₓ spaceₛᵀ)."""
     (rank, n, _), m = time.shape, space.shape[1]
     stacked = space.reshape(rank * m, -1)
-    gram = (stacked @ stacked.T).reshape(rank, m, rank, m).transpose(0, 2, 1, 3).copy()
+    gram = (along(stacked, variances[1:]) @ stacked.T).reshape(rank, m, rank, m)
+    gram = gram.transpose(0, 2, 1, 3).copy()
     rows, columns = np.tril_indices(n)
-    mixing = np.einsum("rka,ska->krs", time[:, rows], time[:, columns])
+    mixing = np.einsum("rka,ska->krs", along(time, variances[:1])[:, rows], time[:, columns])
     matrix = np.zeros((n * m, n * m))
     matrix.reshape(n, m, n, m)[rows, :, columns] = np.tensordot(mixing, gram, 2)
     matrix[np.diag_indices(n * m)] *= 1 + 1e-10
     return matrix
 
 
-def _histories(frame: Frame, slopes: Slopes) -> Array:
+def _histories(frame: Frame, slopes: Slopes, exacting: bool) -> Array:
     """The few orthonormal functions of time that the slopes follow: one, for a linear law."""
     pairs = zip(frame.tests[1:], frame.bases[1:], strict=True)
     waves = np.array([np.pi * len(tests) / basis.length for tests, basis in pairs])
@@ -87,5 +92,5 @@ def _histories(frame: Frame, slopes: Slopes) -> Array:
         moments += rates @ rates.T / rates.size
     energies, histories = np.linalg.eigh(moments)
     whole = energies.sum() + (np.pi / frame.bases[0].length) ** 2
-    share = NEGLIGIBLE_IF_LONG if len(frame.tests[0]) > 3 else NEGLIGIBLE
+    share = NEGLIGIBLE_IF_LONG if exacting or len(frame.tests[0]) > 3 else NEGLIGIBLE
     return np.asarray(histories.T[energies > min(share**2 * whole, energies[-1] / 2)])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,7 @@ from hei.data.split import Visible
 from hei.data.trial import Array
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Json, Score
-from hei.instrument.noise import level
-from hei.instrument.spikes import despiked
+from hei.instrument.calibration import calibrated
 from hei.language.expand import expand
 from hei.language.tree import Law, Number
 from hei.likelihood.diagnostics import evidence
@@ -46,12 +46,13 @@ class FullEvaluator:
             name: _common([trial.axes[a] for trial in visible.trials])
             for a, name in enumerate(self.columns.positions)
         }
+        self._scores = cache(self._score)
+        self.fit = lru_cache(maxsize=2)(self._fit)
         self._spaces: dict[frozenset[str], FieldSpace] = {}
         self._remarks: dict[Law, Remarks] = {}
         self._evidence: dict[Law, Json] = {}
         with strict_arithmetic():
-            self.trials, self.spikes = zip(*map(despiked, visible.trials), strict=True)
-            self.levels = [level(trial) for trial in self.trials]
+            self.trials, self.levels = calibrated(visible.trials)
             self.windows = windows(self.trials, self.levels)
             self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
         self.weigher = Evidence(self.windows, self.levels, self.stillness)
@@ -64,6 +65,9 @@ class FullEvaluator:
                 self._paper = PaperEvaluator(visible, settings)
 
     def score(self, law: Law) -> Score:
+        return self._scores(law)
+
+    def _score(self, law: Law) -> Score:
         with strict_arithmetic():
             fitted = self.fit(law)
             # A fit takes megabytes to keep and its evidence kilobytes, so that is what is kept.
@@ -93,7 +97,7 @@ class FullEvaluator:
         spaces = [self._space(field.arguments) for field in law.fields]
         return System(expand(law), spaces, [window.stepped(stepping) for window in on])
 
-    def fit(self, law: Law) -> Fit:
+    def _fit(self, law: Law) -> Fit:
         """Under Euler's steps too, if those would explain a good part of what the law leaves."""
         exact = fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
         with suppress(NumericalError), strict_arithmetic():

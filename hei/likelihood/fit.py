@@ -60,7 +60,7 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
     excess = max(1.0, 0.01 * weighed.chi2 / system.rows)
     share = 0.0
     for done in range(ROUNDS):
-        designs = system.designs(counts, weighed, share)
+        designs = system.designs(counts, system.cleaned(weighed, share))
         model = system.linearised(coefficients, weighed, designs)
         posterior = most_evident(model, priors, excess)
         cost = posterior.cost(model.centre, model.chi2) if done else np.inf

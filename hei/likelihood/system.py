@@ -1,26 +1,42 @@
 """One law on many windows, whose noises are independent."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hei.data.trial import Array
 from hei.language.expand import Expansion
 from hei.likelihood.constraint import Constraint, Fields
+from hei.likelihood.coupling import Coupling, couplings
 from hei.likelihood.covariance import Covariance, covariance
 from hei.likelihood.posterior import Quadratic
 from hei.likelihood.prior import FieldSpace
-from hei.likelihood.window import Window
+from hei.likelihood.window import State, Window
 from hei.numerics.triangular import times
 
 
 @dataclass(frozen=True, eq=False)
 class Weighed:
-    """By window, the residual's covariance S, and the residual r made white."""
+    """By window, the residual's covariance S, and the residual r made white.
+
+    Offsets, gains and flicker add a part of low rank to S, which `couplings` integrate out.
+    """
 
     covariances: list[Covariance]
-    residuals: list[Array]
+    couplings: list[Coupling]
+    apart: list[Array]
+    """White under each window's own noise alone."""
+
+    @cached_property
+    def residuals(self) -> list[Array]:
+        return self._coupled(Coupling.whitened, list(self.apart))
+
+    @cached_property
+    def noises(self) -> list[Array]:
+        """The same as `apart`, less what the likeliest offsets, gains and flicker explain."""
+        return self._coupled(Coupling.unexplained, list(self.apart))
 
     @property
     def chi2(self) -> float:
@@ -28,7 +44,7 @@ class Weighed:
 
     def pull(self, designs: Sequence[Array]) -> Array:
         """Zᵀ S⁻¹ r."""
-        pieces = zip(self.residuals, self.covariances, designs, strict=True)
+        pieces = zip(self.noises, self.covariances, designs, strict=True)
         return np.asarray(sum(r @ s.whitener @ z for r, s, z in pieces))
 
     def whitened(self, designs: Sequence[Array]) -> Array:
@@ -37,7 +53,25 @@ class Weighed:
         blocks = np.split(white, np.cumsum([len(z) for z in designs])[:-1])
         for s, z, block in zip(self.covariances, designs, blocks, strict=True):
             times(s.whitener, z, out=block)
-        return white
+        return np.vstack(self._coupled(Coupling.whitened, blocks)) if self.couplings else white
+
+    def errors(self) -> list[Array]:
+        """By window, all that the instrument likeliest added to the first modes, in units of σ."""
+        errors = [s.noise(r) for s, r in zip(self.covariances, self.noises, strict=True)]
+        for coupling in self.couplings:
+            for number, error in zip(coupling.members, coupling.errors(self.apart), strict=True):
+                errors[number] = errors[number] + error
+        return errors
+
+    def _coupled(
+        self, operation: Callable[[Coupling, Array], Array], blocks: list[Array]
+    ) -> list[Array]:
+        for coupling in self.couplings:
+            own = [blocks[number] for number in coupling.members]
+            done = np.split(operation(coupling, np.concatenate(own)), coupling.cuts)
+            for number, block in zip(coupling.members, done, strict=True):
+                blocks[number] = block
+        return blocks
 
 
 class System:
@@ -63,29 +97,33 @@ class System:
         for number, constraint in enumerate(self.constraints):
             window = constraint.window
             fields = self.fields(window, coefficients)
-            key = (window.frame, window.usable.tobytes()) if constraint.stateless else window
+            is_common = constraint.stateless and window.flaws.variance is None
+            key = (window.frame, window.usable.tobytes()) if is_common else window
             if like:
                 shared[key] = like.covariances[number]
             elif key not in shared:
                 shared[key] = covariance(window, constraint.slopes(fields))
             covariances.append(shared[key])
             residuals.append(shared[key].whitener @ constraint.residual(fields))
-        return Weighed(covariances, residuals)
+        windows = [constraint.window for constraint in self.constraints]
+        coupled = like.couplings if like else couplings(windows, covariances)
+        return Weighed(covariances, coupled, residuals)
 
-    def designs(self, counts: Sequence[int], weighed: Weighed, share: float) -> list[Array]:
-        """By window, the columns Z of each field's first modes, side by side.
+    def cleaned(self, weighed: Weighed, share: float) -> list[State]:
+        """By window, the state without the `share` of the residual that is put down to noise.
 
-        Noise that Z had in common with the residual would shrink the fields. So Z is built from
-        a state without the `share` of the residual that is put down to noise.
+        Noise that a design had in common with the residual would shrink the fields.
         """
+        pairs = zip(self.constraints, weighed.errors(), strict=True)
+        return [constraint.window.without(share * error) for constraint, error in pairs]
+
+    def designs(self, counts: Sequence[int], states: Sequence[State]) -> list[Array]:
+        """By window, the columns Z of each field's first modes, side by side."""
         wanted = list(enumerate(zip(self.spaces, counts, strict=True)))
-        designs = []
-        for constraint, s, r in zip(
-            self.constraints, weighed.covariances, weighed.residuals, strict=True
-        ):
-            state = constraint.window.without(share * s.noise(r))
-            designs.append(np.hstack([constraint.design(k, *modes, state) for k, modes in wanted]))
-        return designs
+        return [
+            np.hstack([constraint.design(k, *modes, state) for k, modes in wanted])
+            for constraint, state in zip(self.constraints, states, strict=True)
+        ]
 
     def linearised(
         self, coefficients: Sequence[Array], weighed: Weighed, designs: Sequence[Array]

@@ -9,8 +9,10 @@ import numpy as np
 from hei.data.trial import Array, Trial
 from hei.errors import InputError
 from hei.instrument.denoise import Denoiser
+from hei.instrument.flaws import in_modes, marks
 from hei.instrument.gaps import bridged, expanded, holes, inflation
 from hei.instrument.noise import Level
+from hei.instrument.patterns import damped
 from hei.likelihood.layout import Box, layout
 from hei.likelihood.window import Frame, Window
 from hei.numerics.bases import Modes, modes, polynomials
@@ -54,7 +56,8 @@ def _on_one_grid(
     times, axes = trials[numbers[0]].times, trials[numbers[0]].axes
     filled = {n: bridged(trials[n].state) for n in numbers}
     present = {n: np.isfinite(trials[n].state).mean() for n in numbers}
-    scaled = ((filled[n] - filled[n].mean()) * present[n] / levels[n].sigma for n in numbers)
+    plain = ((n, damped(filled[n], levels[n].sensors, levels[n].sigma)) for n in numbers)
+    scaled = ((state - state.mean()) * present[n] / levels[n].sigma for n, state in plain)
     boxes = layout(times, axes, scaled, FINER if finer else 1.0)
     rows = len(trials) * sum(np.prod([extent.tests for extent in box]) for box in boxes)
     for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
@@ -89,9 +92,18 @@ def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame
     scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
     inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
     measured = expanded(filled[frame.box], missing, frame.bases)
-    denoiser = Denoiser(measured, scarcity * level.slow, frame.bases[1:])
     sigma = scarcity * level.sigma
-    return Window(number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel())
+    # Each mode in time has its own share of the sensors' pattern, and so its own noise.
+    pattern = marks(measured, frame.bases, level.sensors)
+    denoiser = Denoiser(
+        measured * level.slow / np.hypot(level.slow or 1.0, pattern) if level.sensors else measured,
+        scarcity * level.slow,
+        frame.bases[1:],
+    )
+    flaws = in_modes(level, denoiser(measured), frame.bases, points, sigma)
+    return Window(
+        number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel(), flaws
+    )
 
 
 def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Array]:

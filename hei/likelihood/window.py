@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hei.data.columns import Columns
 from hei.data.trial import Array
 from hei.instrument.denoise import Denoiser
+from hei.instrument.flaws import Flaws
 from hei.language.expand import Coordinate, Jet
 from hei.likelihood.layout import Extent
 from hei.numerics.bases import Modes, modes, polynomials, space_tests, time_tests
@@ -88,6 +89,7 @@ class Window:
     inputs: Mapping[str, tuple[Sequence[Modes], Array]]
     usable: NDArray[np.bool_]
     """Which tests in space keep clear of holes."""
+    flaws: Flaws
 
     @property
     def rows(self) -> int:

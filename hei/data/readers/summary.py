@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.data.readers.spacing import spacing
 from hei.data.trial import Array, Trial
-from hei.instrument.noise import estimate_noise
+from hei.instrument.calibration import estimate_noise
 
 
 def summary(trial: Trial) -> dict[str, Any]:

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from hei.instrument.noise import estimate_noise, level
+from hei.instrument.calibration import calibrated, estimate_noise
 from tests.support.media import noisy, rod
 from tests.support.waves import waves
+
+
+def level(trial):
+    return calibrated([trial])[1][0]
 
 
 @pytest.mark.parametrize("shape", [(200,), (40, 36), (14, 15, 16)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hei.data.trial import Trial
-from hei.instrument.noise import estimate_noise
+from hei.instrument.calibration import estimate_noise
 from hei.instrument.spikes import despiked
 from tests.support.media import CONSERVATIVE, LINE, audited, rods
 from tests.support.waves import waves

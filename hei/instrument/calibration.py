@@ -1,0 +1,91 @@
+"""From raw trials to what a fit works on: each cleaned, with all that its instrument adds."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from hei.data.trial import Trial
+from hei.instrument import patterns
+from hei.instrument.digitiser import censored, clipping_limits, rounding_step
+from hei.instrument.noise import Level, coloured, rounded, white_level
+from hei.instrument.spikes import despiked
+
+NOTICEABLE = 0.3
+"""Of the noise. A finer rounding step is of no account."""
+
+
+def calibrated(trials: Sequence[Trial]) -> tuple[list[Trial], list[Level]]:
+    """Clipped readings become gaps; spikes and the flicker that needs no law are taken out."""
+    clean, levels = map(list, zip(*map(_calibrated, trials), strict=True))
+    for number, (trial, level) in enumerate(zip(clean, levels, strict=True)):
+        alike = (
+            other.sensor_set
+            for earlier, other in zip(clean[:number], levels, strict=False)
+            if level.sensors
+            and other.sensors
+            and patterns.have_one_pattern(earlier, trial, level.sensors, level.sigma)
+        )
+        levels[number] = replace(level, sensor_set=next(alike, number))
+    for number, level in enumerate(levels):
+        seen = [astuple(other.sensors) for other in levels if other.sensor_set == level.sensor_set]
+        levels[number] = replace(level, sensors=patterns.Pattern(*np.max(seen, axis=0).tolist()))
+    return clean, levels
+
+
+def cleaned(trial: Trial, level: Level) -> Trial:
+    """Further frames from an instrument that is known already."""
+    return _steadied(despiked(_unclipped(trial, level.limits))[0], level)
+
+
+def estimate_noise(trial: Trial) -> float:
+    """The standard deviation of the noise on one measurement, in the state's units."""
+    return float(_calibrated(trial)[1].noise)
+
+
+def _calibrated(raw: Trial) -> tuple[Trial, Level]:
+    step = rounding_step(raw.state)
+    trial, spikes = despiked(raw)
+    level = white_level(trial)
+    # A state that is computed, not measured, may well rest on its extreme.
+    limits = clipping_limits(raw.state, step) if level.white > level.floor else ()
+    if limits:
+        trial, spikes = despiked(_unclipped(raw, limits))
+        level = white_level(trial)
+    clipped = float(np.isin(raw.state, limits).sum() / np.isfinite(raw.state).sum())
+    level = replace(level, spikes=spikes, limits=limits, clipped=clipped)
+    if step > NOTICEABLE * level.white:
+        level = rounded(level, trial, step)
+    if not trial.scattered:
+        level = _with_patterns(trial, level)
+    return _steadied(trial, level), level
+
+
+def _with_patterns(trial: Trial, level: Level) -> Level:
+    """Correlated noise looks like a pattern too, but is still there once that is taken out."""
+
+    def found(level: Level) -> Level:
+        sensors = patterns.of_sensors(trial, level.sigma)
+        return replace(level, sensors=sensors, frames=patterns.of_frames(trial, level.sigma))
+
+    flawed = found(level)
+    if not (flawed.sensors or flawed.frames):
+        return max(level, coloured(level, trial), key=lambda each: each.slow)
+    if np.isnan(trial.state).any():
+        return flawed
+    plain = patterns.damped(_steadied(trial, flawed).state, flawed.sensors, level.sigma)
+    if coloured(level, replace(trial, state=plain), slowest=1 / 4).slow > level.slow:
+        return found(coloured(level, trial))
+    return flawed
+
+
+def _unclipped(trial: Trial, limits: tuple[float, ...]) -> Trial:
+    if not limits:
+        return trial
+    return replace(trial, state=np.where(censored(trial.state, limits), np.nan, trial.state))
+
+
+def _steadied(trial: Trial, level: Level) -> Trial:
+    if not level.frames:
+        return trial
+    return replace(trial, state=patterns.without_flicker(trial, level.frames, level.sigma))

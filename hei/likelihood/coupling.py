@@ -1,0 +1,106 @@
+"""Offsets, gains and flicker, integrated out of the windows that share them.
+
+With G the white residual's response to their standard normal coefficients, its covariance is
+I + G Gᵀ. Everything follows from the factor L Lᵀ = I + Gᵀ G.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from hei.data.trial import Array
+from hei.instrument.flaws import Flaws
+from hei.likelihood.covariance import Covariance
+from hei.likelihood.window import Window
+from hei.numerics.tensor import along
+from hei.numerics.triangular import times
+
+
+class Coupling:
+    """The sensors' columns come first, and then each window's own flicker."""
+
+    def __init__(
+        self, members: Sequence[int], flaws: Sequence[Flaws], covariances: Sequence[Covariance]
+    ) -> None:
+        self.members, self._pairs = members, list(zip(flaws, covariances, strict=True))
+        shared = np.vstack([_sensors(*pair) for pair in self._pairs])
+        own = [_flicker(*pair) for pair in self._pairs]
+        self.cuts = np.cumsum([len(block) for block in own])[:-1]
+        self._columns = np.cumsum([shared.shape[1], *(block.shape[1] for block in own)])[:-1]
+        self._response = np.hstack([shared, linalg.block_diag(*own)])
+        precision = self._response.T @ self._response
+        precision[np.diag_indices_from(precision)] += 1 + 1e-13 * np.diag(precision)
+        self._factor = np.linalg.cholesky(precision)
+
+    def whitened(self, white: Array) -> Array:
+        """By Andrews's square root of (I + G Gᵀ)⁻¹."""
+        half = _solved(self._factor, self._response.T @ white)
+        shifted = self._factor + np.eye(len(half))
+        return np.asarray(white - self._response @ _solved(shifted, half, transposed=True))
+
+    def unexplained(self, white: Array) -> Array:
+        return np.asarray(white - self._response @ self._likeliest(white))
+
+    def errors(self, apart: Sequence[Array], flicker: bool = True) -> list[Array]:
+        """By member, what the likeliest flaws add to its first modes."""
+        white = np.concatenate([apart[number] for number in self.members])
+        sensors, *flickers = np.split(self._likeliest(white), self._columns)
+        errors = []
+        for (flaws, s), own in zip(self._pairs, flickers, strict=True):
+            error = np.tensordot(flicker * own, _first(flaws.flicker, s), 1)
+            shape = [pattern.shape[1] for pattern in flaws.patterns]
+            for history, values in zip(flaws.histories, sensors.reshape(-1, *shape), strict=True):
+                added = history * along(values, flaws.patterns)
+                error += along(added, [place.T for place in flaws.first(s.modes)])
+            errors.append(error)
+        return errors
+
+    def _likeliest(self, white: Array) -> Array:
+        return _solved(self._factor, _solved(self._factor, self._response.T @ white), True)
+
+
+def couplings(windows: Sequence[Window], covariances: Sequence[Covariance]) -> list[Coupling]:
+    groups: dict[object, list[int]] = {}
+    for number, window in enumerate(windows):
+        flaws = window.flaws
+        if flaws.histories:
+            patch = tuple((part.start, part.stop) for part in window.frame.box[1:])
+            shape = tuple(pattern.shape for pattern in flaws.patterns)
+            groups.setdefault((flaws.sensor_set, patch, shape), []).append(number)
+        elif len(flaws.flicker):
+            groups[number] = [number]
+    return [
+        Coupling(members, [windows[n].flaws for n in members], [covariances[n] for n in members])
+        for members in groups.values()
+    ]
+
+
+def _sensors(flaws: Flaws, s: Covariance) -> Array:
+    columns = [np.zeros((len(s.whitener), 0))]
+    if flaws.histories:
+        at_points = along(s.space.reshape(*s.space.shape[:2], *s.modes), flaws.first(s.modes))
+    for history in flaws.histories:
+        response = np.einsum("rn...,rm...->nm...", np.tensordot(s.time, history, 1), at_points)
+        response = along(response, [pattern.T for pattern in flaws.patterns])
+        columns.append(times(s.whitener, response.reshape(len(s.whitener), -1)))
+    return np.hstack(columns)
+
+
+def _flicker(flaws: Flaws, s: Covariance) -> Array:
+    if not len(flaws.flicker):
+        return np.zeros((len(s.whitener), 0))
+    shapes = _first(flaws.flicker, s).reshape(*flaws.flicker.shape[:2], -1)
+    response = np.sum([along(shapes, pair) for pair in zip(s.time, s.space, strict=True)], axis=0)
+    return times(s.whitener, response.reshape(len(shapes), -1).T)
+
+
+def _first(shapes: Array, s: Covariance) -> Array:
+    return shapes[:, :, *map(slice, s.modes)]
+
+
+def _solved(factor: Array, values: Array, transposed: bool = False) -> Array:
+    solution = linalg.solve_triangular(
+        factor, values, lower=True, trans=int(transposed), check_finite=False
+    )
+    return np.asarray(solution)
