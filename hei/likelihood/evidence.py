@@ -1,20 +1,17 @@
 """A fit's log evidence: what it gains over "nothing changes", less the charges."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hei.audit.verdict import ALLOWANCE
 from hei.instrument.noise import Level
-from hei.language import size
 from hei.language.tree import Law
 from hei.likelihood.fit import Fit
+from hei.likelihood.parsimony import description, freedoms
 from hei.likelihood.window import Window
 
-FIELD_CHARGE = 3.0
-"""Nats for each field and for each of its arguments, which settles ties between nested laws."""
-NODE_CHARGE = 0.05
-"""Nats for each node of the tree, so that the shorter of two spellings leads."""
 EULER_CHARGE = 10.0
 DISCRETISATION = 1e-3
 """A field must also explain more than this share of the motion, as no solver or sensor is exact."""
@@ -27,6 +24,16 @@ LEAST_TESTED = 0.03
 """The share of the motion that must stand out from the noise as the law passes it on."""
 
 
+class Figures(NamedTuple):
+    """All that the evidence needs of a fit."""
+
+    cost: float
+    chi2: float
+    misfit: float
+    tested_share: float = 1.0
+    euler: bool = False
+
+
 class Evidence:
     def __init__(self, windows: Sequence[Window], levels: Sequence[Level], still: Fit) -> None:
         self._windows, self._still = windows, still
@@ -35,15 +42,24 @@ class Evidence:
         self._noise_share = max((1 + ALLOWANCE) * noise, FAINTEST)
 
     def log_evidence(self, law: Law, fit: Fit) -> float:
-        freedoms = sum(1 + len(field.arguments) for field in law.fields)
+        return sum(self.account(law, self.figures(fit)).values())
+
+    def figures(self, fit: Fit) -> Figures:
+        tested = self.tested_share(fit)
+        return Figures(fit.cost, fit.weighed.chi2, fit.misfit, tested, bool(fit.stepping))
+
+    def account(self, law: Law, fit: Figures) -> dict[str, float]:
+        """The nats that add up to the log evidence."""
         motion = self._still.weighed.chi2 / max(1.0, fit.misfit)
-        drowning = max(LEAST_TESTED / self.tested_share(fit), 1.0)
-        charges = (
-            FIELD_CHARGE * freedoms + NODE_CHARGE * size(law) + EULER_CHARGE * abs(fit.stepping),
-            max(freedoms * DISCRETISATION**2 * motion / 2, self._unearned(fit)),
-            self._rows / 2 * float(np.log(drowning)),
-        )
-        return (self._still.cost - fit.cost) / 2 - sum(charges)
+        unearned = self._unearned(fit)
+        charges = description(law) | {
+            "euler": EULER_CHARGE * fit.euler,
+            "floor": unearned,
+            "solver": max(freedoms(law) * DISCRETISATION**2 * motion / 2 - unearned, 0.0),
+            "drowning": self._rows / 2 * float(np.log(max(LEAST_TESTED / fit.tested_share, 1.0))),
+        }
+        gain = (self._still.cost - fit.cost) / 2
+        return {"likelihood": gain} | {name: -nats for name, nats in charges.items()}
 
     def tested_share(self, fit: Fit) -> float:
         """Huge coefficients can make a law fit by drowning the rate in noise: then it is small."""
@@ -51,11 +67,11 @@ class Evidence:
         tested = sum(np.sum((s.whitener @ window.weak(window.rate)) ** 2) for s, window in pairs)
         return float(tested / self._still.weighed.chi2) if tested else 1.0
 
-    def _unearned(self, fit: Fit) -> float:
+    def _unearned(self, fit: Figures) -> float:
         """Nats gained below the floor, by fitting the grid's errors, which are not independent.
 
         A large Occam factor counts with χ² here, or a coarser fit would save it for free.
         """
-        left = max(fit.weighed.chi2 / self._rows, fit.cost / self._rows - SMALL_OCCAM)
+        left = max(fit.chi2 / self._rows, fit.cost / self._rows - SMALL_OCCAM)
         left = min(max(left, self._noise_share), 1.0)
         return max(0.0, self._rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2

@@ -41,11 +41,11 @@ def test_nothing_changes_is_the_zero_of_the_evidence():
     assert full(rods()).score(law("D(u,t) = N0")).log_evidence == pytest.approx(0, abs=0.1)
 
 
-def test_the_shorter_of_two_spellings_leads_by_a_hair():
+def test_the_shorter_of_two_spellings_leads_by_a_few_nats():
     judge = full(rods())
     expanded = "D(u,t) = C0(x)*D(D(u,x),x) + D(C0(x),x)*D(u,x)"
     lead = judge.score(law(CONSERVATIVE)).log_evidence - judge.score(law(expanded)).log_evidence
-    assert 0 < lead < 1
+    assert 0 < lead < 5
 
 
 def test_the_papers_error_is_reported_unchanged():

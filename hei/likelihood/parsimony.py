@@ -1,0 +1,43 @@
+"""The prior over laws: the fewer nats it takes to state a law, the more probable it is."""
+
+from math import log
+
+from hei.language.functions import FUNCTIONS
+from hei.language.tree import Call, Derivative, Law, Node, Number
+
+PER_FREEDOM = 8.0
+"""A needless field's scale goes to zero, so without this nested laws would tie."""
+PER_EXPRESSION = 1.0
+PER_FUNCTION = log(len(FUNCTIONS))
+PER_DIGIT = log(10)
+
+
+def log_prior(law: Law) -> float:
+    """Up to a constant. "Nothing changes" has 0."""
+    return -sum(description(law).values())
+
+
+def description(law: Law) -> dict[str, float]:
+    """The nats that each kind of choice in a law takes."""
+    distinct = set(law.rewritten(_in_any_direction).nodes) - {Number(0)}
+    numbers = {abs(node.value) for node in distinct if isinstance(node, Number)} - {1}
+    return {
+        "freedoms": PER_FREEDOM * freedoms(law),
+        "expressions": PER_EXPRESSION * len(distinct),
+        "functions": PER_FUNCTION * sum(isinstance(node, Call) for node in distinct),
+        "digits": PER_DIGIT * sum(map(_digits, numbers)),
+    }
+
+
+def freedoms(law: Law) -> int:
+    """One for each unknown, and one for each of its arguments."""
+    return sum(1 + len(field.arguments) for field in law.fields)
+
+
+def _in_any_direction(node: Node) -> Node:
+    """What was said along one axis is free along another: Δu costs little more than u_xx."""
+    return Derivative(node.operand, "") if isinstance(node, Derivative) else node
+
+
+def _digits(number: float) -> int:
+    return len(f"{number:.14e}".partition("e")[0].replace(".", "").rstrip("0"))
