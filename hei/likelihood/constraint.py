@@ -1,6 +1,7 @@
 """One law on one window: its weak residual, and how that moves with the fields and the state."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -23,17 +24,31 @@ class Constraint:
     def __init__(self, expansion: Expansion, window: Window) -> None:
         self.window = window
         self._multipliers = expansion.multipliers
-        terms: dict[FieldPart | None, Expr] = {None: expansion.free}
-        terms.update(expansion.multipliers.items())
-        self.smooth = {part: _at_nodes(expr, window.smooth) for part, expr in terms.items()}
-        self._measured = dict(self.smooth)
-        self._slopes: dict[Jet, dict[FieldPart | None, Array]] = {}
-        for part, expr in terms.items():
+        self._terms: dict[FieldPart | None, Expr] = {None: expansion.free}
+        self._terms.update(expansion.multipliers.items())
+
+    # These are lazy, as the survey makes many constraints for their designs alone.
+    @cached_property
+    def smooth(self) -> dict[FieldPart | None, Array]:
+        return {part: _at_nodes(expr, self.window.smooth) for part, expr in self._terms.items()}
+
+    @cached_property
+    def _slopes(self) -> dict[Jet, dict[FieldPart | None, Array]]:
+        slopes: dict[Jet, dict[FieldPart | None, Array]] = {}
+        for part, expr in self._terms.items():
             for jet in sorted(jets(expr), key=lambda jet: jet.orders):
-                if jet.column == window.columns.state:
-                    slope = _at_nodes(partial(expr, jet), window.smooth)
-                    self._slopes.setdefault(jet, {})[part] = slope
-                    self._measured[part] = self._measured[part] + slope * window.rest(jet)
+                if jet.column == self.window.columns.state:
+                    slope = _at_nodes(partial(expr, jet), self.window.smooth)
+                    slopes.setdefault(jet, {})[part] = slope
+        return slopes
+
+    @cached_property
+    def _measured(self) -> dict[FieldPart | None, Array]:
+        measured = dict(self.smooth)
+        for jet, by_part in self._slopes.items():
+            for part, slope in by_part.items():
+                measured[part] = measured[part] + slope * self.window.rest(jet)
+        return measured
 
     @property
     def stateless(self) -> bool:

@@ -94,7 +94,7 @@ class FullEvaluator:
         return self._remarks[law]
 
     def system(self, law: Law, on: Sequence[Window], stepping: Stepping = Stepping.exact) -> System:
-        spaces = [self._space(field.arguments) for field in law.fields]
+        spaces = [self.space(field.arguments) for field in law.fields]
         return System(expand(law), spaces, [window.stepped(stepping) for window in on])
 
     def _fit(self, law: Law) -> Fit:
@@ -108,7 +108,7 @@ class FullEvaluator:
                 return max(exact, stepped, key=lambda each: self.weigher.log_evidence(law, each))
         return exact
 
-    def _space(self, arguments: Sequence[str]) -> FieldSpace:
+    def space(self, arguments: Sequence[str]) -> FieldSpace:
         key = frozenset(arguments)
         if key not in self._spaces:
             own = {a: axis for a, (name, axis) in enumerate(self.axes.items()) if name in key}
