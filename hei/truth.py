@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,8 +34,10 @@ class Truth:
         np.savez(folder / FIELDS_FILE, **self.axes, **self.fields)  # type: ignore[arg-type]
 
     @classmethod
-    def load(cls, folder: Path, columns: Columns) -> "Truth":
-        """The truth in a folder, for trials with these columns."""
+    def load(
+        cls, folder: Path, columns: Columns, grid: Mapping[str, Array] | None = None
+    ) -> "Truth":
+        """The truth in a folder, for trials with these columns. `grid` stands in for its axes."""
         try:
             record = json.loads((folder / LAW_FILE).read_bytes())
             if record.get("format", FORMAT) != FORMAT:
@@ -44,7 +47,9 @@ class Truth:
                 )
             law = parse(record["law"], columns, wide=True)
             with np.load(folder / FIELDS_FILE, allow_pickle=False) as arrays:
-                axes = {name: arrays[name].astype(float) for name in columns.positions}
+                names = [*columns.positions, *(x for f in law.fields for x in f.arguments)]
+                given = ChainMap(arrays, dict(grid or {}))
+                axes = {name: given[name].astype(float) for name in names}
                 fields = {field.name: arrays[field.name].astype(float) for field in law.fields}
         except _UNREADABLE as error:
             raise InputError(

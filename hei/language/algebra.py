@@ -162,6 +162,17 @@ def in_order(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
     return list(done)
 
 
+def substituted(expr: Expr, leaves: Mapping[Expr, Expr]) -> Expr:
+    """With some leaves replaced, and what then becomes constant folded."""
+    done: dict[Expr, Expr] = {}
+    for node in in_order([expr]):
+        if isinstance(node, Operation):
+            done[node] = apply(node.name, *(done[operand] for operand in node.operands))
+        else:
+            done[node] = leaves.get(node, node)
+    return done[expr]
+
+
 def jets(expr: Expr) -> frozenset[Jet]:
     return frozenset(node for node in in_order([expr]) if isinstance(node, Jet))
 

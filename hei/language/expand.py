@@ -71,6 +71,8 @@ class Expansion:
     free: Expr
     multipliers: Mapping[FieldPart, Expr]
     left: Jet
+    jets: tuple[Jet, ...]
+    """All that the right side depends on, the arguments of its fields included."""
 
     @cached_property
     def rhs(self) -> Expr:
@@ -82,15 +84,19 @@ class Expansion:
 def expansions(law: Law) -> tuple[Expansion, ...]:
     """One for each state, in the order of the columns."""
     expander, found = _Expander(law), {}
+    underived = (0,) * len(law.columns.positions)
     for equation in law.equations:
         form = expander.form(equation.rhs)
         if len(in_order(form.values())) > limits.EXPANDED_SIZE:
             raise _too_complex(f"has more than {limits.EXPANDED_SIZE} distinct sub-expressions")
         multipliers = {part: expr for part, expr in form.items() if part and expr != ZERO}
+        moving = {name for part in multipliers for name, _ in part.beyond} - {law.columns.time}
+        used = {Jet(name, underived) for name in moving}.union(*map(jets, form.values()))
         found[equation.state] = Expansion(
             form[None],
             MappingProxyType(dict(sorted(multipliers.items()))),
-            Jet(equation.state, (0,) * len(law.columns.positions), equation.order),
+            Jet(equation.state, underived, equation.order),
+            tuple(sorted(used)),
         )
     return tuple(found[state] for state in law.columns.states)
 
@@ -108,13 +114,7 @@ def expand(law: Law) -> Expansion:
 
 def is_plain(law: Law) -> bool:
     """Whether it has one state and first order, and is linear in fields of position alone."""
-    arguments = {name for field in law.fields for name in field.arguments}
-    return not (
-        law.columns.others
-        or law.order > 1
-        or arguments.difference(law.columns.positions)
-        or inner_constants(law)
-    )
+    return not (law.columns.others or law.order > 1 or law.moving_fields or inner_constants(law))
 
 
 @lru_cache(maxsize=256)

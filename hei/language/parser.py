@@ -38,16 +38,30 @@ def is_token(name: str) -> bool:
     return re.fullmatch(NAME, name) is not None and not reserved
 
 
+def left_states(text: str) -> tuple[str, ...]:
+    """The names that a law differentiates on its left sides, before its columns are known."""
+    names = []
+    for left, _ in sides(_source(text), header=False):
+        while left.operands:
+            left = left.operands[0]
+        names.append(left.text)
+    return tuple(dict.fromkeys(names))
+
+
+def _source(text: str) -> Source:
+    if len(text) > limits.CHARACTERS:
+        raise CandidateError(
+            "too_long", f"The text has more than {limits.CHARACTERS} characters; shorten it."
+        )
+    return Source(text.removeprefix("\ufeff"))
+
+
 def parse(text: str, columns: Columns, *, wide: bool, header: bool = False) -> Law:
     """Read a law, or raise `CandidateError`.
 
     `wide` admits all that the paper's language lacks. `header` makes the header line compulsory.
     """
-    if len(text) > limits.CHARACTERS:
-        raise CandidateError(
-            "too_long", f"The text has more than {limits.CHARACTERS} characters; shorten it."
-        )
-    source = Source(text.removeprefix("\ufeff"))
+    source = _source(text)
     written = sides(source, header=header)
     if not wide and (columns.others or len(written) > 1):
         problem = "the paper's protocol has one state and one equation; use --protocol full"

@@ -125,6 +125,11 @@ class Law:
         """The distinct fields, by first appearance."""
         return tuple(dict.fromkeys(node for node in self.nodes if isinstance(node, Field)))
 
+    @property
+    def moving_fields(self) -> tuple[Field, ...]:
+        """The fields that depend on more than position."""
+        return tuple(f for f in self.fields if set(f.arguments) - set(self.columns.positions))
+
     def rewritten(self, change: Callable[[Node], Node]) -> "Law":
         """The law with `change` applied to every node of the right sides, from the leaves up."""
         equations = [replace(each, rhs=rewritten(each.rhs, change)) for each in self.equations]

@@ -35,10 +35,12 @@ class Box:
     def refined(self, refine: int) -> "Box":
         return replace(self, refine=refine)
 
-    def along(self, dimensions: Sequence[int]) -> "Box":
-        """The box of a field that depends on these dimensions alone."""
-        axes = tuple(self.axes[d] for d in dimensions)
-        return Box(axes, tuple(self.cells[d] for d in dimensions), self.refine)
+    @property
+    def grids(self) -> list[Array]:
+        """The even positions of all the points, which run on past the window."""
+        steps = [axis.extent / (axis.points - 1) / self.refine for axis in self.axes]
+        pieces = zip(self.axes, steps, self.shape, strict=True)
+        return [axis.start + step * np.arange(count) for axis, step, count in pieces]
 
     @property
     def shape(self) -> tuple[int, ...]:

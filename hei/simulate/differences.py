@@ -40,9 +40,13 @@ class Differences:
 
     def ripple_filter(self, dimension: int) -> sparse.csr_array:
         """sin²ʳ(kh/2): 1 for the shortest wave on the grid, and next to 0 for resolved ones."""
+        return sparse.csr_array(matrix_power(-self.second(dimension) / 4, self.reach))
+
+    def second(self, dimension: int) -> sparse.csr_array:
+        """The plain second difference of three neighbours."""
         factors = [sparse.eye_array(len(axis)) for axis in self.axes]
-        second = self._along(np.arange(len(self.axes[dimension]), dtype=float), 2, reach=1)
-        factors[dimension] = matrix_power(-second / 4, self.reach)
+        cells = np.arange(len(self.axes[dimension]), dtype=float)
+        factors[dimension] = self._along(cells, 2, reach=1)
         return _kron(factors)
 
     def _along(self, axis: Array, order: int, reach: int | None = None) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 from hei.data.trial import Array
 from hei.errors import InputError
 from hei.simulate.box import Box
-from hei.simulate.system import Constant, Excitations, FieldSource, FromFile, LogNormal, Normal
+from hei.simulate.system import Constant, Excitations, FromFile, LogNormal, Normal
 
 # Random fields hold detail down to half an observed cell, however fine the simulation is.
 DETAIL = 2
@@ -17,7 +17,9 @@ BANDWIDTH = 0.36
 LARGEST_FILE = 200_000_000
 
 
-def field(source: FieldSource, box: Box, rng: np.random.Generator) -> Array:
+def field(
+    source: Constant | Normal | LogNormal | FromFile, box: Box, rng: np.random.Generator
+) -> Array:
     match source:
         case Constant():
             return np.full(box.shape, source.value)
@@ -39,7 +41,8 @@ def excitation(settings: Excitations, box: Box, rng: np.random.Generator) -> Arr
     """Random waves in a band around one wavelength."""
     offset = _wavenumber(box) * settings.wavelength / (2 * np.pi) - 1
     power = np.exp(-((offset / BANDWIDTH) ** 2) / 2)
-    return settings.mean + settings.spread * _gaussian_field(box, power, rng)
+    values = settings.mean + settings.spread * _gaussian_field(box, power, rng)
+    return values if settings.floor is None else np.maximum(values, settings.floor)
 
 
 def _wavenumber(box: Box) -> Array:

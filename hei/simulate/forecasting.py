@@ -9,11 +9,12 @@ from scipy.interpolate import CubicSpline
 
 from hei.data.trial import Array
 from hei.errors import InputError, NumericalError
-from hei.language.tree import Column, Field, Law, walk
+from hei.language.expand import expansions
+from hei.language.tree import Field, Law
 from hei.simulate import gaps
 from hei.simulate.differences import Boundary, Differences, differentiated, reach
 from hei.simulate.lines import InTime, Lines, Rim
-from hei.simulate.rate import Orders, Rate, laid_out
+from hei.simulate.rate import Orders, Rate, Table, laid_out
 from hei.simulate.stepping import integrate
 
 _FEWEST_POINTS = 5
@@ -32,41 +33,61 @@ def forecast(
     measured: Array | None = None,
     inputs: Mapping[str, Array] | None = None,
     boundary: Boundary = "held",
+    rates: Mapping[str, Array] | None = None,
+    ranges: Mapping[str, Array] | None = None,
 ) -> Array:
     """The state at each of `times`, from `initial` at the first. Holes in `initial` stay NaN.
 
     Of `measured`, which has the result's shape, only the cells outside `forecast_region` are read.
     Without it the edges follow `boundary`: `periodic` repeats one mean step after the last point.
+
+    For a system, `initial`, `measured` and the result have a first axis over the states. `rates`
+    has the initial ∂ₜ of each state of second order. `ranges` has the points at which the fields
+    are given along the time, a state or an input.
     """
     axes = [np.asarray(axis, float) for axis in axes]
     initial, times = np.asarray(initial, float), np.asarray(times, float)
-    _check(law, fields, axes, initial, times, measured, inputs or {}, boundary)
-    region = forecast_region(initial, measured, boundary)
+    grid = {**(ranges or {}), **dict(zip(law.columns.positions, axes, strict=True))}
+    _check(law, fields, grid, initial, times, measured, inputs or {}, rates or {}, boundary)
+    states = initial.reshape(-1, *map(len, axes))
+    seen = None if measured is None else np.reshape(measured, (len(states), -1, *states.shape[1:]))
+    first = states.sum(axis=0)
+    region = forecast_region(first, measured, boundary)
     if not region.any():
         raise NumericalError("no_interior", "No cell is far enough from every edge to forecast.")
-    start = gaps.filled_in_space(initial)
-    given = start[None] if measured is None else _rim_values(measured, region, times, start)
-    if measured is None:
-        free, pull = region, np.zeros(region.shape)
+    start = np.array([gaps.filled_in_space(state) for state in states])
+    if seen is None:
+        given, free, pull = start[:, None], region, np.zeros(region.shape)
     else:
-        free = _clear_of_edges(initial, [reach(initial.shape)] * initial.ndim, boundary)
+        rims = (_rim_values(each, region, times, u) for each, u in zip(seen, start, strict=True))
+        given = np.array(np.broadcast_arrays(*rims))
+        free = _clear_of_edges(first, [reach(first.shape)] * first.ndim, boundary)
         pull = _PULL * _sponge(region, free) * (len(times) - 1) / (np.ptp(times) or 1)
-    rate = _rate(law, fields, axes, free)
+    rate = _rate(law, fields, grid, free)
     known = {
         jet: _known((inputs or {})[jet.column], jet.orders, axes, times, free)
         for jet in rate.jets
-        if jet not in rate.state_jets
+        if jet not in rate.sources
     }
-    rim = Rim(free, pull, _in_time(times, given[:, ~region]), region)
+    u, edge = list(start[:, free]), list(given[:, :, ~region])
+    spread = [
+        max(a.std(), b.std()) or np.abs(a).max() or 1.0 for a, b in zip(start, given, strict=True)
+    ]
+    noise = min(_jitter(series) / size for series, size in zip(edge, spread, strict=True))
+    for jet in rate.components[len(states) :]:
+        own = law.columns.states.index(jet.column)
+        u.append(gaps.filled_in_space(np.asarray((rates or {})[jet.column], float))[free])
+        still = len(edge[own]) == 1
+        edge.append(0 * edge[own] if still else np.gradient(edge[own], times, axis=0))
+        spread.append(max(u[-1].std(), spread[own] / (np.ptp(times) or 1)))
+    rim = Rim(free, pull, _in_time(times, np.stack(edge, axis=1)), region)
     lines = Lines(rate, Differences(axes, boundary), rim, known)
-    spread = max(start.std(), given.std()) or np.abs(start).max() or 1.0
-    frames = np.array(np.broadcast_to(given, (len(times), *free.shape)))
+    frames = np.array(np.broadcast_to(given, (len(states), len(times), *free.shape)))
     with np.errstate(all="ignore"):
-        frames[:, region] = np.array(
-            integrate(lines, start[free], times, spread, _jitter(given[:, ~region]))
-        )[:, region[free]]
-    frames[:, gaps.holes(initial)] = np.nan
-    return frames
+        run = integrate(lines, np.array(u), times, np.array(spread)[:, None], noise)
+    frames[:, :, region] = np.stack(run, axis=1)[: len(states), :, region[free]]
+    frames[:, :, gaps.holes(first)] = np.nan
+    return frames if law.columns.others else frames[0]
 
 
 def forecast_region(
@@ -116,14 +137,24 @@ def _jitter(series: Array) -> float:
     return float(np.median(np.abs(np.diff(series, 4, axis=0))) / (0.6745 * np.sqrt(70)))
 
 
-def _rate(law: Law, fields: Mapping[str, Array], axes: Sequence[Array], free: gaps.Mask) -> Rate:
+def _rate(
+    law: Law, fields: Mapping[str, Array], grid: Mapping[str, Array], free: gaps.Mask
+) -> Rate:
+    positions = law.columns.positions
+    axes = [grid[name] for name in positions]
+    values = {
+        each: gaps.filled_in_space(np.asarray(fields[each.name], float)) for each in law.fields
+    }
+
     def derivative(field: Field, orders: Orders) -> Array:
-        values = gaps.filled_in_space(np.asarray(fields[field.name], float))
-        laid = laid_out(values, field.arguments, law.columns.positions)
+        laid = laid_out(values[field], field.arguments, positions)
         return np.broadcast_to(differentiated(laid, axes, orders), free.shape)[free]
 
-    meshes = (mesh[free] for mesh in np.meshgrid(*axes, indexing="ij"))
-    return Rate(law, derivative, dict(zip(law.columns.positions, meshes, strict=True)))
+    meshes = {
+        x: mesh[free] for x, mesh in zip(positions, np.meshgrid(*axes, indexing="ij"), strict=True)
+    }
+    tables = {field.index: Table(field, values[field], grid, meshes) for field in law.moving_fields}
+    return Rate(law, derivative, meshes, tables)
 
 
 def _known(
@@ -141,11 +172,12 @@ def _in_time(times: Array, values: Array) -> InTime:
 def _check(
     law: Law,
     fields: Mapping[str, Array],
-    axes: Sequence[Array],
+    axes: Mapping[str, Array],
     initial: Array,
     times: Array,
     measured: Array | None,
     inputs: Mapping[str, Array],
+    rates: Mapping[str, Array],
     boundary: str,
 ) -> None:
     if boundary not in get_args(Boundary):
@@ -157,20 +189,21 @@ def _check(
         or (np.diff(times) <= 0).any()
     ):
         raise InputError("The times must ascend, starting from that of the initial state.")
-    grid = tuple(map(len, axes))
+    grid = tuple(len(axes[name]) for name in law.columns.positions)
     if min(grid) < _FEWEST_POINTS:
         raise NumericalError(
             "no_interior", f"A forecast needs {_FEWEST_POINTS} points on each axis."
         )
-    points = dict(zip(law.columns.positions, grid, strict=True))
-    _require("The initial state", initial, grid)
-    if measured is not None and np.shape(measured) != (len(times), *grid):
-        _require("The measured values", measured, (len(times), *grid))
+    states = (len(law.columns.states),) if law.columns.others else ()
+    _require("The initial state", initial, (*states, *grid))
+    if measured is not None and np.shape(measured) != (*states, len(times), *grid):
+        _require("The measured values", measured, (*states, len(times), *grid))
+    for state in (equation.state for equation in law.equations if equation.order == 2):
+        _require(f"The initial rate of {state}", rates.get(state), grid)
     for field in law.fields:
-        _require(field.name, fields.get(field.name), tuple(points[x] for x in field.arguments))
-    for name in {node.name for node in walk(law.rhs) if isinstance(node, Column)} & {
-        *law.columns.inputs
-    }:
+        _require(field.name, fields.get(field.name), tuple(len(axes[x]) for x in field.arguments))
+    used = {jet.column for expansion in expansions(law) for jet in expansion.jets}
+    for name in used.intersection(law.columns.inputs):
         whole, shape = (len(times), *grid), np.shape(inputs.get(name, ()))
         shape = (1,) * (len(whole) - len(shape)) + shape
         if len(shape) > len(whole) or any(

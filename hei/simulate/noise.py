@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +9,13 @@ from hei.data.trial import Trial
 from hei.language import Law, canonical
 
 
-def stream(seed: int, purpose: str, law: Law | None = None) -> np.random.Generator:
+def stream(seed: int, purpose: str, law: Law | None = None, state: int = 0) -> np.random.Generator:
     """One stream for each purpose, so that a change to one draw leaves the others alone.
 
     Different laws draw independently from one seed, as a rate over many cases assumes.
     """
     label = f"{purpose} {canonical(law) if law else ''}"
-    return np.random.default_rng([seed, zlib.crc32(label.encode())])
+    return np.random.default_rng([seed, zlib.crc32(label.encode()), state])
 
 
 def add_noise(
@@ -27,11 +26,13 @@ def add_noise(
     like: Sequence[Trial] | None = None,
     law: Law | None = None,
 ) -> tuple[Trial, ...]:
-    """Add Gaussian noise of `level` times the standard deviation of each trial, or of `like`."""
+    """Add Gaussian noise of `level` times the standard deviation of each state, or of `like`."""
     noisy = []
     for number, (trial, scale) in enumerate(zip(trials, like or trials, strict=True)):
-        state = stream(seed, f"noise {number}", law).standard_normal(trial.state.shape)
-        state *= level * np.nanstd(scale.state)
-        state += trial.state
-        noisy.append(replace(trial, state=state))
+        states = []
+        for k, (clean, size) in enumerate(zip(trial.states, scale.states, strict=True)):
+            states.append(stream(seed, f"noise {number}", law, k).standard_normal(clean.shape))
+            states[k] *= level * np.nanstd(size)
+            states[k] += clean
+        noisy.append(trial.with_states(states))
     return tuple(noisy)

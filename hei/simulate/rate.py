@@ -1,59 +1,148 @@
-"""The right-hand side of a law whose fields are known, as a function of the state's derivatives."""
+"""A law whose fields are known, as a system of first order in time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import NdBSpline, make_interp_spline
 
 from hei.data.trial import Array
-from hei.language.algebra import in_order
-from hei.language.expand import Coordinate, Expr, Jet, evaluate_all, expand, jets, partial
+from hei.language.algebra import ZERO, in_order
+from hei.language.expand import (
+    Coordinate,
+    Expr,
+    FieldPart,
+    Jet,
+    evaluate_all,
+    expansions,
+    partial,
+    parts,
+)
 from hei.language.tree import Field, Law
 
 Orders = tuple[int, ...]
 Jets = Mapping[Jet, Array]
+Slopes = Mapping[tuple[int, Jet], Array]
+"""The linearised law: the coefficient of each jet in the rate of each component."""
+
+
+class Table:
+    """A spline through the values of a field that moves with the time or a state.
+
+    Beyond the ends of an axis the field keeps its last value. `meshes` are the cells' positions.
+    """
+
+    def __init__(
+        self, field: Field, values: Array, axes: Mapping[str, Array], meshes: Mapping[str, Array]
+    ) -> None:
+        self._axes, self._meshes = {name: axes[name] for name in field.arguments}, meshes
+        knots, degrees = [], []
+        for dimension, axis in enumerate(self._axes.values()):
+            degrees.append(min(5 if len(self._axes) == 1 else 3, len(axis) - 1))
+            spline = make_interp_spline(axis, values, degrees[-1], axis=dimension)
+            values = np.moveaxis(spline.c, 0, dimension)
+            knots.append(spline.t)
+        self._spline = NdBSpline(tuple(knots), values, tuple(degrees))
+
+    def __call__(self, part: FieldPart, moving: Mapping[str, Array | float]) -> Array:
+        orders = dict(zip(self._meshes, part.orders, strict=True)) | dict(part.beyond)
+        given = {**self._meshes, **moving}
+        points = [np.clip(given[name], axis[0], axis[-1]) for name, axis in self._axes.items()]
+        at = np.stack(np.broadcast_arrays(*points), axis=-1)
+        values = self._spline(at[None], nu=[orders[name] for name in self._axes])[0]
+        for name, point in zip(self._axes, points, strict=True):
+            if orders[name]:
+                values = values * (point == given[name])
+        return np.asarray(values)
 
 
 class Rate:
-    """`derivative(field, orders)` and `positions` give arrays that broadcast against the state."""
+    """The rate of each component: a state, or the rate of a state that is of second order.
+
+    `derivative(field, orders)` gives a field of position alone, and `tables` have the others. It
+    and `positions` give arrays that broadcast against a state.
+    """
 
     def __init__(
         self,
         law: Law,
         derivative: Callable[[Field, Orders], Array],
         positions: Mapping[str, Array],
+        tables: Mapping[int, Table],
     ) -> None:
-        expansion = expand(law)
+        self._time, self._positions, self._tables = law.columns.time, positions, tables
+        self._underived = (0,) * len(positions)
+        rates: dict[Jet, Expr] = {}
+        for each in expansions(law):
+            if each.left.time == 2:
+                rates[replace(each.left, time=0)] = replace(each.left, time=1)
+            rates[replace(each.left, time=each.left.time - 1)] = each.rhs
+        self.components = sorted(rates, key=lambda jet: jet.time)
+        """The states come first."""
+        self._rhs = [rates[jet] for jet in self.components]
         fields = {field.index: field for field in law.fields}
-        self._time = Coordinate(law.columns.time)
-        self._fixed: dict[Expr, Array] = {Coordinate(name): x for name, x in positions.items()}
-        self._rhs = expansion.free
-        for part, multiplier in expansion.multipliers.items():
-            known = Coordinate(repr(part))  # A known field is one more function of position.
-            self._fixed[known] = derivative(fields[part.index], part.orders)
-            self._rhs += known * multiplier
-        self.jets = sorted(jets(self._rhs))
-        self.state_jets = [jet for jet in self.jets if jet.column == law.columns.state]
-        self._slopes = [partial(self._rhs, jet) for jet in self.state_jets]
-        self.has_fixed_slopes = not {self._time, *self.jets} & {*in_order(self._slopes)}
+        self._fixed = {
+            part: derivative(fields[part.index], part.orders)
+            for expr in self._rhs
+            for part in parts(expr)
+            if not part.beyond
+        }
+        velocities = (jet for jet in self.components if jet.time)
+        self.jets = sorted({jet for each in expansions(law) for jet in each.jets}.union(velocities))
+        self.sources = {
+            jet: self.components.index(replace(jet, orders=self._underived))
+            for jet in self.jets
+            if jet.column in law.columns.states
+        }
+        """The component that each jet of a state is a derivative of."""
+        self._slopes = {
+            (row, jet): slope
+            for row, expr in enumerate(self._rhs)
+            for jet in self.sources
+            if (slope := partial(expr, jet)) != ZERO
+        }
+        self.entries = list(self._slopes)
+        self.moving = {key for key, slope in self._slopes.items() if self._moves(slope)}
+        """The slopes that change with the time, a state or an input."""
 
-    def __call__(self, time: float, values: Jets) -> Array:
-        return self._evaluate([self._rhs], time, values)[0]
+    @property
+    def has_fixed_slopes(self) -> bool:
+        return not self.moving
 
-    def slopes(self, time: float, values: Jets) -> dict[Jet, Array]:
-        """The linearised law: the coefficient of each derivative of the state."""
-        slopes = self._evaluate(self._slopes, time, values)
+    def __call__(self, time: float, values: Jets) -> list[Array]:
+        return self._evaluate(self._rhs, time, values)
+
+    def slopes(self, time: float, values: Jets) -> Slopes:
+        slopes = self._evaluate(list(self._slopes.values()), time, values)
         return {
-            jet: np.where(np.isfinite(slope), slope, 0)  # As for √u at 0.
-            for jet, slope in zip(self.state_jets, slopes, strict=True)
+            key: np.where(np.isfinite(slope), slope, 0)  # As for √u at 0.
+            for key, slope in zip(self._slopes, slopes, strict=True)
         }
 
-    def _evaluate(self, exprs: list[Expr], time: float, values: Jets) -> list[Array]:
+    def _moves(self, expr: Expr) -> bool:
+        return any(
+            isinstance(node, Jet)
+            or node == Coordinate(self._time)
+            or (isinstance(node, FieldPart) and node.beyond)
+            for node in in_order([expr])
+        )
+
+    def _evaluate(self, exprs: Sequence[Expr], time: float, values: Jets) -> list[Array]:
         def lookup(leaf: Jet | Coordinate) -> Array | float:
             if isinstance(leaf, Jet):
                 return values[leaf]
-            return time if leaf == self._time else self._fixed[leaf]
+            return time if leaf.name == self._time else self._positions[leaf.name]
 
-        return [np.asarray(value) for value in evaluate_all(exprs, lookup)]
+        def fields(part: FieldPart) -> Array:
+            if not part.beyond:
+                return self._fixed[part]
+            moving = {
+                name: time if name == self._time else values[Jet(name, self._underived)]
+                for name, _ in part.beyond
+            }
+            return self._tables[part.index](part, moving)
+
+        return [np.asarray(value) for value in evaluate_all(exprs, lookup, fields)]
 
 
 def laid_out(values: Array, arguments: tuple[str, ...], positions: tuple[str, ...]) -> Array:

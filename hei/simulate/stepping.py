@@ -18,29 +18,33 @@ _ILL_POSED = 3
 """The number of times that ripples may grow by a factor of e over the forecast."""
 
 
-def integrate(lines: Lines, u: Array, times: Array, spread: float, noise: float) -> list[Array]:
-    """The free cells at each of `times`. Steps need only be far more exact than `noise`."""
-    start, duration, mean = times[0], times[-1] - times[0], u.mean()
+def integrate(lines: Lines, u: Array, times: Array, spread: Array, noise: float) -> list[Array]:
+    """The free cells at each of `times`. `u` and `spread` have a row for each component.
+
+    Steps need only be far more exact than `noise`, which is a share of the spread.
+    """
+    start, duration, mean = times[0], times[-1] - times[0], u.mean(axis=1, keepdims=True)
     if not duration:
         return [u]
 
     # In units of the duration and the spread, so that no choice of units affects the steps.
     def physical(s: float, y: Array) -> tuple[float, Array]:
-        return start + duration * s, mean + spread * y
+        return start + duration * s, mean + spread * y.reshape(u.shape)
 
     def rate(s: float, y: Array) -> Array:
-        return lines.rate(*physical(s, y)) * float(duration / spread)
+        return np.ravel(lines.rate(*physical(s, y)) * (duration / spread))
 
     def radius(s: float, y: Array) -> float:
         return float(lines.fastest_rate(*physical(s, y)) * duration + 1)
 
     def jacobian(s: float, y: Array) -> object:
-        return lines.jacobian(*physical(s, y)) * duration
+        units = np.broadcast_to(spread, u.shape).ravel()
+        return (lines.jacobian(*physical(s, y)) * units * (duration / units[:, None])).tocsc()
 
-    y, frames = (u - mean) / spread, len(times) - 1
+    y, frames = np.ravel((u - mean) / spread), len(times) - 1
     _refuse_hopeless(lines, start, u, duration)
     stiffness, turns = radius(0, y), lines.fastest_oscillation(start, u) * duration
-    tolerance = min(max(TOLERANCE, 0.02 * noise / spread), 10 * TOLERANCE)
+    tolerance = min(max(TOLERANCE, 0.02 * noise), 10 * TOLERANCE)
     options = {"rtol": tolerance, "atol": tolerance, "max_step": 1 / frames}
     if lines.dimensions == 1 and stiffness > 100 * frames + 2000:
         solver = Radau(rate, 0, y, 1, jac=jacobian, **options)
@@ -61,7 +65,7 @@ def integrate(lines: Lines, u: Array, times: Array, spread: float, noise: float)
         if (solver.nfev + 5 * solver.nlu) * (_WORK_OF_A_CALL + lines.entries) > MOST_WORK:
             raise _too_stiff()
         reached = shares[len(states) : np.searchsorted(shares, solver.t, "right")]
-        states.extend(mean + spread * solver.dense_output()(s) for s in reached)
+        states.extend(physical(s, solver.dense_output()(s))[1] for s in reached)
     return states
 
 

@@ -2,6 +2,6 @@
 
 from hei.audit.judge.fields import FieldComparison, Judgement, judge
 from hei.audit.judge.recovery import recovers
-from hei.audit.judge.structure import equivalence_key
+from hei.language.structure import equivalence_key
 
 __all__ = ["FieldComparison", "Judgement", "equivalence_key", "judge", "recovers"]

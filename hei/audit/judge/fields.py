@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from hei.audit.judge.recovery import recovers, true_constants
-from hei.audit.judge.structure import structure
+from hei.audit.judge.closed_forms import in_closed_form
+from hei.audit.judge.recovery import matches
 from hei.data.trial import Array
 from hei.evaluation import Audit, FieldEstimate, Json
 from hei.language import Law, canonical
+from hei.language.structure import structure
 from hei.truth import Truth
 
 _BAND = 1.959964  # Standard deviations each side of a 95% band.
@@ -49,8 +50,10 @@ class Judgement:
 
 
 def judge(audit: Audit, truth: Truth, trim: int = 6) -> Judgement:
-    form, true_form = structure(audit.law), structure(truth.law)
-    constants = true_constants(audit.law, truth) or {}
+    fitted = {field.name: float(field.values) for field in audit.fields if not field.arguments}
+    law, true_law, constants = next(matches(audit.law, truth, fitted), (audit.law, truth.law, None))
+    form, true_form = structure(law), structure(true_law)
+    recovered = constants is not None and form.varying == true_form.varying
     unmatched = {role: name for name, role in true_form.roles.items()}
     comparisons = []
     for field in audit.fields:
@@ -58,7 +61,7 @@ def judge(audit: Audit, truth: Truth, trim: int = 6) -> Judgement:
             unmatched.pop(form.roles[field.name], None) if field.name in form.roles else None
         )
         axes = _axes(field, audit, truth)
-        if field.name in constants:
+        if constants and field.name in constants:
             expected = np.array(constants[field.name])
         elif true_name:
             scale = true_form.scales[true_name] / form.scales[field.name]
@@ -66,7 +69,9 @@ def judge(audit: Audit, truth: Truth, trim: int = 6) -> Judgement:
         else:
             continue
         comparisons.append(_compare(field, true_name, expected, axes, trim))
-    return Judgement(truth.law, recovers(audit.law, truth), tuple(comparisons))
+    return Judgement(
+        truth.law, recovered or in_closed_form(audit.law, fitted, truth), tuple(comparisons)
+    )
 
 
 _Axes = dict[str, tuple[Array, Array]]
@@ -74,7 +79,7 @@ _Axes = dict[str, tuple[Array, Array]]
 
 
 def _axes(field: FieldEstimate, audit: Audit, truth: Truth) -> _Axes:
-    names = dict(zip(audit.law.columns.positions, truth.law.columns.positions, strict=True))
+    names = dict(zip(audit.law.columns.names, truth.law.columns.names, strict=True))
     return {names[x]: (audit.axes[x], truth.axes[names[x]]) for x in field.arguments}
 
 

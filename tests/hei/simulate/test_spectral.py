@@ -22,14 +22,14 @@ def cole_hopf(x, t, viscosity=0.5):
 def burgers_error(steps):
     box, [x] = ring(64)
     rate = rate_on(box, law("0.5*D(D(u,x),x) - u*D(u,x)", "x"), {})
-    u = box.transform(cole_hopf(x, 0))
+    u = box.transform(cole_hopf(x, 0))[None]
     u, _ = Stepper(rate, box, 0, u, 1 / steps).advance(0, u, steps)
-    return np.abs(box.values(u) - cole_hopf(x, 1)).max()
+    return np.abs(box.values(u[0]) - cole_hopf(x, 1)).max()
 
 
 def final(box, rate, initial, stop):
-    *_, last = integrate(rate, box, initial, np.linspace(0, stop, 11))
-    return box.values(last)
+    *_, last = integrate(rate, box, initial[None], np.linspace(0, stop, 11))
+    return box.values(last[0])
 
 
 def test_the_order_in_time_is_four():

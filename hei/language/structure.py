@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from hei.audit.judge.polynomial import Polynomial, Term, multiplied_out, rounded
 from hei.data.trial import Array
-from hei.language import Law
-from hei.language.expand import expand
+from hei.language.expand import expansions
+from hei.language.polynomial import Polynomial, Term, in_equation, multiplied_out, rounded
+from hei.language.tree import Law
 
 Role = tuple[tuple[int, ...], tuple[tuple[tuple[int, ...], Term, float], ...]]
-"""The positions that a field depends on, and what each of its derivatives multiplies."""
+"""The columns that a field depends on, and what each of its derivatives multiplies."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,13 @@ class Structure:
     constants: Mapping[str, Polynomial]
     """What each fitted constant multiplies."""
     fixed: Polynomial
-    """The part in which nothing is fitted."""
+    """The part in which nothing is fitted, but for inner constants."""
+    orders: tuple[int, ...]
+    """In time, by state."""
 
     @property
     def varying(self) -> tuple[Role, ...]:
-        """The roles of the fields that depend on position."""
+        """The roles of the fields that have arguments."""
         return tuple(sorted(r for name, r in self.roles.items() if name not in self.constants))
 
     @property
@@ -39,24 +41,31 @@ class Structure:
 
 @lru_cache(maxsize=512)
 def structure(law: Law) -> Structure:
-    expansion = expand(law)
-    terms = multiplied_out([expansion.free, *expansion.multipliers.values()], law.columns)
+    equations, columns = expansions(law), law.columns
+    exprs = (expr for each in equations for expr in (each.free, *each.multipliers.values()))
+    terms = multiplied_out(exprs, columns)
     roles, scales, constants = {}, {}, {}
     for field in law.fields:
         entries = sorted(
-            (part.orders, term, coefficient)
-            for part, multiplier in expansion.multipliers.items()
+            ((*part.orders, *(order for _, order in part.beyond)), term, coefficient)
+            for each in equations
+            for part, multiplier in each.multipliers.items()
             if part.index == field.index
-            for term, coefficient in terms[multiplier].items()
+            for term, coefficient in in_equation(terms[multiplier], each.left, columns).items()
         )
         if not entries:
             continue
         scale = scales[field.name] = entries[0][2]
-        positions = tuple(sorted(map(law.columns.positions.index, field.arguments)))
-        roles[field.name] = positions, tuple((o, t, rounded(c / scale)) for o, t, c in entries)
+        arguments = tuple(sorted(map(columns.names.index, field.arguments)))
+        roles[field.name] = arguments, tuple((o, t, rounded(c / scale)) for o, t, c in entries)
         if not field.arguments:
             constants[field.name] = {term: coefficient for _, term, coefficient in entries}
-    return Structure(roles, scales, constants, terms[expansion.free])
+    fixed = {
+        term: coefficient
+        for each in equations
+        for term, coefficient in in_equation(terms[each.free], each.left, columns).items()
+    }
+    return Structure(roles, scales, constants, fixed, tuple(each.left.time for each in equations))
 
 
 def equivalence_key(law: Law) -> Hashable:
@@ -71,7 +80,7 @@ def equivalence_key(law: Law) -> Hashable:
     for row in span:
         fixed = _eliminated(fixed, row)
     rows = tuple(tuple(map(rounded, row)) for row in (*span, fixed))
-    return form.varying, len(form.constants), tuple(terms), rows
+    return form.orders, form.varying, len(form.constants), tuple(terms), rows
 
 
 def coefficients(parts: Iterable[Polynomial], terms: Sequence[Term]) -> Array:

@@ -1,8 +1,8 @@
 """An expression multiplied out into terms, so that different spellings of it become equal.
 
-A factor is a jet, a coordinate, or something that cannot be multiplied out: a function's value,
-or a sum under a negative or fractional power. Factors of that kind are named by a digest of their
-own terms, which keeps the work bounded however deeply they nest.
+A factor is a jet, a coordinate, an inner constant, or what cannot be multiplied out: a function's
+value, or a sum under a negative or fractional power. Factors of that kind are named by a digest of
+their own terms, which keeps the work bounded however deeply they nest.
 """
 
 from collections import defaultdict
@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hei.data.columns import Columns
-from hei.language.algebra import Constant, Coordinate, Expr, Jet, Operation, in_order
+from hei.language.algebra import Constant, Coordinate, Expr, FieldPart, Jet, Operation, in_order
 
 Term: TypeAlias = tuple[tuple[str, float], ...]
 """Factors with their exponents, sorted."""
@@ -27,22 +27,32 @@ _CANCELLED = 1e-12
 
 
 def multiplied_out(exprs: Iterable[Expr], columns: Columns) -> dict[Expr, Polynomial]:
-    """Columns count by their place, so that their names are immaterial."""
+    """Columns count by their place, and inner constants by their order, so names are immaterial."""
+    nodes = in_order(exprs)
+    inner = sorted(node for node in nodes if isinstance(node, FieldPart))
     values: dict[Expr, Polynomial] = {}
     inverses: dict[Expr, Polynomial] = {}
-    for node in in_order(exprs):
+    for node in nodes:
         match node:
             case Constant(value):
                 values[node] = _sum([((), value)])
             case Coordinate(name):
                 values[node] = _factor(f"{columns.names.index(name)}")
-            case Jet(column, orders):
-                values[node] = _factor(f"{columns.names.index(column)}{orders}")
+            case Jet(column, orders, time):
+                values[node] = _factor(f"{columns.names.index(column)}{orders}{'t' * time}")
+            case FieldPart():
+                values[node] = _factor(f"C{inner.index(node)}")
             case Operation():
                 terms = _operation(node, values, inverses)
                 values[node] = terms if len(terms) <= MOST_TERMS else _whole(terms)
         inverses[node] = _inverse(node, values, inverses)
     return values
+
+
+def in_equation(terms: Polynomial, left: Jet, columns: Columns) -> Polynomial:
+    """Each term marked with its equation, so that a system's terms can stand in one sum."""
+    mark = ((f"={columns.names.index(left.column)}", 1.0),)
+    return {_joined(term, mark): coefficient for term, coefficient in terms.items()}
 
 
 def rounded(value: float) -> float:
