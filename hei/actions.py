@@ -149,6 +149,10 @@ class Actions:
         self.submitted = entry
         return self._record("submit", **_summary(entry, self.archive.ranks()))
 
+    def rescored(self) -> list[Entry]:
+        """The archive as this evaluator would have made it."""
+        return [_entry(each.number, each.law, self._evaluate(each.law)) for each in self.archive]
+
     def _reranked(self, results: list[Json]) -> list[Json]:
         ranks = self.archive.ranks()
         return [r | {"rank": ranks.get(r["candidate_id"])} if "rank" in r else r for r in results]
@@ -169,12 +173,7 @@ class Actions:
         return self._record("score", **summary, cached=known is not None)
 
     def _archived(self, law: Law, outcome: Score | Failure) -> Entry:
-        number = len(self.archive) + 1
-        entry = (
-            Entry(number, law, outcome)
-            if isinstance(outcome, Score)
-            else Entry(number, law, failure=outcome)
-        )
+        entry = _entry(len(self.archive) + 1, law, outcome)
         if self._on_entry:
             self._on_entry(entry)
         self.archive.add(entry)
@@ -231,6 +230,12 @@ def _faults_named() -> Iterator[None]:
         # Only the type is passed on: the text might hold a path of the host.
         problem = f"The evaluator met a fault of its own on this law ({type(error).__name__})."
         raise NumericalError("evaluator_fault", problem) from error
+
+
+def _entry(number: int, law: Law, outcome: Score | Failure) -> Entry:
+    if isinstance(outcome, Score):
+        return Entry(number, law, outcome)
+    return Entry(number, law, failure=outcome)
 
 
 def _described(law: Law) -> Json:

@@ -1,4 +1,4 @@
-"""One run in a process of its own, which starts in a scratch folder that holds its order."""
+"""One run in a process of its own, which starts in a scratch folder that holds its task."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from harness.bench.worker import ORDER, OUTCOME, RUN, transcript_size
+from harness.bench.worker import OUTCOME, RUN, TASK, transcript_size
 from harness.case import Case
 from harness.errors import HarnessError, explain
 from harness.problem import problem_of
@@ -29,7 +29,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
     try:
-        outcome = _run(json.loads(Path(ORDER).read_bytes()))
+        outcome = _run(json.loads(Path(TASK).read_bytes()))
     except KeyboardInterrupt:
         if os.getppid() != worker:
             shutil.rmtree(Path.cwd(), ignore_errors=True)  # A killed worker cannot do this.
@@ -40,14 +40,14 @@ def main() -> None:
     Path(OUTCOME).write_text(json.dumps(outcome | _cost()), encoding="utf-8")
 
 
-def _run(order: Json) -> Json:
+def _run(task: Json) -> Json:
     """A `refusal` is the fault of the set-up, and would meet every other run as well."""
-    folder, options = Path(RUN), RunOptions(**order["options"])
+    folder, options = Path(RUN), RunOptions(**task["options"])
     begun, progress = (folder / SETUP).exists(), transcript_size(folder)
     problem = None
     if not begun:
         shutil.rmtree(folder)  # An earlier try may have been killed while it saved the trials.
-        problem = problem_of(Case.model_validate(order["case"]))
+        problem = problem_of(Case.model_validate(task["case"]))
     try:
         if problem:
             run_problem(problem, options, folder)

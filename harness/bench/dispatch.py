@@ -15,7 +15,7 @@ from distributed import Client, KilledWorker
 
 from harness.bench.plan import Job
 from harness.bench.study import Study
-from harness.bench.worker import Checkpoint, Delivery, Order, run_order
+from harness.bench.worker import Checkpoint, Task, TaskResult, run_task
 from harness.errors import HarnessError
 
 _POLL_SECONDS = 0.2
@@ -32,7 +32,7 @@ _ENDS_THE_STUDY = {
 
 
 @dataclass
-class _Flight:
+class _Running:
     job: Job
     future: Any
     checkpoint: Checkpoint | None
@@ -57,15 +57,15 @@ class Dispatcher:
         self._on_done = on_done
         self._notify = notify
         self._waiting: deque[Job] = deque()
-        self._flights: list[_Flight] = []
+        self._running: list[_Running] = []
         self._has_workers = True
         self._refusal: str | None = None
 
     def run(self, jobs: Sequence[Job]) -> None:
         self._waiting.extend(jobs)
         try:
-            while self._waiting or self._flights:
-                if self._waiting and len(self._flights) < self._limit:
+            while self._waiting or self._running:
+                if self._waiting and len(self._running) < self._limit:
                     self._launch()
                 time.sleep(_POLL_SECONDS)
                 self._collect()
@@ -86,78 +86,78 @@ class Dispatcher:
             self._notify("The scheduler has no workers: waiting for one.")
         self._has_workers = bool(threads)
         # With no worker, one task is still submitted: that is what makes a cluster scale up.
-        while self._waiting and len(self._flights) < min(self._limit, max(threads, 1)):
+        while self._waiting and len(self._running) < min(self._limit, max(threads, 1)):
             job = self._waiting.popleft()
-            order = self._order(job)
+            task = self._task(job)
             with warnings.catch_warnings(action="ignore"):  # Of large inputs, sent on purpose.
-                future = self._client.submit(run_order, order, key=order.key)
-            checkpoint = Checkpoint(self._client, order.key) if order.case["model"] else None
-            self._flights.append(_Flight(job, future, checkpoint))
+                future = self._client.submit(run_task, task, key=task.key)
+            checkpoint = Checkpoint(self._client, task.key) if task.case["model"] else None
+            self._running.append(_Running(job, future, checkpoint))
 
-    def _order(self, job: Job) -> Order:
+    def _task(self, job: Job) -> Task:
         plan = self._study.plan
-        subject = plan.subjects[job.case]
-        return Order(
+        planned = plan.cases[job.case]
+        return Task(
             key=f"harness-{uuid.uuid4().hex}",
             version=version("her-pde"),
-            case=subject.case.model_dump(mode="json") | {"seed": job.seed, "noise": job.noise},
+            case=planned.case.model_dump(mode="json") | {"seed": job.seed, "noise": job.noise},
             options=asdict(plan.options),
-            files=subject.files,
+            files=planned.files,
             begun=self._study.begun(job),
         )
 
     def _collect(self) -> None:
-        for flight in list(self._flights):
-            if flight.future.status in ("pending", "lost"):
-                self._store_checkpoint(flight)
-            elif delivery := self._delivery(flight):
-                self._land(flight, delivery)
+        for running in list(self._running):
+            if running.future.status in ("pending", "lost"):
+                self._store_checkpoint(running)
+            elif returned := self._result(running):
+                self._accept(running, returned)
 
-    def _delivery(self, flight: _Flight) -> Delivery | None:
+    def _result(self, running: _Running) -> TaskResult | None:
         """None if the result was lost with its worker, in which case Dask makes it again."""
         try:
-            delivery: Delivery = flight.future.result(timeout=1)
+            returned: TaskResult = running.future.result(timeout=1)
         except TimeoutError:
             return None
         except KilledWorker:
-            self._store_checkpoint(flight)
+            self._store_checkpoint(running)
             crash = "Each worker that took this run died."
-            return Delivery(self._study.begun(flight.job) or {}, {"crash": crash})
+            return TaskResult(self._study.begun(running.job) or {}, {"crash": crash})
         except CancelledError:
             raise
         except Exception as error:
             refusal = f"{type(error).__name__}: {error}; check that it has her-pde[all] and disk."
-            return Delivery({}, {"refusal": refusal})
-        return delivery
+            return TaskResult({}, {"refusal": refusal})
+        return returned
 
-    def _land(self, flight: _Flight, delivery: Delivery) -> None:
-        if refusal := delivery.outcome.get("refusal"):
-            self._refusal = f"A worker could not start {flight.job.name}: {refusal}"
+    def _accept(self, running: _Running, returned: TaskResult) -> None:
+        if refusal := returned.outcome.get("refusal"):
+            self._refusal = f"A worker could not start {running.job.name}: {refusal}"
             self._waiting.clear()
         else:
-            self._study.store(flight.job, delivery.folder, delivery.outcome)
-            self._on_done(flight.job)
-            result = self._study.result(flight.job)
+            self._study.store(running.job, returned.folder, returned.outcome)
+            self._on_done(running.job)
+            result = self._study.result(running.job)
             if self._waiting and result.get("status") in _ENDS_THE_STUDY:
                 self._notify(f"No further run is started. {result['message']}")
                 self._waiting.clear()
-        self._flights.remove(flight)
-        self._release(flight)
+        self._running.remove(running)
+        self._release(running)
 
-    def _store_checkpoint(self, flight: _Flight) -> None:
-        if flight.checkpoint and (stamp := flight.checkpoint.stamp()) != flight.stored_stamp:
-            if folder := flight.checkpoint.load():
-                self._study.store(flight.job, folder)
-            flight.stored_stamp = stamp
+    def _store_checkpoint(self, running: _Running) -> None:
+        if running.checkpoint and (stamp := running.checkpoint.stamp()) != running.stored_stamp:
+            if folder := running.checkpoint.load():
+                self._study.store(running.job, folder)
+            running.stored_stamp = stamp
 
-    def _release(self, flight: _Flight) -> None:
-        flight.future.release()
-        if flight.checkpoint:
-            flight.checkpoint.clear()
+    def _release(self, running: _Running) -> None:
+        running.future.release()
+        if running.checkpoint:
+            running.checkpoint.clear()
 
     def _abandon(self) -> None:
         """After an interrupt or a fault, keep the turns that were paid for and stop the runs."""
-        for flight in self._flights if self._client.status == "running" else ():
+        for running in self._running if self._client.status == "running" else ():
             with suppress(OSError, HarnessError):
-                self._store_checkpoint(flight)
-                self._release(flight)
+                self._store_checkpoint(running)
+                self._release(running)

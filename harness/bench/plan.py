@@ -34,7 +34,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Subject:
+class PlannedCase:
     """A case with its model resolved, and the files that it names, by relative path."""
 
     case: Case
@@ -43,16 +43,17 @@ class Subject:
     @property
     def constants(self) -> Json:
         """All that the runs of this case have in common."""
-        record = self.case.model_dump(
-            mode="json", exclude={"seed": True, "noise": True, "model": _PATIENCE}
-        )
         hashes = {path: hashlib.sha256(data).hexdigest() for path, data in self.files.items()}
-        return record | {"files": hashes}
+        return constants_of(self.case) | {"files": hashes}
+
+
+def constants_of(case: Case) -> Json:
+    return case.model_dump(mode="json", exclude={"seed": True, "noise": True, "model": _PATIENCE})
 
 
 @dataclass(frozen=True)
 class Plan:
-    subjects: dict[str, Subject]
+    cases: dict[str, PlannedCase]
     options: RunOptions
     """With the Agent settled, and the model's flags moved into each case."""
     jobs: tuple[Job, ...]
@@ -60,14 +61,12 @@ class Plan:
 
 
 def make_plan(
-    cases: Sequence[str], options: RunOptions, *, seeds: range, noise: str | None, samples: int
+    inputs: Sequence[str], options: RunOptions, *, seeds: range, noise: str | None, samples: int
 ) -> Plan:
-    subjects = _subjects(cases, options)
+    cases = _planned_cases(inputs, options)
     given = noise_levels(noise) if noise is not None else None
     cells = [
-        (name, level)
-        for name, subject in subjects.items()
-        for level in given or [subject.case.noise]
+        (name, level) for name, planned in cases.items() for level in given or [planned.case.noise]
     ]
     if len(cells) * (seeds.stop - seeds.start) * samples > MOST_RUNS:
         raise HarnessError(f"That is over {MOST_RUNS:,} runs; ask for fewer seeds or samples.")
@@ -77,13 +76,13 @@ def make_plan(
         for seed, sample, (name, level) in itertools.product(seeds, range(samples), cells)
     )
     settled = RunOptions(
-        agent=_one_agent(subjects),
+        agent=_one_agent(cases),
         protocol=options.protocol,
         sandbox=options.sandbox,
         report=options.report,
         threads=1,
     )
-    return Plan(subjects, settled, jobs, samples)
+    return Plan(cases, settled, jobs, samples)
 
 
 def noise_levels(text: str) -> list[float]:
@@ -98,15 +97,15 @@ def noise_levels(text: str) -> list[float]:
     return list(dict.fromkeys(map(abs, levels)))
 
 
-def _subjects(inputs: Sequence[str], options: RunOptions) -> dict[str, Subject]:
-    subjects: dict[str, Subject] = {}
+def _planned_cases(inputs: Sequence[str], options: RunOptions) -> dict[str, PlannedCase]:
+    cases: dict[str, PlannedCase] = {}
     for given in inputs:
-        subject = Subject(*detach(_with_model(_judgeable(given), options)))
-        name = subject.case.name
-        if name.casefold() in map(str.casefold, subjects) and subjects.get(name) != subject:
+        planned = PlannedCase(*detach(_with_model(_judgeable(given), options)))
+        name = planned.case.name
+        if name.casefold() in map(str.casefold, cases) and cases.get(name) != planned:
             raise HarnessError(f"Two different cases are named {name}; give one another `name`.")
-        subjects[name] = subject
-    return subjects
+        cases[name] = planned
+    return cases
 
 
 def _judgeable(given: str) -> Case:
@@ -136,8 +135,8 @@ def _with_model(case: Case, options: RunOptions) -> Case:
     return case.model_copy(update={"model": stated})
 
 
-def _one_agent(subjects: dict[str, Subject]) -> str:
-    models = {subject.case.model and subject.case.model.name for subject in subjects.values()}
+def _one_agent(cases: dict[str, PlannedCase]) -> str:
+    models = {planned.case.model and planned.case.model.name for planned in cases.values()}
     if len(models) > 1:
         raise HarnessError(
             "The cases ask for different Agents; choose one with --model or --agent builtin."

@@ -13,6 +13,7 @@ CRASHED, MISSING = "crashed", "missing"
 _OUT_OF_TOKENS = ("token_cap", "context_overflow")
 _FROM_THE_RESULT = (
     "adequate",
+    "grade",
     "law",
     "search_error",
     "sealed_error",
@@ -49,6 +50,7 @@ class Row:
     tokens: int = 0
     message: str | None = None
     folder: str | None = None
+    grade: str | None = None
 
     @property
     def unfinished(self) -> bool:

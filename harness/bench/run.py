@@ -53,6 +53,7 @@ def run_study(
         missing = [job for job, row in rows.items() if row.unfinished or row.status in again]
         progress.note(f"{len(missing)} of {len(rows)} runs to make, in {out}.")
         if missing:
+            study.require_this_release()
             _announce(plan, progress, local=resources.scheduler is None)
             try:
                 _make(study, missing, resources, progress)
@@ -60,12 +61,13 @@ def run_study(
                 progress.warn(f"Stopped. With --out {out}, the same command goes on.")
                 study.tidy()
         summary = summarise(plan, [read_row(study, job) for job in plan.jobs])
+        summary["version"] = study.release["version"]
         _write(summary, out)
     return summary
 
 
 def _announce(plan: Plan, progress: StudyProgress, *, local: bool) -> None:
-    model = next(iter(plan.subjects.values())).case.model
+    model = next(iter(plan.cases.values())).case.model
     if model is None:
         progress.note(f"Agent: built-in. Protocol: {plan.options.protocol}.")
         if plan.samples > 1:

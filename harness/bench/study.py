@@ -7,12 +7,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from harness.bench.packing import Packed, pack, unpack
-from harness.bench.plan import Job, Plan
+from harness.bench.plan import Job, Plan, constants_of
+from harness.case import Case
 from harness.errors import HarnessError
 from harness.record import files
 from harness.record.folder import LOCK, locked
 from harness.record.reader import RESULT, RESULT_FORMAT
-from harness.record.setup import SETUP
+from harness.record.setup import REVISION, SETUP
 from hei.evaluation import Json
 
 SETTINGS, SETTINGS_FORMAT = "bench.json", "her-pde/bench@1"
@@ -24,6 +25,16 @@ class Study:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.folder = folder
         self.plan = plan
+        self.release = _this_release()
+        """The `version` and the `revision` that made its runs."""
+
+    def require_this_release(self) -> None:
+        """The runs of another release can be summarised, but none is added to them."""
+        if self.release != _this_release():
+            raise HarnessError(
+                f"Another release made the runs in {self.folder}, and this one may find other "
+                "laws; give --out a new folder, or ask only for the runs that it has."
+            )
 
     def run_folder(self, job: Job) -> Path:
         return self.folder / RUNS / job.name
@@ -83,29 +94,38 @@ def opened(folder: Path, plan: Plan) -> Iterator[Study]:
     with locked(folder):
         study = Study(folder, plan)
         study.tidy()
-        files.write_json(folder / SETTINGS, _merged_settings(folder, plan))
+        settings = _merged_settings(folder, plan)
+        study.release = {key: settings[key] for key in study.release}
+        files.write_json(folder / SETTINGS, settings)
         (folder / RUNS).mkdir(exist_ok=True)
         yield study
 
 
+def _this_release() -> Json:
+    return {"version": version("her-pde"), "revision": REVISION}
+
+
 def _merged_settings(folder: Path, plan: Plan) -> Json:
-    shared = {
-        "format": SETTINGS_FORMAT,
-        "version": version("her-pde"),
-        "agent": plan.options.agent,
-        "protocol": plan.options.protocol,
-    }
-    cases = {name: subject.constants for name, subject in plan.subjects.items()}
+    shared = {"agent": plan.options.agent, "protocol": plan.options.protocol}
+    cases = {name: planned.constants for name, planned in plan.cases.items()}
     if not any(folder.glob(f"{RUNS}/*")):  # A call that got nowhere binds no later one.
-        return shared | {"cases": cases}
+        return {"format": SETTINGS_FORMAT, **_this_release(), **shared, "cases": cases}
     earlier = files.read_json(folder / SETTINGS, SETTINGS_FORMAT)
     with files.reading(folder / SETTINGS):
         _require_same(folder, {key: earlier[key] for key in shared}, shared)
+        known = {name: _with_new_defaults(case) for name, case in earlier["cases"].items()}
         for name, case in cases.items():
             # A new case must at least be put to the same model.
-            other = case | {"model": next(iter(earlier["cases"].values()))["model"]}
-            _require_same(folder, {name: earlier["cases"].get(name, other)}, {name: case})
-        return shared | {"cases": earlier["cases"] | cases}
+            other = case | {"model": next(iter(known.values()))["model"]}
+            _require_same(folder, {name: known.get(name, other)}, {name: case})
+        release = {"version": earlier["version"], "revision": earlier.get("revision", 1)}
+        return earlier | release | {"cases": cases | earlier["cases"]}
+
+
+def _with_new_defaults(stored: Json) -> Json:
+    """Settings that were added since it was stored have their defaults."""
+    case = Case.model_validate({key: value for key, value in stored.items() if key != "files"})
+    return constants_of(case) | {"files": stored["files"]}
 
 
 def _require_same(folder: Path, earlier: object, asked: object, place: str = "") -> None:

@@ -16,12 +16,12 @@ FORMAT = "her-pde/bench-summary@1"
 
 def summarise(plan: Plan, rows: Sequence[Row]) -> Json:
     """The figures of all runs, of each case at each noise level, and of each level."""
-    model = next(iter(plan.subjects.values())).case.model
+    model = next(iter(plan.cases.values())).case.model
     levels = sorted({row.noise for row in rows})
     groups = [
         {"case": case, "noise": level, **figures(members, plan.samples)}
         for level in levels
-        for case in [*plan.subjects, *([None] if len(plan.subjects) > 1 else [])]
+        for case in [*plan.cases, *([None] if len(plan.cases) > 1 else [])]
         if (members := [r for r in rows if r.noise == level and case in (r.case, None)])
     ]
     return {

@@ -23,7 +23,7 @@ import psutil
 from harness.bench.packing import Packed, pack, unpack
 from harness.record.events import TRANSCRIPT
 
-ORDER, OUTCOME, RUN, LOG = "order.json", "outcome.json", "run", "log.txt"
+TASK, OUTCOME, RUN, LOG = "task.json", "outcome.json", "run", "log.txt"
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -40,7 +40,7 @@ _LOG_BYTES = 4000
 
 
 @dataclass(frozen=True)
-class Order:
+class Task:
     key: str
     version: str
     case: dict[str, Any]
@@ -51,7 +51,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Delivery:
+class TaskResult:
     folder: Packed
     outcome: dict[str, Any]
 
@@ -79,33 +79,33 @@ class Checkpoint:
         self._client.set_metadata(self._keys, {})
 
 
-def run_order(order: Order) -> Delivery:
+def run_task(task: Task) -> TaskResult:
     from distributed import Reschedule, get_client, get_worker
 
-    if order.version != version("her-pde"):
-        refusal = f"it has her-pde {version('her-pde')}; install {order.version} on every worker."
-        return Delivery({}, {"refusal": refusal})
+    if task.version != version("her-pde"):
+        refusal = f"it has her-pde {version('her-pde')}; install {task.version} on every worker."
+        return TaskResult({}, {"refusal": refusal})
     # The built-in search is repeatable and free, so only a model's turns need saving.
-    checkpoint = Checkpoint(get_client(), order.key) if order.case["model"] else None
+    checkpoint = Checkpoint(get_client(), task.key) if task.case["model"] else None
     worker = get_worker()
-    task = worker.state.tasks[order.key]
+    held = worker.state.tasks[task.key]
 
     def wanted() -> bool:
-        return task.state != "cancelled" and worker.status.name not in _WORKER_ENDING
+        return held.state != "cancelled" and worker.status.name not in _WORKER_ENDING
 
     with tempfile.TemporaryDirectory(prefix="her-pde-bench-") as temporary:
         scratch = Path(temporary)
-        unpack(order.files, scratch)
-        unpack((checkpoint and checkpoint.load()) or order.begun or {}, scratch / RUN)
-        request = {"case": order.case, "options": order.options}
-        (scratch / ORDER).write_text(json.dumps(request), encoding="utf-8")
+        unpack(task.files, scratch)
+        unpack((checkpoint and checkpoint.load()) or task.begun or {}, scratch / RUN)
+        request = {"case": task.case, "options": task.options}
+        (scratch / TASK).write_text(json.dumps(request), encoding="utf-8")
         for _ in range(_TRIES):
             code = _attend(scratch, checkpoint, wanted)
             if not wanted():
                 raise Reschedule
             if code >= 0:
                 break
-        return Delivery(pack(scratch / RUN), _outcome(scratch, code))
+        return TaskResult(pack(scratch / RUN), _outcome(scratch, code))
 
 
 def _attend(scratch: Path, checkpoint: Checkpoint | None, wanted: Callable[[], bool]) -> int:

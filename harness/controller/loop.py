@@ -53,8 +53,9 @@ class Controller:
         at, conversation = self._history.position, self._history.conversation
         sent = takewhile(lambda message: message.role == "user", reversed(conversation))
         already = set(map(messages.notice_of, sent))
-        for notice in (self._complaint(), phases.notice_due(at, self._settings)):
-            if notice and notice not in already:
+        revised = Notice.revised if self._history.revised else None
+        for notice in (self._complaint(), revised, phases.notice_due(at, self._settings)):
+            if notice and (notice is revised or notice not in already):
                 text = self._briefing.text(notice.name, scored=at.scored, idle=at.idle)
                 self._recorder.record(Said(Message("user", text)))
 
@@ -79,12 +80,15 @@ class Controller:
 
     def _answer(self, call: ToolCall) -> None:
         command = messages.command_of(call)
-        if objection := self._objection(command):
-            result = messages.rejected(self._briefing.text(f"rejected_{objection}"))
-        else:
+        result = self._rejection(command)
+        if result is None:
             result = self._sandbox.run(command or "", self._settings.command_seconds)
         answer = Message("tool", result, tool_call_id=call.id)
         self._recorder.record(Said(answer), self._sandbox.snapshot)
+
+    def _rejection(self, command: str | None) -> str | None:
+        objection = self._objection(command)
+        return objection and messages.rejected(self._briefing.text(f"rejected_{objection}"))
 
     def _objection(self, command: str | None) -> str | None:
         at = self._history.position

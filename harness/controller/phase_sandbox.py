@@ -28,6 +28,8 @@ class PhaseSandbox:
         self._charging = recorder.stopwatch.charging
         self._frozen = recorder.history.frozen
         self._files = files or briefing.specifications
+        if recorder.history.revised:
+            self._files = {**self._files, **briefing.specifications, **service.exported_evidence()}
         self._sandbox: Sandbox | None = None
 
     def __enter__(self) -> Self:

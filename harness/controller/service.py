@@ -48,7 +48,7 @@ class PdeService:
         for candidate_id in self._history.exported:
             if candidate_id not in self._evidence:
                 self._export(candidate_id)
-        return {_evidence_path(name): content for name, content in self._evidence.items()}
+        return {evidence_path(name): content for name, content in self._evidence.items()}
 
     def _record_for(self, request: Request) -> Json:
         action, *arguments = request.argv or ("",)
@@ -104,7 +104,7 @@ class PdeService:
         if record["ok"]:
             evidence = record.pop("evidence")
             self._evidence[candidate_id] = json.dumps(evidence).encode() + b"\n"
-            record["path"] = _evidence_path(candidate_id)
+            record["path"] = evidence_path(candidate_id)
             record |= {key: evidence[key] for key in ("misfit", "hints") if key in evidence}
             if candidate_id not in self._history.exported:
                 self._recorder.record(Exported(candidate_id))
@@ -118,7 +118,7 @@ class PdeService:
         return record
 
 
-def _evidence_path(candidate_id: str) -> str:
+def evidence_path(candidate_id: str) -> str:
     return f"data/evidence/{candidate_id}.json"
 
 

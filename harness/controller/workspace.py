@@ -2,10 +2,12 @@
 
 import io
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.record.files import pack_arrays
 from harness.record.setup import trial_name
@@ -29,6 +31,8 @@ class Briefing:
     settings: ControllerSettings
     description: str | None
     own_columns: Columns
+    recorded: Mapping[str, bytes] = field(default_factory=dict)
+    """Files of an earlier release, which stand in for the specifications of their names."""
 
     def text(self, name: str, /, **values: object) -> str:
         every_trial = {1: "the recorded trial", 2: "both recorded trials"}
@@ -57,7 +61,9 @@ class Briefing:
         metadata = {
             "format": METADATA_FORMAT,
             "protocol": self.protocol,
-            "columns": asdict(self.visible.columns),
+            "columns": {
+                k: v for k, v in asdict(self.visible.columns).items() if v or k != "others"
+            },
             "trials": facts,
             "budgets": self.settings.model_dump(),
         }
@@ -66,7 +72,10 @@ class Briefing:
             "DSL.md": self.text("DSL"),
             "data/metadata.json": json.dumps(metadata, indent=2),
         }
-        return {path: f"{text}\n".encode(errors="replace") for path, text in texts.items()}
+        return {
+            path: self.recorded.get(path, f"{text}\n".encode(errors="replace"))
+            for path, text in texts.items()
+        }
 
     def raw_data(self) -> dict[str, bytes]:
         return {_file(index): _rows(index, t) for index, t in enumerate(self.visible.trials)}
@@ -77,7 +86,7 @@ def _file(index: int) -> str:
 
 
 def _facts(index: int, trial: Trial) -> Json:
-    missing = int(np.isnan(trial.state).sum())
+    missing = int((~_measured(trial)).sum())
     return {
         "name": trial_name(index).upper(),
         "file": _file(index),
@@ -89,6 +98,11 @@ def _facts(index: int, trial: Trial) -> Json:
     }
 
 
+def _measured(trial: Trial) -> NDArray[np.bool_]:
+    """Where there is a row. In it, a state that was not measured there is NaN."""
+    return np.asarray(~np.isnan(trial.states).all(axis=0))
+
+
 def _is_even(axis: Array) -> bool:
     steps = np.diff(axis)
     return bool(np.ptp(steps) <= 1e-3 * steps.mean())
@@ -96,14 +110,19 @@ def _is_even(axis: Array) -> bool:
 
 def _rows(index: int, trial: Trial) -> bytes:
     """One array a column and one row a measurement, shuffled."""
-    cells = np.flatnonzero(~np.isnan(trial.state))
+    cells = np.flatnonzero(_measured(trial))
     # NumPy promises that this older generator's stream never changes, so every machine agrees.
     np.random.RandomState(index).shuffle(cells)
     if trial.scattered:
         time, *positions = trial.times[:, None], *trial.axes
     else:
         time, *positions = np.meshgrid(trial.times, *trial.axes, indexing="ij", sparse=True)
-    grids = [*positions, time, trial.state, *(trial.inputs[name] for name in trial.columns.inputs)]
+    grids = [
+        *positions,
+        time,
+        *trial.states,
+        *(trial.inputs[name] for name in trial.columns.inputs),
+    ]
     columns = (
         (name, np.broadcast_to(grid, trial.state.shape).ravel()[cells])
         for name, grid in zip(trial.columns.names, grids, strict=True)

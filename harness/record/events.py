@@ -82,6 +82,10 @@ class Ended(_Stamped):
 @dataclass(frozen=True)
 class Resumed(_Stamped):
     sandbox: str | None
+    revision: int | None = None
+    """That of the rules from here on, if it is another than before."""
+    rescored: tuple[Json, ...] = ()
+    """Under `full` and other rules: the whole archive, as they score it."""
     event: Literal["resumed"] = "resumed"
 
 

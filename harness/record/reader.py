@@ -7,7 +7,7 @@ from pathlib import Path
 from harness.errors import HarnessError
 from harness.record import files, setup
 from harness.record.audits import AUDIT, read_audit
-from harness.record.events import TRANSCRIPT, Event, Scored, read_events
+from harness.record.events import TRANSCRIPT, Event, Resumed, Scored, read_events
 from harness.record.folder import regular_files
 from harness.record.history import History
 from harness.record.setup import Experiment, Setup
@@ -85,6 +85,16 @@ class Run:
     def history(self) -> History:
         with files.reading(self.folder / TRANSCRIPT):
             return History(self.setup.columns, self.events)
+
+    @property
+    def stretches(self) -> list[tuple[int, list[Event]]]:
+        """The events, cut where a resume changed the rules, with the revision of each stretch."""
+        stretches: list[tuple[int, list[Event]]] = [(self.setup.revision, [])]
+        for event in self.history.events:
+            if isinstance(event, Resumed) and event.revision is not None:
+                stretches.append((event.revision, []))
+            stretches[-1][1].append(event)
+        return stretches
 
     @cached_property
     def evaluations(self) -> tuple[Evaluation, ...]:

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from harness.record import files
 from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
-from hei.data.trial import Trial
+from hei.data.trial import Array, Trial
 from hei.paper import PaperSettings
 from hei.truth import Truth
 
@@ -20,6 +21,10 @@ SETUP = "run.json"
 FORMAT = "her-pde/run@1"
 GRID_FORMAT, TRIAL_FORMAT = "her-pde/trial@1", "her-pde/trial@2"
 """A trial is written in the oldest format that holds it."""
+
+REVISION = 2
+"""Raise it whenever `full` scores a law differently, the language or the controller admits other
+things, or the built-in Agent would not know its own earlier conversation."""
 
 _SCATTERED = "is-scattered"  # No column can have this name.
 
@@ -33,6 +38,8 @@ class Setup(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format: str = FORMAT
+    revision: int = 1
+    """Of the rules under which the run began. The first release did not write it."""
     kind: Literal["run", "score"]
     name: str
     started: str
@@ -82,7 +89,7 @@ class Experiment:
         hashes = {}
         (folder / "trials").mkdir()
         for path, trial in zip(trial_paths(len(self.trials)), self.trials, strict=True):
-            format = TRIAL_FORMAT if trial.scattered else GRID_FORMAT
+            format = TRIAL_FORMAT if trial.scattered or trial.others else GRID_FORMAT
             files.write_arrays(folder / path, _trial_arrays(trial), format)
             hashes[path] = files.sha256(folder / path)
         if self.truth:
@@ -113,6 +120,7 @@ def read_trial(path: Path, columns: Columns) -> Trial:
             arrays[columns.state],
             {name: arrays[name] for name in columns.inputs},
             scattered=_SCATTERED in stored,
+            others={name: arrays[name] for name in columns.others},
         )
         _require_consistent(trial)
     return trial
@@ -128,19 +136,23 @@ def _require_consistent(trial: Trial) -> None:
         shape, placed = tuple(map(len, ordered)), True
     ascending = all(axis.ndim == 1 and np.all(np.diff(axis) > 0) for axis in ordered)
     fitting = np.broadcast_shapes(shape, *(v.shape for v in trial.inputs.values())) == shape
-    if not (placed and ascending and fitting and trial.state.shape == shape):
+    if not (placed and ascending and fitting and all(s.shape == shape for s in trial.states)):
         raise ValueError("the arrays do not make a trial")
 
 
 def _trial_arrays(trial: Trial) -> files.Arrays:
     columns = trial.columns
-    with np.errstate(over="ignore"):
-        single = trial.state.astype(np.float32)
-    lossless = np.array_equal(single, trial.state, equal_nan=True)
     return {
         columns.time: trial.times,
         **dict(zip(columns.positions, trial.axes, strict=True)),
-        columns.state: single if lossless else trial.state,
+        **dict(zip(columns.states, map(_smallest, trial.states), strict=True)),
         **trial.inputs,
         **({_SCATTERED: np.array(True)} if trial.scattered else {}),
     }
+
+
+def _smallest(values: Array) -> NDArray[np.floating]:
+    """In single precision, where that loses nothing."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values, equal_nan=True) else values

@@ -41,6 +41,7 @@ class Notice(StrEnum):
     selection = "Selection instruction"
     no_action = "No action"
     truncated = "Truncated reply"
+    revised = "Rules revised"
 
 
 def notice_of(message: Message) -> Notice | None:
@@ -67,6 +68,10 @@ def timed_out(output: str, seconds: float) -> str:
 
 def rejected(reason: str) -> str:
     return _closed(reason, "rejected: nothing was run")
+
+
+def is_rejection(result: Message) -> bool:
+    return result.content.endswith(rejected(""))
 
 
 def lost(reason: str) -> str:

@@ -1,6 +1,7 @@
 """One experiment's evaluator, and the three things done with it: search, score and audit."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 from harness.agents.base import Agent
@@ -9,7 +10,7 @@ from harness.controller.phase_sandbox import PhaseSandbox
 from harness.controller.recorder import Recorder
 from harness.controller.service import PdeService
 from harness.controller.workspace import Briefing
-from harness.record.events import Ended, Scored
+from harness.record.events import Ended, Resumed, Scored
 from harness.record.history import History
 from harness.record.journal import Journal
 from harness.record.setup import Experiment
@@ -20,13 +21,16 @@ from hei.actions import Actions
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.errors import CodedError, HeiError
-from hei.evaluation import Audit, Json
+from hei.evaluation import Audit, Evaluator, Json
 from hei.language import HEADER, canonical, parse, rename
 from sandbox import Backend, Request, Workspace
 
 
 class Pipeline:
     """Only `audit` touches the sealed frames. The rest is built from `_briefing.visible`."""
+
+    _make_actions: Callable[..., Actions] = Actions
+    _make_controller: Callable[..., Controller] = Controller
 
     def __init__(
         self, experiment: Experiment, progress: Progress | None = None, threads: int | None = None
@@ -43,14 +47,17 @@ class Pipeline:
             setup.description,
             setup.columns,
         )
-        self._evaluator = protocols.evaluator(setup.protocol, self._briefing.visible, setup.paper)
+        self._evaluator = self._make_evaluator()
+
+    def _make_evaluator(self) -> Evaluator:
+        return protocols.evaluator(self._setup.protocol, self._briefing.visible, self._setup.paper)
 
     def recorder(self, journal: Journal, history: History | None = None) -> Recorder:
         history = history or History(self._setup.columns)
         return Recorder(history, journal, lambda now: self.progress.update(self._setup, now))
 
     def service(self, recorder: Recorder, budget: int | None = None) -> PdeService:
-        actions = Actions(
+        actions = self._make_actions(
             self._evaluator,
             self._briefing.visible.columns,
             wide=self._setup.wide,
@@ -67,11 +74,17 @@ class Pipeline:
     ) -> PhaseSandbox:
         return PhaseSandbox(backend, self._briefing, service, recorder, files)
 
+    def revise(self, recorder: Recorder, sandbox: str | None, revision: int) -> None:
+        """Go on under other rules. Scores of two evaluators must never be ranked together."""
+        with recorder.stopwatch.charging("hei"):
+            entries = self.service(recorder).actions.rescored() if self._setup.wide else []
+        recorder.record(Resumed(sandbox, revision, tuple(entry.to_json() for entry in entries)))
+
     def search(
         self, recorder: Recorder, agent: Agent, backend: Backend, files: Workspace | None = None
     ) -> Ended:
         with self.sandbox(recorder, self.service(recorder), backend, files) as sandbox:
-            return final(Controller(agent, self._briefing, sandbox, recorder).run())
+            return final(self._make_controller(agent, self._briefing, sandbox, recorder).run())
 
     def score(self, recorder: Recorder) -> Ended:
         """Score the user's own law and submit it, as an Agent would."""

@@ -1,5 +1,7 @@
 """Running a record's actions again, with no model, and comparing all that they led to."""
 
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,33 +11,39 @@ from harness.agents.replay import ReplayAgent
 from harness.controller.recorder import Recorder
 from harness.record import Run, files
 from harness.record.audits import FIELDS, FIELDS_FORMAT, field_arrays
-from harness.record.events import Ended
+from harness.record.events import Ended, Event
+from harness.record.history import History
+from harness.record.journal import Unwritten
 from harness.record.reader import ARCHIVE, ARCHIVE_FORMAT, RESULT
+from harness.record.setup import REVISION
 from harness.session import verify
 from harness.session.choices import backend_for_record, make_agent
 from harness.session.endings import FINAL, Divergence
+from harness.session.other_release import OtherRelease, stored_entries
 from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from harness.session.result import archive_of, result_of
 from harness.session.verify import RecordEnded, VerifyingJournal, outline, require_same
 from hei.evaluation import Audit, Json
+from sandbox import Backend, Workspace
 
 FORMAT = "her-pde/replay@1"
 
-_FINDINGS = (
-    *("status", "law", "candidate_id", "rank", "search_error", "sealed_error", "adequate"),
-    *("misfit", "sealed_misfit", "log_evidence", "truth", "agent", "protocol", "turns"),
-    "evaluations",
+_OF_THE_SEARCH = (
+    *("law", "candidate_id", "rank", "search_error", "agent", "protocol", "turns", "evaluations"),
+)
+_OF_THE_AUDIT = (
+    *("status", "sealed_error", "adequate", "grade", "misfit", "sealed_misfit", "log_evidence"),
+    "truth",
 )
 
 
 def replay_run(folder: Path, sandbox: str = "auto", progress: Progress | None = None) -> Json:
     """Nothing is written. `status` is `matched`, or `diverged` with the first `divergence`."""
-    run = Run(folder)
-    journal = VerifyingJournal(run.history.events)
+    replay = _Replay(Run(folder), sandbox, progress or Progress())
     divergence = None
     try:
-        complete = _replay(run, journal, sandbox, progress or Progress())
+        complete = replay.verify()
     except Divergence as found:
         complete = False
         divergence = {
@@ -46,9 +54,11 @@ def replay_run(folder: Path, sandbox: str = "auto", progress: Progress | None = 
         "status": "diverged" if divergence else "matched",
         "divergence": divergence,
         "complete": complete,
-        "turns": run.history.position.turn,
-        "evaluations": len(run.evaluations),
-        "turns_with_other_output": sorted(set(journal.reworded)),
+        "turns": replay.run.history.position.turn,
+        "evaluations": len(replay.run.evaluations),
+        "recorded_scores_fed_back": replay.fed_back,
+        "audit_repeated": replay.audited,
+        "turns_with_other_output": sorted(replay.reworded),
         "tolerance": {
             "errors": verify.TOLERANCE,
             "misfit_and_fields": verify.ITERATED_TOLERANCE,
@@ -57,48 +67,92 @@ def replay_run(folder: Path, sandbox: str = "auto", progress: Progress | None = 
     }
 
 
-def _replay(run: Run, journal: VerifyingJournal, sandbox: str, progress: Progress) -> bool:
-    """Whether the record goes all the way to a result."""
-    if altered := run.altered_trials():
-        now = files.sha256(run.folder / altered[0])
-        raise Divergence(0, f"the hash of {altered[0]}", run.setup.data_hashes.get(altered[0]), now)
-    pipeline = Pipeline(run.experiment, progress)
-    recorder = pipeline.recorder(journal)
-    ending = _act(run, pipeline, recorder, sandbox)
-    turn = recorder.history.position.turn
-    if journal.expected:
-        now = f"the ending {ending.status}" if ending else "the Agent's turn"
-        raise Divergence(turn, "what happens next", outline(journal.expected[0]), now)
-    if not (run.result and run.result.get("status") in tuple(FINAL)):
-        return False
-    if ending is None:
-        raise Divergence(turn, "the ending", run.result["status"], "a transcript that breaks off")
-    ending, audit = pipeline.audit(recorder, ending)
-    result = result_of(run.experiment, recorder.history, ending, audit)
-    recorded, replayed = ({key: r.get(key) for key in _FINDINGS} for r in (run.result, result))
-    require_same(turn, RESULT, recorded, replayed)
-    archive = files.read_json(run.folder / ARCHIVE, ARCHIVE_FORMAT)
-    require_same(turn, ARCHIVE, archive, archive_of(run.setup, recorder.history))
-    if audit:
-        _require_same_fields(run, turn, audit)
-    return True
+class _Replay:
+    def __init__(self, run: Run, sandbox: str, progress: Progress) -> None:
+        self.run = run
+        self.fed_back = 0
+        self.audited = False
+        self.reworded: set[int] = set()
+        self._sandbox, self._progress = sandbox, progress
+        self._history = History(run.setup.columns)
+        self._files: Workspace | None = None
 
+    def verify(self) -> bool:
+        """Whether the record goes all the way to a result."""
+        run = self.run
+        if altered := run.altered_trials():
+            recorded, now = (
+                run.setup.data_hashes.get(altered[0]),
+                files.sha256(run.folder / altered[0]),
+            )
+            raise Divergence(0, f"the hash of {altered[0]}", recorded, now)
+        for number, (revision, events) in enumerate(run.stretches):
+            feeds_back = revision != REVISION and run.setup.protocol == "full"
+            self.fed_back += len(list(stored_entries(events))) if feeds_back else 0
+            pipeline = (
+                Pipeline(run.experiment, self._progress)
+                if revision == REVISION
+                else OtherRelease(run, revision, events, self._progress)
+            )
+            ending = self._follow(pipeline, events, revision if number else None)
+        if not (run.result and run.result.get("status") in tuple(FINAL)):
+            return False
+        turn = self._history.position.turn
+        if ending is None:
+            raise Divergence(
+                turn, "the ending", run.result["status"], "a transcript that breaks off"
+            )
+        audit = None
+        if not feeds_back:
+            ending, audit = pipeline.audit(pipeline.recorder(Unwritten(), self._history), ending)
+            self.audited = audit is not None
+        result = result_of(run.experiment, self._history, ending, audit)
+        keys = _OF_THE_SEARCH if feeds_back else (*_OF_THE_SEARCH, *_OF_THE_AUDIT)
+        require_same(turn, RESULT, {key: run.result.get(key) for key in keys}, result)
+        archive = files.read_json(run.folder / ARCHIVE, ARCHIVE_FORMAT)
+        require_same(turn, ARCHIVE, archive, archive_of(run.setup, self._history))
+        if audit:
+            _require_same_fields(run, turn, audit)
+        return True
 
-def _act(run: Run, pipeline: Pipeline, recorder: Recorder, sandbox: str) -> Ended | None:
-    """None if the record breaks off."""
-    setup, progress = run.setup, pipeline.progress
-    try:
+    def _follow(
+        self, pipeline: Pipeline, events: list[Event], revised_to: int | None
+    ) -> Ended | None:
+        """Go through one stretch of the record. None if it breaks off."""
+        journal = VerifyingJournal(events, files=self._files)
+        recorder = pipeline.recorder(journal, self._history)
+        ending = None
+        try:
+            with suppress(RecordEnded, AgentError):
+                if revised_to is not None:
+                    pipeline.revise(recorder, None, revised_to)
+                ending = self._act(pipeline, recorder)
+        finally:
+            self.reworded.update(journal.reworded)
+        if journal.expected:
+            now = f"the ending {ending.status}" if ending else "the Agent's turn"
+            turn = self._history.position.turn
+            raise Divergence(turn, "what happens next", outline(journal.expected[0]), now)
+        self._files = journal.files
+        return ending
+
+    def _act(self, pipeline: Pipeline, recorder: Recorder) -> Ended:
+        setup = self.run.setup
         if setup.kind == "score":
             return pipeline.score(recorder)
-        backend = backend_for_record(setup, sandbox, progress, trusted=setup.agent == "builtin")
-        agent: Agent = ReplayAgent(run.history.conversation)
-        if backend.name == "local":
+        agent: Agent = ReplayAgent(self.run.history.conversation)
+        if self._backend.name == "local":
             # Anyone can label a record "builtin". Without isolation none of its commands is run:
             # the built-in Agent acts afresh, and the record must agree with it.
-            agent = make_agent(None, setup, recorder, progress)
-        return pipeline.search(recorder, agent, backend)
-    except (RecordEnded, AgentError):
-        return None
+            agent = make_agent(None, setup, recorder, self._progress)
+        return pipeline.search(recorder, agent, self._backend, self._files)
+
+    @cached_property
+    def _backend(self) -> Backend:
+        setup = self.run.setup
+        return backend_for_record(
+            setup, self._sandbox, self._progress, trusted=setup.agent == "builtin"
+        )
 
 
 def _require_same_fields(run: Run, turn: int, audit: Audit) -> None:

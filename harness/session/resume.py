@@ -10,7 +10,7 @@ from harness.record.events import Ended, Resumed
 from harness.record.folder import locked
 from harness.record.journal import Journal
 from harness.record.reader import RESULT
-from harness.record.setup import SETUP
+from harness.record.setup import REVISION, SETUP
 from harness.session.choices import announce_agent, backend_for_record, make_agent
 from harness.session.endings import FINAL
 from harness.session.finish import REPORT, add_report, run_to_end
@@ -52,7 +52,13 @@ def _go_on(run: Run, options: RunOptions, progress: Progress) -> Json:
     def work(journal: Journal) -> tuple[Recorder, Ended]:
         (run.folder / RESULT).unlink(missing_ok=True)
         recorder = pipeline.recorder(journal, history)
-        recorder.record(Resumed(backend.name if backend else None))
+        sandbox = backend.name if backend else None
+        if run.stretches[-1][0] == REVISION:
+            recorder.record(Resumed(sandbox))
+        else:
+            rescoring = ", so its candidates are scored again" if setup.protocol == "full" else ""
+            progress.note(f"Another release began this run{rescoring}.")
+            pipeline.revise(recorder, sandbox, REVISION)
         if backend is None:
             return recorder, pipeline.score(recorder)
         if backend.name == "local":

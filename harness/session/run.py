@@ -15,7 +15,7 @@ from harness.record.events import Ended
 from harness.record.files import sha256
 from harness.record.folder import claimed, new_folder, require_unused
 from harness.record.journal import Journal
-from harness.record.setup import Experiment, Setup
+from harness.record.setup import REVISION, Experiment, Setup
 from harness.session.choices import announce_agent, make_agent, pick_backend
 from harness.session.finish import Work, run_to_end
 from harness.session.pipeline import Pipeline
@@ -130,6 +130,7 @@ def _experiment(
 ) -> Experiment:
     case = problem.case
     common = {
+        "revision": REVISION,
         "name": case.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "protocol": str(options.protocol),

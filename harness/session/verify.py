@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from harness.record.events import Event, PhaseChange, Said, Scored, Submitted
+from harness.record.events import Event, PhaseChange, Resumed, Said, Scored, Submitted
 from harness.record.journal import Journal, Snapshot
 from harness.rules.messages import Message, notice_of
 from harness.session.endings import Divergence
 from hei.actions import RECORD_FORMAT
 from hei.evaluation import Json
+from sandbox import Workspace
 
 TOLERANCE = 1e-6
 """Relative, for the paper's errors, which come from direct solves."""
@@ -21,7 +22,6 @@ ITERATED_TOLERANCE = 1e-3
 NATS = 0.05
 """Absolute, for log evidence, whose zero is arbitrary."""
 
-_CHECKED = (Said, PhaseChange, Scored, Submitted)
 _IN_NATS = {"log_evidence", "behind"}
 _DIRECT = {"search_error", "sealed_error", "transfer_errors"}
 _TOLD = ("law", "status", *sorted(_DIRECT), "log_evidence", "misfit")
@@ -34,8 +34,12 @@ class RecordEnded(Exception):
 class VerifyingJournal:
     """Once the record is used up, events go to `then`; with none, `RecordEnded` is raised."""
 
-    def __init__(self, recorded: Iterable[Event], then: Journal | None = None) -> None:
-        self.expected: deque[Event] = deque(e for e in recorded if isinstance(e, _CHECKED))
+    def __init__(
+        self, recorded: Iterable[Event], then: Journal | None = None, files: Workspace | None = None
+    ) -> None:
+        self.expected = deque(filter(_is_checked, recorded))
+        self.files = files
+        """The workspace as the last event left it."""
         self.reworded: list[int] = []
         """The turns at which a command printed other text, though the same scores."""
         self._then = then
@@ -49,10 +53,11 @@ class VerifyingJournal:
     def append(self, event: Event, snapshot: Snapshot | None = None) -> None:
         if not self.expected and self._then:
             self._then.append(event, snapshot)
-        elif isinstance(event, _CHECKED):
+        elif _is_checked(event):
             if not self.expected:
                 raise RecordEnded
             self._check(self.expected.popleft(), event)
+            self.files = snapshot[1] if snapshot else self.files
 
     def _check(self, recorded: Event, event: Event) -> None:
         if _kind(recorded) != _kind(event):
@@ -60,6 +65,8 @@ class VerifyingJournal:
         match recorded, event:
             case Scored(entry=old), Scored(entry=new):
                 require_same(event.turn, f"candidate {new['candidate_id']}", old, new)
+            case Resumed(rescored=before), Resumed(rescored=now):
+                require_same(event.turn, "the rescored archive", list(before), list(now))
             case Said(message=old), Said(message=new) if new.role == "tool":
                 self._check_output(event.turn, old.content, new.content)
             case _:
@@ -74,11 +81,14 @@ class VerifyingJournal:
 
 
 def require_same(turn: int, subject: str, old: Any, new: Any, path: tuple[str, ...] = ()) -> None:
-    """Raise at the first part in which two JSON values differ beyond the tolerance."""
+    """Raise at the first part in which two JSON values differ beyond the tolerance.
+
+    Keys that only the new one has are let be, since formats grow.
+    """
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old, new = dict(enumerate(old)), dict(enumerate(new))
     if isinstance(old, dict) and isinstance(new, dict):
-        for key in new | old:
+        for key in old:
             require_same(turn, subject, old.get(key), new.get(key), (*path, str(key)))
     elif old != new and not _close(old, new, set(path)):
         raise Divergence(turn, f"{subject} ({'.'.join(path)})" if path else subject, old, new)
@@ -96,6 +106,12 @@ def outline(event: Event) -> str:
         case Submitted():
             return f"the submission of {event.candidate_id}"
     return _kind(event)
+
+
+def _is_checked(event: Event) -> bool:
+    if isinstance(event, Resumed):
+        return event.revision is not None
+    return isinstance(event, Said | PhaseChange | Scored | Submitted)
 
 
 def _kind(event: Event) -> str:

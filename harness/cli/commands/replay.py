@@ -46,7 +46,15 @@ def _show_match(outcome: Mapping[str, Any]) -> None:
     extent = f"{counted(outcome['turns'], 'turn')}, {counted(outcome['evaluations'], 'evaluation')}"
     reach = " and the result" if outcome["complete"] else "; the run stopped there, unfinished"
     terminal.say(f"The replay matches the record: {extent}{reach}.", "bold green")
-    terminal.say(f"Errors agree to {outcome['tolerance']['errors']:g}, relative.")
+    if count := outcome["recorded_scores_fed_back"]:
+        audit = "" if outcome["audit_repeated"] else ", and the audit was not repeated"
+        terminal.say(
+            f"This release scores `full` differently. The commands were verified, but "
+            f"{counted(count, 'recorded score')} had to be fed back unchecked{audit}.",
+            "yellow",
+        )
+    else:
+        terminal.say(f"Errors agree to {outcome['tolerance']['errors']:g}, relative.")
     if turns := outcome["turns_with_other_output"]:
         listed = ", ".join(map(str, turns))
         terminal.say(f"Commands printed other text, but no other score, at turns: {listed}.")

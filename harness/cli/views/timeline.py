@@ -160,7 +160,7 @@ def _outcome(event: ev.Event) -> str | None:
         case ev.Ended() if event.status != "submitted":
             return f"ended: {event.status}"
         case ev.Resumed():
-            return "resumed"
+            return "resumed, and all rescored" if event.rescored else "resumed"
         case ev.Said(message=Message(role="tool") as result):
             succeeded = messages.result_of(result).exit_code == 0
             return None if succeeded else result.content.rpartition("\n")[2].strip("[]")

@@ -58,3 +58,17 @@ def test_each_row_of_scattered_sensors_has_its_own_position(scored_run):
     np.testing.assert_array_equal(rows["y"], trial.axes[1][sensor])
     np.testing.assert_array_equal(rows["u"], trial.state[rows["t"].astype(int), sensor])
     np.testing.assert_array_equal(rows["wind"], trial.inputs["wind"][0, sensor])
+
+
+def test_every_state_of_a_system_is_stored_and_has_its_rows(scored_run, tmp_path):
+    u, v = np.random.default_rng(0).normal(size=(2, 11, 5))
+    u[1, :2] = v[1, 1] = np.nan
+    columns = Columns(("x",), others=("v",))
+    trial = Trial(columns, np.arange(11.0), (np.arange(5.0),), u, others={"v": v})
+    np.testing.assert_equal(vars(stored(scored_run.setup, trial, tmp_path)), vars(trial))
+    assert format_of(tmp_path) == "her-pde/trial@2"
+    briefing = Briefing(visible([trial]), "full", scored_run.setup.controller, None, columns)
+    rows = np.load(io.BytesIO(briefing.raw_data()["data/trial_a.npz"]))
+    cells = rows["t"].astype(int), rows["x"].astype(int)
+    assert len(rows["t"]) == 9 * 5 - 1
+    np.testing.assert_equal([rows["u"], rows["v"]], [u[cells], v[cells]])

@@ -1,0 +1,140 @@
+"""What users stored with the first release opens whole, replays and resumes."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import harness
+from harness.cli import main
+from harness.record import Run
+from harness.rules.messages import Notice, notice_of
+from harness.session.replay import replay_run
+from harness.session.resume import resume_run
+from harness.session.run import RunOptions
+from tests.promises.record import SCRIPT
+from tests.support.runs import edit
+from tests.support.servers import MockDeepSeek
+
+pytestmark = pytest.mark.usefixtures("released")
+
+FINISHED = ["builtin-paper", "builtin-full", "model-paper", "model-full", "score-full"]
+
+
+def stored(name, file="result.json"):
+    return json.loads(Path(name, file).read_bytes())
+
+
+def contents(name):
+    return {path: path.read_bytes() for path in Path(name).rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_a_run_loads_and_is_inspected_with_its_own_figures(name, capsys):
+    before, said, result = contents(name), stored(name), harness.load(name)
+    for key in ("law", "search_error", "sealed_error", "misfit", "log_evidence", "adequate"):
+        assert getattr(result, key) == said.get(key), key
+    with np.load(f"{name}/fields.npz") as fields:
+        for key in fields.files:
+            np.testing.assert_array_equal(result.fields[key], fields[key])
+
+    def inspect(*flags):
+        assert main(["inspect", name, *flags]) == 0
+        capsys.readouterr()
+        assert main(["inspect", name, *flags, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    assert len(inspect()["turns"]) == said["turns"]
+    shown = {entry["candidate_id"]: entry for entry in inspect("--archive")["entries"]}
+    for entry in stored(name, "archive.json")["entries"]:
+        assert {key: shown[entry["candidate_id"]][key] for key in entry} == entry
+    if said["agent"]:
+        assert inspect("--turn", "1")["events"]
+        assert "DSL.md" in inspect("--files")["files"]
+    assert contents(name) == before
+
+
+@pytest.mark.parametrize("name", ["builtin-paper", "model-full", "builtin-stopped-in-phase-2"])
+def test_a_run_has_a_report(name):
+    assert main(["report", name]) == 0
+    page = Path(name, "report.html").read_text("utf-8")
+    assert all(each.id in page for each in Run(name).evaluations)
+
+
+@pytest.mark.parametrize("name", ["builtin-paper", "model-paper"])
+def test_a_paper_run_replays_exactly(isolation, name):
+    outcome = replay_run(Path(name))
+    assert (outcome["status"], outcome["audit_repeated"]) == ("matched", True)
+    assert outcome["recorded_scores_fed_back"] == 0
+    if name == "model-paper":  # The built-in Agent's survey prints its rounding errors.
+        assert outcome["turns_with_other_output"] == []
+
+
+@pytest.mark.parametrize("name", ["builtin-full", "model-full", "score-full"])
+def test_a_full_run_replays_on_its_recorded_scores_and_says_so(isolation, name, capsys):
+    assert main(["replay", name]) == 0
+    said = capsys.readouterr().out
+    assert f"{stored(name)['evaluations']} recorded score" in said
+    assert "fed back" in said
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "subject"),
+    [
+        ("transcript.jsonl", "pde submit c002", "pde submit c001", "the submission"),
+        ("transcript.jsonl", "pde score work/b.pde", "true", "what happens next"),
+        (
+            "transcript.jsonl",
+            ")*sensor_reading\\\\nEOF\\\\npde score-",
+            ")\\\\nEOF\\\\npde score-",
+            "c004",
+        ),
+        ("result.json", '"rank": 1', '"rank": 2', "result.json (rank)"),
+    ],
+)
+def test_recorded_scores_do_not_cover_for_other_commands(isolation, file, old, new, subject):
+    edit(Path("model-full", file), old, new)
+    assert subject in replay_run(Path("model-full"))["divergence"]["subject"]
+
+
+@pytest.mark.parametrize("when", ["at-once", "in-phase-1", "in-phase-2"])
+def test_the_builtin_agent_takes_over_its_interrupted_run(isolation, when):
+    folder = Path(f"builtin-stopped-{when}")
+    before = (folder / "transcript.jsonl").read_bytes()
+    result = resume_run(folder, RunOptions(report=False))
+    assert (result["status"], result["truth"]["recovered"]) == ("submitted", True)
+    assert (folder / "transcript.jsonl").read_bytes().startswith(before)
+
+
+def test_a_models_interrupted_run_is_rescored_and_then_replays(isolation):
+    folder = Path("model-stopped")
+    old = Run(folder).evaluations[1].score.log_evidence
+    edit(folder / "transcript.jsonl", str(old), "-1000.0")  # As if it had been scored otherwise.
+    assert Run(folder).evaluations[1].rank == 3
+    with MockDeepSeek(SCRIPT) as server:
+        result = resume_run(folder, RunOptions(base_url=server.url, report=False))
+    assert (result["status"], result["candidate_id"], result["rank"]) == ("submitted", "c002", 1)
+    assert (len(server.requests), server.refusals) == (1, [])
+    run = Run(folder)
+    assert [notice_of(message) for message in run.history.conversation].count(Notice.revised) == 1
+    assert run.workspace(2)["data/metadata.json"] != run.workspace(1)["data/metadata.json"]
+    outcome = replay_run(folder)
+    assert (outcome["status"], outcome["audit_repeated"]) == ("matched", True)
+    assert outcome["recorded_scores_fed_back"] == 4
+
+
+@pytest.mark.parametrize("protocol", ["paper", "full"])
+def test_a_study_is_summarised_again_but_not_added_to(protocol, capsys):
+    pytest.importorskip("distributed")
+    name = f"bench-{protocol}"
+    old = stored(name, "summary.json")
+    command = ["bench", "case.yaml", "--protocol", protocol, "--out", name, "--json"]
+    assert main([*command, "--seeds", "1"]) == 0
+    new = json.loads(capsys.readouterr().out)
+    assert new["results"][0].items() >= old.pop("results")[0].items()
+    assert new["groups"][0].items() >= old.pop("groups")[0].items()
+    assert new.items() >= old.items()
+    assert harness.load(Path(name, new["results"][0]["folder"])).law == new["results"][0]["law"]
+    assert main([*command, "--seeds", "2"]) == 2
+    assert "Another release made the runs" in capsys.readouterr().err
