@@ -128,6 +128,8 @@ def _with_model(case: Case, options: RunOptions) -> Case:
             name=options.model,
             base_url=options.base_url,
             max_tokens=options.max_tokens,
+            temperature=options.temperature,
+            reasoning_effort=options.reasoning_effort,
             required=options.agent == "model",
         )
     # With every setting stated, a worker's environment can fill in none.

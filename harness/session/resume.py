@@ -80,5 +80,10 @@ def _model(run: Run, options: RunOptions) -> ModelSettings | None:
     with files.reading(run.folder / SETUP):
         recorded = ModelSettings.model_validate(run.setup.model)
     return configure(
-        recorded, base_url=options.base_url, max_tokens=options.max_tokens, required=True
+        recorded,
+        base_url=options.base_url,
+        max_tokens=options.max_tokens,
+        temperature=options.temperature,
+        reasoning_effort=options.reasoning_effort,
+        required=True,
     )

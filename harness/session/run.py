@@ -47,15 +47,18 @@ class RunOptions:
     threads: int | None = None
     """For scoring a batch. None takes the machine's cores."""
     report: bool = True
+    temperature: float | str | None = None
+    reasoning_effort: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (given := getattr(self, name)) not in choices:
                 raise HarnessError(f"{given!r} is no {name}; use one of {', '.join(choices)}.")
-        if self.agent == "builtin" and (self.model or self.base_url or self.max_tokens):
+        sampled = self.temperature is not None or self.reasoning_effort
+        if self.agent == "builtin" and (self.model or self.base_url or self.max_tokens or sampled):
             raise HarnessError(
-                "The built-in Agent uses no model; leave out --model, --base-url and --max-tokens, "
-                "or give --agent model."
+                "The built-in Agent uses no model; leave out --model, --base-url, --max-tokens, "
+                "--temperature and --reasoning-effort, or give --agent model."
             )
 
 
@@ -121,6 +124,8 @@ def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
         name=options.model,
         base_url=options.base_url,
         max_tokens=options.max_tokens,
+        temperature=options.temperature,
+        reasoning_effort=options.reasoning_effort,
         required=options.agent == "model",
     )
 

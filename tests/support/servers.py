@@ -12,17 +12,10 @@ import time
 import urllib.request
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
-
-KEY_VARIABLES = (
-    "DEEPSEEK_API_KEY",
-    "OPENAI_API_KEY",
-    "OPENROUTER_API_KEY",
-    "HARNESS_API_KEY",
-    "HARNESS_BASE_URL",
-)
 
 
 @dataclass
@@ -72,6 +65,7 @@ class Queue:
 
 
 HANG_UP = object()
+_REPLY_ITEMS = ("reasoning", "function_call")
 
 
 class MockDeepSeek:
@@ -85,6 +79,8 @@ class MockDeepSeek:
     many runs at once, find their place. Past its end the script repeats its last step. `faults`
     are served first, one a request; None lets a request through.
     """
+
+    paths = ("/chat/completions", "/v1/chat/completions")
 
     def __init__(self, script=("true",), *, faults=(), key=None, context=None, deepseek=True):
         self.script = list(script)
@@ -137,13 +133,13 @@ class MockDeepSeek:
             return error(401, f"Authentication Fails, Your api key: {sent_key} is invalid")
         if refusal := next(self._objections(body), None):
             self.refusals.append(refusal)
-            return error(400, refusal)
-        if self.context and _tokens(body["messages"]) > self.context:
+            return refusal if isinstance(refusal, Raw) else error(400, refusal)
+        if self.context and _tokens(_history(body)) > self.context:
             return error(400, f"This model's maximum context length is {self.context} tokens.")
         with self._lock:
             step = self.faults.pop(0) if self.faults else None
         step = step or self.script[min(_turn(body), len(self.script) - 1)]
-        step = step(body["messages"]) if callable(step) else step
+        step = step(_history(body)) if callable(step) else step
         return bash(step) if isinstance(step, str) else step
 
     def _objections(self, body):
@@ -174,6 +170,8 @@ class MockDeepSeek:
     def _assistant_objections(self, message, seen):
         if self.deepseek and not isinstance(message.get("reasoning_content"), str):
             yield "the reasoning_content in the thinking mode must be passed back to the API"
+        if not (message.get("content") or message.get("tool_calls")):
+            yield "Invalid assistant message: content or tool_calls must be set"
         if message.get("tool_calls") == []:
             yield "tool_calls must not be empty"
         for call in message.get("tool_calls", ()):
@@ -194,7 +192,7 @@ class MockDeepSeek:
         message |= ({"tool_calls": calls} if calls else {}) | say.message
         finish = say.finish or ("tool_calls" if calls else "stop")
         prompt, completion = _tokens(body["messages"]), _tokens(message)
-        answer = {
+        return {
             "object": "chat.completion",
             "model": "deepseek-flash",
             "system_fingerprint": "fp_mock",
@@ -208,12 +206,20 @@ class MockDeepSeek:
                 "completion_tokens_details": {"reasoning_tokens": 5},
             },
         } | say.answer
-        self.replies.append(answer)
+
+    def _answer(self, say, body):
+        self.replies.append(answer := self._completion(say, body))
         return json.dumps(answer).encode()
 
 
+def _history(body):
+    return body.get("messages") or body["input"]
+
+
 def _turn(body):
-    return sum(message["role"] == "assistant" for message in body["messages"])
+    """In the Responses API, one reply is a row of items."""
+    ours = [m.get("role") == "assistant" or m.get("type") in _REPLY_ITEMS for m in _history(body)]
+    return sum(now and not before for before, now in pairwise([False, *ours]))
 
 
 def _tokens(value):
@@ -235,11 +241,11 @@ class _Handler(BaseHTTPRequestHandler):
             body = json.loads(self.rfile.read(int(self.headers["content-length"])))
             headers = {name.lower(): value for name, value in self.headers.items()}
             with mock._serving(body, headers):
-                known = self.path in ("/chat/completions", "/v1/chat/completions")
+                known = self.path in mock.paths
                 step = mock._step(body, headers) if known else error(404, "Not Found")
             match step:
                 case Say():
-                    self._send(Raw(200, mock._completion(step, body)))
+                    self._send(Raw(200, mock._answer(step, body)))
                 case Raw():
                     self._send(step)
                 case Queue():
@@ -263,7 +269,7 @@ class _Handler(BaseHTTPRequestHandler):
         while time.monotonic() < end and not self.server.mock._closed.wait(0.02):
             self.wfile.write(b"\n")
         if queue.then:
-            self.wfile.write(self.server.mock._completion(queue.then, body))
+            self.wfile.write(self.server.mock._answer(queue.then, body))
 
     def log_message(self, *arguments):
         pass

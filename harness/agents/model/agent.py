@@ -6,15 +6,14 @@ import random
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from harness.agents.base import AgentError
-from harness.agents.model import usage
+from harness.agents.model import adaptation, chat, usage
 from harness.agents.model.context import already_shortened, next_to_shorten
 from harness.agents.model.faults import REMEDIES, Fault, Overflow, Transient
 from harness.agents.model.keys import key_for
-from harness.agents.model.reply import read_reply
-from harness.agents.model.request import request_body
+from harness.agents.model.reply import Json
+from harness.agents.model.request import Request, make_request
 from harness.agents.model.settings import ModelSettings
 from harness.rules.messages import Message
 
@@ -31,6 +30,7 @@ class _Turn:
     conversation: Sequence[Message]
     deadline: float
     shortened: list[str] = field(default_factory=list)
+    adapted: list[Json] = field(default_factory=list)
     retried: list[str] = field(default_factory=list)
     usages: list[usage.Tokens] = field(default_factory=list)
 
@@ -44,7 +44,7 @@ class _Turn:
 
 
 class ModelAgent:
-    """`seconds_left` gives what remains of the run's time, and `notify` is told of each delay."""
+    """`seconds_left` gives what remains of the run's time, and `notify` hears of each setback."""
 
     def __init__(
         self,
@@ -74,30 +74,49 @@ class ModelAgent:
     def _request(self, turn: _Turn) -> Message:
         from harness.agents.model.transport import post  # `openai` takes a second to import.
 
-        body = self._body(turn)
+        request = self._prepared(turn)
         seconds = min(self._settings.request_seconds, turn.seconds_left)
-        answer = post(self._settings.base_url, self._key, body, seconds)
+        answer = post(self._settings.base_url, self._key, request, seconds)
         counted = usage.read_usage(answer.get("usage"))
-        turn.usages.append(
-            counted or usage.plain_usage(usage.estimate(body), usage.estimate(answer["choices"]))
-        )
-        message = read_reply(answer, turn.conversation)
+        turn.usages.append(counted or usage.estimated(request.body, answer))
+        message = request.api.read(answer, turn.conversation)
+        served = {key: answer.get(key) for key in ("model", "system_fingerprint")}
         events = {
+            "sent": _if_new(turn.conversation, {"api": request.api.PATH, **request.settings}),
             "usage_estimated": counted is None,
             "shortened": turn.shortened,
+            "adapted": turn.adapted,
             "retried": turn.retried,
-            "history_dropped": counted and self._history_dropped(turn, body, counted),
+            "history_dropped": counted and self._history_dropped(turn, request, counted),
         }
         details = {"usage": usage.add(turn.usages)} | {k: v for k, v in events.items() if v}
-        return replace(message, details=message.details | details)
+        return replace(message, details=served | message.details | details)
 
-    def _body(self, turn: _Turn) -> dict[str, Any]:
-        return request_body(self._settings, turn.conversation, turn.all_shortened)
+    def _prepared(self, turn: _Turn, *further: str) -> Request:
+        earlier = adaptation.already_made(turn.conversation, self._settings.base_url)
+        changes = {*earlier, *(each["change"] for each in turn.adapted), *further}
+        return make_request(self._settings, turn.conversation, turn.all_shortened, changes)
 
     def _recover(self, turn: _Turn, fault: Fault) -> bool:
-        if isinstance(fault, Overflow):
-            return self._shorten(turn)
-        return isinstance(fault, Transient) and self._wait(turn, fault)
+        return (
+            (isinstance(fault, Overflow) and self._shorten(turn))
+            or self._adapt(turn, fault)
+            or (isinstance(fault, Transient) and self._wait(turn, fault))
+        )
+
+    def _adapt(self, turn: _Turn, fault: Fault) -> bool:
+        """Make the first change that the server's words ask for, and that alters the request."""
+        if fault.objection is None:
+            return False
+        refused, tried = self._prepared(turn), [each["change"] for each in turn.adapted]
+        spare = refused.settings, chat.echoed(refused.body)
+        for change in adaptation.changes_asked(*fault.objection, *spare, tried):
+            if self._prepared(turn, change) != refused:
+                server = self._settings.base_url
+                turn.adapted.append({"change": change, "server": server, "cause": fault.event})
+                self._notify(f"The model server {fault.event}: {adaptation.in_words(change)}.")
+                return True
+        return False
 
     def _shorten(self, turn: _Turn) -> bool:
         calls = next_to_shorten(turn.conversation, turn.all_shortened)
@@ -138,12 +157,12 @@ class ModelAgent:
         """For servers that never report an overflow."""
         if window := self._settings.context_tokens:
             room = window * (1 - _ROOM_FOR_A_REPLY)
-            while usage.estimate(self._body(turn)) > room and self._shorten(turn):
+            while usage.estimate(self._prepared(turn).body) > room and self._shorten(turn):
                 pass
 
-    def _history_dropped(self, turn: _Turn, body: dict[str, Any], counted: usage.Tokens) -> bool:
+    def _history_dropped(self, turn: _Turn, request: Request, counted: usage.Tokens) -> bool:
         """Ollama forgets what is past its window, and only its count of the prompt shows it."""
-        sent = sum(len(word) for m in body["messages"] for word in m["content"].split())
+        sent = sum(len(word) for m in request.history for word in m.content.split())
         dropped = sent > _IMPLAUSIBLE_CHARACTERS_A_TOKEN * counted["prompt_tokens"]
         if dropped and not any(m.details.get("history_dropped") for m in turn.conversation):
             self._notify(
@@ -151,3 +170,9 @@ class ModelAgent:
                 "old messages: enlarge its window, and state it as context_tokens."
             )
         return dropped
+
+
+def _if_new(conversation: Sequence[Message], sent: Json) -> Json | None:
+    """What was sent is recorded on the first turn, and again when it changes."""
+    earlier = [message.details["sent"] for message in conversation if "sent" in message.details]
+    return None if earlier[-1:] == [sent] else sent

@@ -20,6 +20,10 @@ PROVIDER_KEYS = {
     Origin.of(DEEPSEEK_URL): DEEPSEEK_KEY,
     Origin.of(OPENAI_URL): "OPENAI_API_KEY",
     Origin.of(OPENROUTER_URL): "OPENROUTER_API_KEY",
+    Origin.of("https://api.anthropic.com"): "ANTHROPIC_API_KEY",
+    Origin.of("https://generativelanguage.googleapis.com"): "GEMINI_API_KEY",
+    Origin.of("https://api.mistral.ai"): "MISTRAL_API_KEY",
+    Origin.of("https://api.moonshot.ai"): "MOONSHOT_API_KEY",
 }
 
 

@@ -1,8 +1,8 @@
 """What a case or a run folder may say about the model. Keys are never part of it."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, field_validator
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, field_validator, model_validator
 
 from harness.agents.model.address import DEEPSEEK_URL, checked_url
 
@@ -19,7 +19,7 @@ class ModelSettings(BaseModel):
 
     name: str = Field("deepseek-v4-flash", min_length=1)
     base_url: str = DEEPSEEK_URL
-    dialect: Literal["auto", "deepseek", "openai", "generic"] = "auto"
+    dialect: Literal["auto", "deepseek", "openai", "responses", "generic"] = "auto"
     thinking: bool = True
     reasoning_effort: str | None = "high"
     temperature: float | None = Field(0.7, ge=0, le=2)
@@ -31,6 +31,15 @@ class ModelSettings(BaseModel):
     retries: int = Field(8, ge=0, le=100)
     backoff_seconds: float = Field(1, ge=0)
     extra_body: dict[str, JsonValue] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dialect_of_the_endpoint(cls, given: Any) -> Any:
+        match given:
+            case {"base_url": str(url)} if url.strip().rstrip("/").endswith("/responses"):
+                if given.get("dialect", "auto") == "auto":
+                    return {**given, "dialect": "responses"}
+        return given
 
     @field_validator("base_url")
     @classmethod

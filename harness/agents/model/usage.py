@@ -33,26 +33,45 @@ def estimate(value: object) -> int:
     return len(json.dumps(value, ensure_ascii=False)) // _CHARACTERS_A_TOKEN
 
 
+def estimated(body: object, answer: Mapping[str, Any]) -> Tokens:
+    return _plain(estimate(body), estimate(answer.get("choices") or answer.get("output")))
+
+
 def read_usage(usage: Any) -> Tokens | None:
     """None if the server did not count."""
-    prompt, completion = _count(usage, "prompt_tokens"), _count(usage, "completion_tokens")
+    prompt = _count(usage, "prompt_tokens", "input_tokens")
+    completion = _count(usage, "completion_tokens", "output_tokens")
     if not prompt + completion:
         return None
-    return {
-        **plain_usage(prompt, completion),
-        "cached_tokens": _count(usage, "prompt_cache_hit_tokens")
-        or _count(usage, "prompt_tokens_details", "cached_tokens"),
-        "reasoning_tokens": _count(usage, "reasoning_tokens")
-        or _count(usage, "completion_tokens_details", "reasoning_tokens"),
-    }
+    cached = _count(
+        usage,
+        "prompt_cache_hit_tokens",
+        "prompt_tokens_details.cached_tokens",
+        "input_tokens_details.cached_tokens",
+    )
+    reasoning = _count(
+        usage,
+        "reasoning_tokens",
+        "completion_tokens_details.reasoning_tokens",
+        "output_tokens_details.reasoning_tokens",
+    )
+    # Gemini and xAI count reasoning in the total alone.
+    unlisted = max(_count(usage, "total_tokens") - prompt - completion, 0)
+    counts = _plain(prompt, completion + unlisted)
+    return counts | {"cached_tokens": cached, "reasoning_tokens": reasoning or unlisted}
 
 
-def plain_usage(prompt: int, completion: int) -> Tokens:
+def _plain(prompt: int, completion: int) -> Tokens:
     total = prompt + completion
     return {"prompt_tokens": prompt, "completion_tokens": completion, "total_tokens": total}
 
 
-def _count(value: Any, *path: str) -> int:
-    for key in path:
-        value = value.get(key) if isinstance(value, dict) else None
-    return max(value, 0) if isinstance(value, int) else 0
+def _count(usage: Any, *paths: str) -> int:
+    """The first count that is there."""
+    for path in paths:
+        value = usage
+        for key in path.split("."):
+            value = value.get(key) if isinstance(value, dict) else None
+        if isinstance(value, int) and value > 0:
+            return value
+    return 0

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from harness.cli import flags, terminal
+from harness.cli import flags, sampling, terminal
 
 _CLUSTER = "Where the runs are made"
 
@@ -30,6 +30,8 @@ def bench(
     model: flags.Model = None,
     base_url: flags.BaseUrl = None,
     max_tokens: flags.MaxTokens = None,
+    temperature: sampling.Temperature = None,
+    reasoning_effort: sampling.ReasoningEffort = None,
     reports: Annotated[bool, Option(help="Write each run's report.html.")] = True,
     retry_crashed: Annotated[
         bool, Option("--retry-crashed", help="Also go on with the runs that crashed.")
@@ -65,6 +67,8 @@ def bench(
         model=model,
         base_url=base_url,
         max_tokens=max_tokens,
+        temperature=temperature,
+        reasoning_effort=reasoning_effort,
         report=reports,
     )
     drawn = range(first_seed, first_seed + seeds)

@@ -1,4 +1,4 @@
-from harness.cli import flags
+from harness.cli import flags, sampling
 
 
 def resume(
@@ -6,6 +6,8 @@ def resume(
     sandbox: flags.Sandbox = flags.SandboxName.auto,
     base_url: flags.BaseUrl = None,
     max_tokens: flags.MaxTokens = None,
+    temperature: sampling.Temperature = None,
+    reasoning_effort: sampling.ReasoningEffort = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Go on with a run that was killed, interrupted or stopped by a fault."""
@@ -15,5 +17,11 @@ def resume(
     from harness.session.resume import resume_run
     from harness.session.run import RunOptions
 
-    options = RunOptions(sandbox=sandbox.value, base_url=base_url, max_tokens=max_tokens)
+    options = RunOptions(
+        sandbox=sandbox.value,
+        base_url=base_url,
+        max_tokens=max_tokens,
+        temperature=temperature,
+        reasoning_effort=reasoning_effort,
+    )
     watch(folder, partial(resume_run, folder, options), as_json=as_json)

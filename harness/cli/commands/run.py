@@ -1,6 +1,6 @@
 import typer
 
-from harness.cli import flags
+from harness.cli import flags, sampling
 
 
 def run(
@@ -12,6 +12,8 @@ def run(
     model: flags.Model = None,
     base_url: flags.BaseUrl = None,
     max_tokens: flags.MaxTokens = None,
+    temperature: sampling.Temperature = None,
+    reasoning_effort: sampling.ReasoningEffort = None,
     seed: flags.Seed = None,
     noise: flags.Noise = None,
     out: flags.Out = None,
@@ -34,7 +36,16 @@ def run(
     from harness.record.folder import new_folder
     from harness.session.run import RunOptions, run_problem
 
-    options = RunOptions(agent.value, protocol.value, sandbox.value, model, base_url, max_tokens)
+    options = RunOptions(
+        agent.value,
+        protocol.value,
+        sandbox.value,
+        model,
+        base_url,
+        max_tokens,
+        temperature=temperature,
+        reasoning_effort=reasoning_effort,
+    )
     problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
     show_reading(problem)
     folder = out or new_folder(problem.case.name)

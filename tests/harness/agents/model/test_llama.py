@@ -42,3 +42,17 @@ def test_broken_arguments_and_an_overflow_in_the_history_do_no_harm(llama):
     reply = ModelAgent(ModelSettings(name="smollm2", base_url=llama, retries=0)).reply(conversation)
     assert reply.details["shortened"] == ["a"]
     assert reply.details["usage"]["completion_tokens"] > 0
+
+
+def test_the_responses_api_takes_its_own_reply_back(llama):
+    agent = ModelAgent(ModelSettings(name="smollm2", base_url=f"{llama}/responses", retries=0))
+    conversation = [
+        Message("user", "Go."),
+        Message("assistant", "", (ToolCall("a", "bash", '{"command": "ls"}'),)),
+        Message("tool", "data", tool_call_id="a"),
+    ]
+    for _ in range(2):
+        conversation += [agent.reply(conversation), Message("user", "Go on.")]
+    first, second = (message.details for message in conversation[3::2])
+    assert first["sent"]["api"] == "responses" and "adapted" not in first | second
+    assert second["usage"]["prompt_tokens"] > first["usage"]["prompt_tokens"]

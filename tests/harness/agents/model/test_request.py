@@ -1,12 +1,15 @@
 import pytest
 
 from harness.agents.model import ModelSettings
-from harness.agents.model.request import request_body
+from harness.agents.model.request import make_request
 from harness.rules.messages import Message
 
 LOCAL = "http://127.0.0.1:8080/v1"
 PAPER = {"temperature": 0.7, "reasoning_effort": "high", "thinking": {"type": "enabled"}}
-USUAL = {"temperature": 0.7, "max_tokens": 9}
+PLAIN = {"temperature": 0.7, "max_tokens": 9}
+USUAL = PLAIN | {"reasoning_effort": "high"}
+OPENAI = "https://api.openai.com/v1"
+UNSTORED = {"max_output_tokens": 9, "store": False, "include": ["reasoning.encrypted_content"]}
 
 
 @pytest.mark.parametrize(
@@ -15,36 +18,40 @@ USUAL = {"temperature": 0.7, "max_tokens": 9}
         ({}, PAPER | USUAL),
         ({"base_url": LOCAL}, PAPER | USUAL),
         ({"base_url": LOCAL, "name": "ours", "dialect": "deepseek"}, PAPER | USUAL),
-        ({"thinking": False}, USUAL | {"thinking": {"type": "disabled"}}),
+        ({"thinking": False}, PLAIN | {"thinking": {"type": "disabled"}}),
+        ({"reasoning_effort": "none"}, PLAIN | {"thinking": {"type": "disabled"}}),
         ({"base_url": LOCAL, "name": "deepseek-r1:8b"}, USUAL),
         ({"base_url": LOCAL, "name": "deepseek-ai/DeepSeek-V3"}, USUAL),
         ({"base_url": LOCAL, "name": "gpt-oss:20b"}, USUAL),
         ({"base_url": "https://openrouter.ai/api/v1", "name": "deepseek-chat"}, USUAL),
+        ({"base_url": OPENAI, "name": "o3"}, UNSTORED | {"reasoning": {"effort": "high"}}),
+        ({"base_url": f"{LOCAL}/responses", "name": "gpt-4.1"}, UNSTORED | {"temperature": 0.7}),
         (
-            {"base_url": "https://api.openai.com/v1", "name": "o3"},
-            {"max_completion_tokens": 9, "reasoning_effort": "high"},
+            {"base_url": OPENAI, "name": "o3", "temperature": 0, "reasoning_effort": None},
+            UNSTORED | {"temperature": 0},
         ),
         (
             {"base_url": LOCAL, "name": "gpt-5-mini"},
             {"max_completion_tokens": 9, "reasoning_effort": "high"},
         ),
         (
-            {"base_url": "https://api.openai.com/v1", "name": "gpt-4.1"},
+            {"base_url": OPENAI, "name": "gpt-4.1", "dialect": "openai"},
             {"max_completion_tokens": 9, "temperature": 0.7},
         ),
         (
             {"base_url": LOCAL, "name": "q", "temperature": None, "extra_body": {"top_k": 20}},
-            {"max_tokens": 9, "top_k": 20},
+            {"max_tokens": 9, "reasoning_effort": "high", "top_k": 20},
         ),
     ],
 )
 def test_each_server_gets_only_the_settings_that_it_takes(settings, expected):
-    body = request_body(ModelSettings(max_reply_tokens=9, **settings), [Message("user", "Go.")])
-    assert {k: v for k, v in body.items() if k not in {"model", "messages", "tools"}} == expected
+    request = make_request(ModelSettings(max_reply_tokens=9, **settings), [Message("user", "Go.")])
+    fixed = {"model", "messages", "input", "tools"}
+    assert {k: v for k, v in request.body.items() if k not in fixed} == expected
 
 
 def test_details_are_never_sent_and_deepseek_always_gets_its_reasoning_field():
-    earlier = [Message("assistant", "", details={"usage": {"total_tokens": 1}})]
-    assert request_body(ModelSettings(), earlier)["messages"] == [
-        {"role": "assistant", "content": "", "reasoning_content": ""}
+    earlier = [Message("assistant", "So.", details={"usage": {"total_tokens": 1}})]
+    assert make_request(ModelSettings(), earlier).body["messages"] == [
+        {"role": "assistant", "content": "So.", "reasoning_content": ""}
     ]
