@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from hei.archive import Archive, Entry, Failure
 from hei.data.columns import Columns
 from hei.errors import CandidateError, CodedError, InputError, NumericalError
 from hei.evaluation import Evaluator, Json, Score
-from hei.language import Law, canonical, parse, size, term_count
+from hei.language import Law, canonical, parse, rename, size, term_count
 from hei.language.source import quoted
 
 RECORD_FORMAT = "her-pde/pde-record@1"
@@ -23,6 +24,13 @@ LARGEST_BATCH = 32
 ORDERS = ("best", "chronological")
 
 _MOST_WORKERS = 4
+_SHORT = {
+    "sensor_position": "x",
+    "measurement_time": "t",
+    "sensor_reading": "u",
+    "known_input": "w",
+}
+_LONG = re.compile(rf"\b({'|'.join(_SHORT)})(?:_(\d+))?\b")
 
 
 class Actions:
@@ -64,10 +72,18 @@ class Actions:
         return self._survey is not None
 
     def read(self, text: str) -> Law | CandidateError:
+        """The wide language also takes the short names, alone or among the long ones."""
         try:
             return parse(text, self._columns, wide=self._wide, header=True)
         except CandidateError as error:
-            return error
+            refusal = error
+        if not self._wide:
+            return refusal
+        try:
+            law = parse(short_names(text), _shortened(self._columns), wide=True, header=True)
+        except CandidateError as error:
+            return error if short_names(text) == text else refusal
+        return rename(law, self._columns)
 
     def status(self) -> Json:
         submitted = self.submitted.id if self.submitted else None
@@ -212,6 +228,19 @@ class Actions:
 _SEARCH_OVER = CodedError(
     "already_submitted", "A candidate has been submitted; the search is over."
 )
+
+
+def short_names(text: str) -> str:
+    """The text with x1, t, u, u2 and w1 for the neutral column names, which take many tokens."""
+    return _LONG.sub(lambda name: _SHORT[name[1]] + (name[2] or ""), text)
+
+
+def _shortened(columns: Columns) -> Columns:
+    short: Json = {
+        role: short_names(names) if isinstance(names, str) else tuple(map(short_names, names))
+        for role, names in asdict(columns).items()
+    }
+    return Columns(**short)
 
 
 @contextmanager

@@ -83,7 +83,9 @@ class Controller:
         result = self._rejection(command)
         if result is None:
             result = self._sandbox.run(command or "", self._settings.command_seconds)
-        answer = Message("tool", result, tool_call_id=call.id)
+        shown = self._briefing.shown(result)
+        details = {} if shown == result else {"output": result}
+        answer = Message("tool", shown, tool_call_id=call.id, details=details)
         self._recorder.record(Said(answer), self._sandbox.snapshot)
 
     def _rejection(self, command: str | None) -> str | None:

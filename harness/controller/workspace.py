@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.controller.abridge import abridged
 from harness.record.files import pack_arrays
 from harness.record.setup import trial_name
 from harness.rules import prompts
@@ -21,6 +22,8 @@ from hei.evaluation import Json
 METADATA_FORMAT = "her-pde/metadata@1"
 ROWS_FORMAT = "her-pde/rows@1"
 
+_KNOWN_IN_THE_PAPER = {"evaluations", "command_seconds", "output_bytes"}
+
 
 @dataclass(frozen=True, eq=False)
 class Briefing:
@@ -31,19 +34,25 @@ class Briefing:
     settings: ControllerSettings
     description: str | None
     own_columns: Columns
+    builtin: bool = False
+    """Whether it is for the built-in Agent, which reads whole records and plans by the budgets."""
     recorded: Mapping[str, bytes] = field(default_factory=dict)
-    """Files of an earlier release, which stand in for the specifications of their names."""
+    """Files of an earlier release, whose specifications stand in for today's."""
 
     def text(self, name: str, /, **values: object) -> str:
         every_trial = {1: "the recorded trial", 2: "both recorded trials"}
         return prompts.text(
             name,
+            protocol=self.protocol,
             full=self.protocol == "full",
             settings=self.settings,
             columns=self.visible.columns,
             every_trial=every_trial.get(len(self.visible.trials), "all the recorded trials"),
             **values,
         )
+
+    def shown(self, output: str) -> str:
+        return output if self.builtin else abridged(output, short=self.protocol == "full")
 
     @cached_property
     def specifications(self) -> dict[str, bytes]:
@@ -58,6 +67,8 @@ class Briefing:
             description=(self.description or "").strip(),
             names=zip(self.own_columns.names, self.visible.columns.names, strict=True),
         )
+        # The paper's Agent learns of the checkpoint and of the last turn only when they come.
+        announced = None if self.builtin or self.protocol == "full" else _KNOWN_IN_THE_PAPER
         metadata = {
             "format": METADATA_FORMAT,
             "protocol": self.protocol,
@@ -65,17 +76,17 @@ class Briefing:
                 k: v for k, v in asdict(self.visible.columns).items() if v or k != "others"
             },
             "trials": facts,
-            "budgets": self.settings.model_dump(),
+            "budgets": self.settings.model_dump(include=announced),
         }
         texts = {
             "PROBLEM.md": problem,
             "DSL.md": self.text("DSL"),
-            "data/metadata.json": json.dumps(metadata, indent=2),
+            "KEYS.md": self.text("KEYS"),
+            "data/metadata.json": json.dumps(metadata, separators=(",", ":")),
         }
-        return {
-            path: self.recorded.get(path, f"{text}\n".encode(errors="replace"))
-            for path, text in texts.items()
-        }
+        if self.recorded:
+            return {path: self.recorded[path] for path in texts if path in self.recorded}
+        return {path: f"{text}\n".encode(errors="replace") for path, text in texts.items()}
 
     def raw_data(self) -> dict[str, bytes]:
         return {_file(index): _rows(index, t) for index, t in enumerate(self.visible.trials)}

@@ -44,7 +44,7 @@ class Setup(BaseModel):
     name: str
     started: str
     protocol: Literal["paper", "full"]
-    agent: Literal["builtin", "model"] | None = None
+    agent: Literal["builtin", "model", "outside"] | None = None
     sandbox: Literal["docker", "bubblewrap", "local"] | None = None
     model: dict[str, Any] | None = None
     law: str | None = None

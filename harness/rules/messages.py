@@ -27,7 +27,7 @@ class Message:
     reasoning: dict[str, Any] = field(default_factory=dict)
     """Reasoning under the keys that the server used, which it wants back."""
     details: dict[str, Any] = field(default_factory=dict)
-    """Recorded but never sent: `usage`, `model`, `system_fingerprint`, `finish_reason`, ..."""
+    """Recorded but never sent, such as `usage`, `model`, `finish_reason`, `output`"""
 
 
 class Notice(StrEnum):
@@ -68,6 +68,11 @@ def timed_out(output: str, seconds: float) -> str:
 
 def rejected(reason: str) -> str:
     return _closed(reason, "rejected: nothing was run")
+
+
+def whole_output(result: Message) -> str:
+    """What the command printed, of which the Agent may have read an abridgement."""
+    return str(result.details.get("output", result.content))
 
 
 def is_rejection(result: Message) -> bool:

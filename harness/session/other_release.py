@@ -31,7 +31,7 @@ class OtherRelease(Pipeline):
     ) -> None:
         self._run, self._events = run, events
         super().__init__(run.experiment, progress)
-        self._briefing = replace(self._briefing, recorded=run.workspace(1))
+        self.briefing = replace(self.briefing, recorded=run.workspace(1))
         self._make_actions = partial(_RecordedActions, revision, events)
         self._make_controller = partial(_RecordedController, run.history.conversation)
 

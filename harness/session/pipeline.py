@@ -27,7 +27,7 @@ from sandbox import Backend, Request, Workspace
 
 
 class Pipeline:
-    """Only `audit` touches the sealed frames. The rest is built from `_briefing.visible`."""
+    """Only `audit` touches the sealed frames. The rest is built from `briefing.visible`."""
 
     _make_actions: Callable[..., Actions] = Actions
     _make_controller: Callable[..., Controller] = Controller
@@ -40,17 +40,18 @@ class Pipeline:
         self._threads = threads
         self._setup = setup = experiment.setup
         self._trials = [trial.renamed(setup.columns.neutral()) for trial in experiment.trials]
-        self._briefing = Briefing(
+        self.briefing = Briefing(
             visible(self._trials),
             setup.protocol,
             setup.controller,
             setup.description,
             setup.columns,
+            builtin=setup.agent == "builtin",
         )
         self._evaluator = self._make_evaluator()
 
     def _make_evaluator(self) -> Evaluator:
-        return protocols.evaluator(self._setup.protocol, self._briefing.visible, self._setup.paper)
+        return protocols.evaluator(self._setup.protocol, self.briefing.visible, self._setup.paper)
 
     def recorder(self, journal: Journal, history: History | None = None) -> Recorder:
         history = history or History(self._setup.columns)
@@ -59,7 +60,7 @@ class Pipeline:
     def service(self, recorder: Recorder, budget: int | None = None) -> PdeService:
         actions = self._make_actions(
             self._evaluator,
-            self._briefing.visible.columns,
+            self.briefing.visible.columns,
             wide=self._setup.wide,
             budget=budget or self._setup.controller.evaluations,
             entries=recorder.history.archive,
@@ -72,7 +73,7 @@ class Pipeline:
     def sandbox(
         self, recorder: Recorder, service: PdeService, backend: Backend, files: Workspace | None
     ) -> PhaseSandbox:
-        return PhaseSandbox(backend, self._briefing, service, recorder, files)
+        return PhaseSandbox(backend, self.briefing, service, recorder, files)
 
     def revise(self, recorder: Recorder, sandbox: str | None, revision: int) -> None:
         """Go on under other rules. Scores of two evaluators must never be ranked together."""
@@ -84,7 +85,7 @@ class Pipeline:
         self, recorder: Recorder, agent: Agent, backend: Backend, files: Workspace | None = None
     ) -> Ended:
         with self.sandbox(recorder, self.service(recorder), backend, files) as sandbox:
-            return final(self._make_controller(agent, self._briefing, sandbox, recorder).run())
+            return final(self._make_controller(agent, self.briefing, sandbox, recorder).run())
 
     def score(self, recorder: Recorder) -> Ended:
         """Score the user's own law and submit it, as an Agent would."""

@@ -11,11 +11,12 @@ from harness.agents.replay import ReplayAgent
 from harness.controller.recorder import Recorder
 from harness.record import Run, files
 from harness.record.audits import FIELDS, FIELDS_FORMAT, field_arrays
-from harness.record.events import Ended, Event
+from harness.record.events import Ended, Event, Said
 from harness.record.history import History
 from harness.record.journal import Unwritten
 from harness.record.reader import ARCHIVE, ARCHIVE_FORMAT, RESULT
 from harness.record.setup import REVISION
+from harness.rules.messages import whole_output
 from harness.session import verify
 from harness.session.choices import backend_for_record, make_agent
 from harness.session.endings import FINAL, Divergence
@@ -94,6 +95,8 @@ class _Replay:
                 if revision == REVISION
                 else OtherRelease(run, revision, events, self._progress)
             )
+            if revision == REVISION:
+                _require_true_abridgements(pipeline, events)
             ending = self._follow(pipeline, events, revision if number else None)
         if not (run.result and run.result.get("status") in tuple(FINAL)):
             return False
@@ -153,6 +156,13 @@ class _Replay:
         return backend_for_record(
             setup, self._sandbox, self._progress, trusted=setup.agent == "builtin"
         )
+
+
+def _require_true_abridgements(pipeline: Pipeline, events: list[Event]) -> None:
+    for event in events:
+        if isinstance(event, Said) and event.message.role == "tool":
+            shown = pipeline.briefing.shown(whole_output(event.message))
+            require_same(event.turn, "what the Agent was shown", event.message.content, shown)
 
 
 def _require_same_fields(run: Run, turn: int, audit: Audit) -> None:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from harness.agents.base import Agent
 from harness.agents.model import ModelSettings, configure
 from harness.controller.recorder import Recorder
 from harness.errors import HarnessError
@@ -22,30 +23,40 @@ from hei.evaluation import Json
 
 
 def resume_run(
-    folder: Path, options: RunOptions | None = None, progress: Progress | None = None
+    folder: Path,
+    options: RunOptions | None = None,
+    progress: Progress | None = None,
+    outside: Agent | None = None,
 ) -> Json:
     """Give the run's `result.json`. The Agent and the protocol stay the recorded ones."""
     options, progress = options or RunOptions(), progress or Progress()
     with locked(Run(folder).folder):
         run = Run(folder)
         if not (run.result and run.result.get("status") in tuple(FINAL)):
-            return _go_on(run, options, progress)
+            return _go_on(run, options, progress, outside)
         progress.note("The run had already ended, so there is nothing to resume.")
         if options.report and not (run.folder / REPORT).exists():
             add_report(run.folder, progress)
         return run.result
 
 
-def _go_on(run: Run, options: RunOptions, progress: Progress) -> Json:
+def _go_on(run: Run, options: RunOptions, progress: Progress, outside: Agent | None) -> Json:
     if altered := run.altered_trials():
         raise HarnessError(
             f"{run.folder / altered[0]} has changed since the run began; restore it from a copy."
         )
     setup, history, model, backend = run.setup, run.history, None, None
+    if setup.agent == "outside" and outside is None:
+        raise HarnessError(
+            f"An outside agent made this run; `harness serve` with the same input and --out "
+            f"{run.folder} goes on with it."
+        )
     if setup.kind == "run":
-        model = _model(run, options)
-        announce_agent(model, progress)
-        backend = backend_for_record(setup, options.sandbox, progress, trusted=model is None)
+        if outside is None:
+            model = _model(run, options)
+            announce_agent(model, progress)
+        trusted = setup.agent == "builtin"
+        backend = backend_for_record(setup, options.sandbox, progress, trusted=trusted)
     pipeline = Pipeline(run.experiment, progress, options.threads)
     workspace = run.workspace(2 if history.frozen else 1)
 
@@ -68,7 +79,7 @@ def _go_on(run: Run, options: RunOptions, progress: Progress) -> Json:
             return recorder, pipeline.search(
                 recorder, make_agent(None, setup, recorder, progress), backend
             )
-        agent = make_agent(model, setup, recorder, progress)
+        agent = outside or make_agent(model, setup, recorder, progress)
         return recorder, pipeline.search(recorder, agent, backend, workspace)
 
     return run_to_end(run.folder, pipeline, work, report=options.report)

@@ -1,12 +1,14 @@
 """`run` and `score` as plain functions. They print nothing, and raise on bad input."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from harness.agents.base import Agent
 from harness.agents.model import ModelSettings, configure
 from harness.controller.recorder import Recorder
 from harness.errors import HarnessError
@@ -28,6 +30,10 @@ CASE = "case.yaml"
 _OWN_SURVEY = (
     "The built-in Agent analyses the raw data with `pde survey`, which the paper's Agent lacks; "
     "every score is the paper's."
+)
+_NOT_BLIND = (
+    "Blindness was not enforced: the Agent was an outside program, which may have been able to "
+    "read the case, the truth or the sealed frames from the disk."
 )
 _CHOICES = {
     "agent": ("auto", "builtin", "model"),
@@ -66,17 +72,32 @@ def run_problem(
     problem: Problem, options: RunOptions, out: Path | None, progress: Progress | None = None
 ) -> Json:
     """Search for the law, write the run's folder, and give its `result.json`."""
-    progress = progress or Progress()
+    return prepare_run(problem, options, out, progress or Progress())()
+
+
+def prepare_run(
+    problem: Problem,
+    options: RunOptions,
+    out: Path | None,
+    progress: Progress,
+    outside: Agent | None = None,
+) -> Callable[[], Json]:
+    """Refuse what can be refused before anything is written, and give the run to make."""
     folder = _unused_folder(problem, out)
-    model = _model(problem, options)
-    announce_agent(model, progress, chosen=options.agent != "auto")
-    backend = pick_backend(options.sandbox, progress, trusted=model is None)
+    model = None if outside else _model(problem, options)
+    name = "outside" if outside else "model" if model else "builtin"
+    if not outside:
+        announce_agent(model, progress, chosen=options.agent != "auto")
+    backend = pick_backend(options.sandbox, progress, trusted=name == "builtin")
+    if outside:
+        problem = replace(problem, warnings=(*problem.warnings, _NOT_BLIND))
+    elif name == "builtin" and options.protocol == "paper":
+        problem = replace(problem, notes=(*problem.notes, _OWN_SURVEY))
     experiment = _experiment(
         problem,
         options,
-        *([_OWN_SURVEY] if options.protocol == "paper" and not model else []),
         kind="run",
-        agent="model" if model else "builtin",
+        agent=name,
         sandbox=backend.name,
         model=model and model.model_dump(mode="json"),
     )
@@ -84,10 +105,10 @@ def run_problem(
 
     def search(journal: Journal) -> tuple[Recorder, Ended]:
         recorder = pipeline.recorder(journal)
-        agent = make_agent(model, experiment.setup, recorder, progress)
+        agent = outside or make_agent(model, experiment.setup, recorder, progress)
         return recorder, pipeline.search(recorder, agent, backend)
 
-    return _record(problem, options, folder, pipeline, search)
+    return partial(_record, problem, options, folder, pipeline, search)
 
 
 def score_problem(
@@ -130,9 +151,7 @@ def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
     )
 
 
-def _experiment(
-    problem: Problem, options: RunOptions, *notes: str, **particulars: Any
-) -> Experiment:
+def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Experiment:
     case = problem.case
     common = {
         "revision": REVISION,
@@ -148,7 +167,7 @@ def _experiment(
         "noise": case.noise,
         "case": case.record(),
         "source_hashes": _source_hashes(case.data.files if case.data else ()),
-        "notes": (*problem.notes, *notes),
+        "notes": problem.notes,
         "warnings": problem.warnings,
     }
     return Experiment(Setup.model_validate(common | particulars), problem.trials, problem.truth)

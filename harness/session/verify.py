@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.record.events import Event, PhaseChange, Resumed, Said, Scored, Submitted
 from harness.record.journal import Journal, Snapshot
-from harness.rules.messages import Message, notice_of
+from harness.rules.messages import Message, notice_of, whole_output
 from harness.session.endings import Divergence
 from hei.actions import RECORD_FORMAT
 from hei.evaluation import Json
@@ -68,7 +68,7 @@ class VerifyingJournal:
             case Resumed(rescored=before), Resumed(rescored=now):
                 require_same(event.turn, "the rescored archive", list(before), list(now))
             case Said(message=old), Said(message=new) if new.role == "tool":
-                self._check_output(event.turn, old.content, new.content)
+                self._check_output(event.turn, whole_output(old), whole_output(new))
             case _:
                 require_same(event.turn, _kind(event), outline(recorded), outline(event))
 

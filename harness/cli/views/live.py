@@ -51,7 +51,7 @@ class LiveProgress(Progress):
         last, at = history.events[-1], history.position
         between_turns = isinstance(last, Said) and at.turn and not history.unanswered
         # A model takes minutes over a turn, so each is news. The built-in Agent's are not.
-        news = (at.phase, best, at.turn if setup.agent == "model" else None)
+        news = (at.phase, best, at.turn if setup.agent != "builtin" else None)
         if between_turns and news != self._last_told:
             self._last_told = news
             terminal.note(f"{where} | {best}")

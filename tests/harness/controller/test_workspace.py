@@ -46,7 +46,7 @@ def test_the_rows_are_shuffled_and_rebuild_the_visible_frames():
     rebuilt[cell] = rows["sensor_reading"]
     np.testing.assert_array_equal(rebuilt, trial.state)
     np.testing.assert_array_equal(rows["known_input_1"], trial.inputs["known_input_1"][0][cell[1:]])
-    assert "were not measured" in every_text(brief)
+    assert "5 readings were not measured" in every_text(brief)
 
 
 def test_the_language_is_given_as_published():
@@ -86,3 +86,14 @@ def test_the_users_names_come_only_with_a_description():
     text = every_text(briefing(description="Brine {{ 7 * 7 }} in a tank."))
     assert "Brine {{ 7 * 7 }} in a tank." in text
     assert "- salinity: `sensor_reading`" in text
+
+
+def test_the_papers_agent_hears_of_the_checkpoint_only_when_it_comes():
+    def opening(protocol):
+        brief = briefing(protocol=protocol)
+        files = [content.decode() for content in brief.specifications.values()]
+        return "\n".join([brief.text("system"), brief.text("task"), *files])
+
+    for secret in ("16", "36", "Phase", "turns", "survey"):
+        assert secret in opening("full")
+        assert secret not in opening("paper")

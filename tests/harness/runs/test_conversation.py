@@ -86,10 +86,7 @@ def test_the_gate_the_reminder_and_selection_without_a_submission(tmp_path):
     ]
     assert [i for i, text in enumerate(outputs(run)) if "[rejected" in text] == [1, 8]
     assert "work/ran" not in run.workspace(1) | run.workspace(2)
-    assert [each["status"] for each in records(outputs(run)[9])[0]["entries"]] == [
-        "valid",
-        "failed",
-    ]
+    assert [each["rank"] for each in records(outputs(run)[9])[0]["entries"]] == [1, None]
     assert (run.result["status"], run.result["law"], run.result["turns"]) == (
         "not_submitted",
         None,

@@ -61,7 +61,8 @@ def scale(name, array):
     ("tamper", "turn", "subject"),
     [
         (nudge(1 + 1e-5), 2, "candidate c002 (score.search_error)"),
-        (nudge(0.5, only='search_error\\": '), 2, "what the Agent was told of c002"),
+        (nudge(0.5, only='search_error\\": '), 2, "what the Agent was shown"),
+        (swap("transcript.jsonl", 'rank\\":2', 'rank\\":3'), 2, "what the Agent was shown"),
         (swap("transcript.jsonl", ")*sensor_reading\\\\nEOF", ")\\\\nEOF"), 5, "c003 (law)"),
         (swap("transcript.jsonl", "pde submit c002", "pde submit c001"), 6, "the submission"),
         (swap("transcript.jsonl", "pde score work/c.pde", "true"), 5, "what happens next"),
@@ -82,6 +83,11 @@ def test_a_tampered_record_diverges_at_the_place(
     assert f"at turn {turn}," in headline
     assert subject in headline
     assert sides[0].startswith("  recorded: ")
+
+
+def test_a_whole_record_that_told_another_score_diverges(builtin_run, copy_of):
+    nudge(0.5, only='search_error\\": ')(folder := copy_of(builtin_run))
+    assert "what the Agent was told of c002" in replay_run(folder)["divergence"]["subject"]
 
 
 def test_rounding_is_within_the_tolerance(scripted_run, copy_of):

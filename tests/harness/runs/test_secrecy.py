@@ -52,6 +52,7 @@ def test_no_copy_of_the_data_outlives_the_freeze(isolation, tmp_path):
     assert int(hidden.splitlines()[-2]) >= 7
     assert found.splitlines()[:-1] == [
         "./DSL.md",
+        "./KEYS.md",
         "./PROBLEM.md",
         "./data/evidence/c001.json",
         "./data/metadata.json",

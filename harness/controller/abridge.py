@@ -1,0 +1,79 @@
+"""`pde` records as a model reads them: the same keys, less what it knows or cannot use.
+
+A conversation is sent again on every turn, so each needless token is paid for many times. A script
+in the sandbox gets the whole record, and the transcript keeps it.
+"""
+
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
+from hei.actions import RECORD_FORMAT, short_names
+from hei.evaluation import Json
+
+_RECORD_LINE = re.compile(rf'^\{{"format": "{RECORD_FORMAT}".*$', re.MULTILINE)
+
+_DIGITS = 4
+_IN_NATS = ("log_evidence", "behind")
+_NEVER_NEWS = ("format", "action", "ok", "terms", "size", "fields", "order", "budget")
+_USUAL = {"cached": False, "scored_as": None}
+_TELL_THE_BUDGET = ("status", "score", "score-batch")
+_OF_THE_PAPER = ("search_error", "transfer_errors")
+
+
+def abridged(output: str, *, short: bool) -> str:
+    """A command's output with each record in it abridged. `short` shortens the column names."""
+    last = max((line.start() for line in _RECORD_LINE.finditer(output)), default=None)
+
+    def line(found: re.Match[str]) -> str:
+        # A record may be cut off, or be the Agent's own forgery.
+        with suppress(ValueError, TypeError, LookupError, AttributeError, RecursionError):
+            record = json.loads(found[0])
+            brief = _record(record)
+            if (
+                found.start() == last
+                and record["action"] in _TELL_THE_BUDGET
+                and "budget" in record
+            ):
+                brief["budget"] = {"remaining": record["budget"]["remaining"]}
+            text = json.dumps(_rounded(brief), separators=(",", ":"))
+            return short_names(text) if short else text
+        return found[0]
+
+    return _RECORD_LINE.sub(line, output)
+
+
+def _record(record: Json) -> Json:
+    dropped = {*_NEVER_NEWS, *(_OF_THE_PAPER if "log_evidence" in record else ())}
+    if record.get("action") in ("score", "evidence"):  # The Agent has just named the law.
+        dropped.add("law")
+    brief = {
+        key: value
+        for key, value in record.items()
+        if key not in dropped and (key not in _USUAL or value is not _USUAL[key])
+    }
+    if "results" in record:
+        brief["results"] = [_record(each) for each in record["results"]]
+        if any(each.get("rank") == 1 for each in record["results"]):
+            del brief["best"]
+    if "entries" in record:
+        brief["entries"] = [_listed(each) for each in record["entries"]]
+    if brief.get("best"):
+        brief["best"] = _listed(record["best"])
+    return brief
+
+
+def _listed(candidate: Json) -> Json:
+    """A candidate that was told in full when it was scored."""
+    return {k: v for k, v in _record(candidate).items() if k not in ("status", "transfer_errors")}
+
+
+def _rounded(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item, key) for item in value]
+    if isinstance(value, float):
+        return round(value, 1) if key in _IN_NATS else float(f"{value:.{_DIGITS}g}")
+    return value
