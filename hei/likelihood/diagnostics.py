@@ -1,12 +1,14 @@
 """What `pde evidence` shows of a fit: the fields with their bands, and where the misfit lies."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from hei.data.trial import Array
 from hei.evaluation import Json
 from hei.language import canonical
+from hei.language.expand import Jet
 from hei.language.tree import Law
 from hei.likelihood.estimate import FittedField, fitted_fields
 from hei.likelihood.fit import Fit
@@ -18,6 +20,9 @@ FORMAT = "her-pde/full-evidence@1"
 ANCHORS = (33, 13, 7)
 """Along each axis, for one, two and three dimensions."""
 BINS = (16, 6, 3)
+LEVELS = 9
+"""Of the state, at which the residual is given."""
+DIGITS = 6
 
 
 def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
@@ -30,6 +35,7 @@ def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, A
         "hints": hints(fields, law.columns.positions),
         "fields": {fitted.field.name: _band(fitted, anchors) for fitted in fields},
         "misfit_map": _misfit_map(fit, windows, axes),
+        "residual_by_state": _residual_by_state(fit, windows),
     }
 
 
@@ -39,8 +45,8 @@ def _band(fitted: FittedField, anchors: Mapping[str, Array]) -> Json:
     return {
         "arguments": list(estimate.arguments),
         "anchors": {name: anchors[name].tolist() for name in estimate.arguments},
-        "values": estimate.values.tolist(),
-        "std": estimate.std.tolist(),
+        "values": _rounded(estimate.values),
+        "std": _rounded(estimate.std),
         "modes": len(fitted.mean),
     }
 
@@ -49,7 +55,7 @@ def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) 
     """The reduced χ² in cells of the domain, by where each test function is centred."""
     edges = [np.linspace(a[0], a[-1], BINS[len(axes) - 1] + 1) for a in axes.values()]
     scale = sum(window.rows for window in windows) / fit.freedom
-    places, squares, trials = [], [], []
+    places, squares, trials, rows = [], [], [], []
     for window, residual in zip(windows, fit.weighed.residuals, strict=True):
         frame = window.frame
         centres = [
@@ -59,13 +65,49 @@ def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) 
         places.append(grid[window.usable])
         squares.append(scale * np.mean(residual.reshape(len(frame.tests[0]), -1) ** 2, axis=0))
         trials.append(np.full(len(squares[-1]), window.trial))
+        rows.append(np.full(len(squares[-1]), len(frame.tests[0])))
     place, square, trial = np.vstack(places), np.concatenate(squares), np.concatenate(trials)
     count = np.histogramdd(place, edges)[0]
     mean = np.histogramdd(place, edges, weights=square)[0] / np.maximum(count, 1)
+    equations = np.histogramdd(place, edges, weights=np.concatenate(rows))[0]
     return {
+        "scale": "Reduced chi-square: noise alone gives 1, give or take `scatter`.",
         "centres": {
             name: ((e[1:] + e[:-1]) / 2).tolist() for name, e in zip(axes, edges, strict=True)
         },
-        "values": np.where(count > 0, mean, np.array(None)).tolist(),
+        "values": _rounded(np.where(count > 0, mean, np.nan)),
+        "scatter": _rounded(np.sqrt(2 / np.where(count > 0, equations, np.nan))),
         "by_trial": {label(int(k)): float(square[trial == k].mean()) for k in np.unique(trial)},
     }
+
+
+def _residual_by_state(fit: Fit, windows: Sequence[Window]) -> Json:
+    """The piecewise linear g(u) that best explains the residual, with the fields held as fitted.
+
+    A test function spans many values of the state, so this is a regression and not a binning.
+    """
+    name = windows[0].columns.state
+    states = [window.smooth(Jet(name, (0,) * (len(window.frame.shape) - 1))) for window in windows]
+    seen = np.concatenate([state.ravel() for state in states])
+    levels = np.unique(np.linspace(*np.quantile(seen, [0.01, 0.99]), LEVELS))
+    designs = [
+        np.column_stack([window.weak(np.interp(state, levels, hat)) for hat in np.eye(len(levels))])
+        for window, state in zip(windows, states, strict=True)
+    ]
+    inverse = np.linalg.pinv(fit.weighed.whitened(designs))
+    std = np.linalg.norm(inverse, axis=1)
+    values = inverse @ np.concatenate(fit.weighed.residuals)
+    return {
+        "scale": "What the right side lacks at each level, in its units; noise gives 0 ± std.",
+        "state": name,
+        "levels": levels.tolist(),
+        "values": _rounded(np.where(std > 0, values, np.nan)),
+        "std": _rounded(np.where(std > 0, std, np.nan)),
+    }
+
+
+def _rounded(values: Array) -> Any:
+    """As nested lists, without the digits that would only cost an Agent tokens."""
+    if values.ndim:
+        return [_rounded(np.asarray(each)) for each in values]
+    return float(f"{values:.{DIGITS}g}") if np.isfinite(values) else None
