@@ -89,7 +89,8 @@ def _residual_by_state(fit: Fit, windows: Sequence[Window]) -> Json:
     name = windows[0].columns.state
     states = [window.smooth(Jet(name, (0,) * (len(window.frame.shape) - 1))) for window in windows]
     seen = np.concatenate([state.ravel() for state in states])
-    levels = np.unique(np.linspace(*np.quantile(seen, [0.01, 0.99]), LEVELS))
+    low, high = np.quantile(seen, [0.01, 0.99])
+    levels = np.unique(np.linspace(low, high, LEVELS))
     designs = [
         np.column_stack([window.weak(np.interp(state, levels, hat)) for hat in np.eye(len(levels))])
         for window, state in zip(windows, states, strict=True)
