@@ -46,6 +46,8 @@ class Forecast:
     noise_floor: float
     persistence_error: float
     """The error of "nothing changes"."""
+    state: int = 0
+    """Which of a system's states. A trial has one forecast for each."""
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,16 @@ class Verdict:
     sealed_misfit: float | None
     log_evidence: float
     noise: tuple[float, ...]
-    """Each trial's estimated noise, as a standard deviation in units of u."""
+    """The noise's standard deviation in the data's units, for each state of each trial."""
     rivals: tuple[Rival, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """The last word on one law. `axes` are the positions on which `fields` are given."""
+    """The last word on one law. `axes` are the points at which `fields` are given.
+
+    They are the positions, and then any time, state or input that a field depends on.
+    """
 
     law: Law
     search_error: float | None

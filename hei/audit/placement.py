@@ -4,12 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hei.language.expand import ZERO, Expr, FieldPart, Jet, Lookup, evaluate, expand, partial
+from hei.language.expand import (
+    ZERO,
+    Expr,
+    FieldPart,
+    Jet,
+    Lookup,
+    evaluate,
+    expand,
+    is_plain,
+    partial,
+)
 from hei.language.tree import Field, Law
 
 
 def ambiguities(law: Law, state: Lookup) -> Iterator[str]:
     """∂(c g uₓ) and c ∂(g uₓ) differ by cₓ g uₓ, which a free field on g uₓ takes up exactly."""
+    if not is_plain(law):
+        return
     multipliers, positions = expand(law).multipliers, law.columns.positions
     underived = (0,) * len(positions)
     derived = {part.index for part in multipliers if any(part.orders)}

@@ -1,6 +1,7 @@
 """Score tests for two faults that would be lost among thousands of constraints."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from hei.data.trial import Array
 from hei.language.tree import Law
 from hei.likelihood.fit import Fit
 from hei.likelihood.system import System
-from hei.numerics.tensor import along
 
 SURE = 5.0
 """Standard deviations."""
@@ -28,15 +28,17 @@ def probe(
         clock, space = clocks[window.trial], (0,) * len(law.columns.positions)
         elapsed = (frame.start - clock[0] + frame.nodes[0]) / (clock[-1] - clock[0])
         ramp = np.expand_dims(elapsed - 0.5, tuple(range(1, len(space) + 1)))
-        fields = system.fields(window, fit.coefficients)
+        fields = system.fields(fit.coefficients)
         drifts = [ramp * constraint.term(field.index, fields) for field in law.fields]
-        lag = np.median(np.diff(clock)) * along(window.smooth.modes, frame.sampled((2, *space)))
+        lefts = (replace(each.left, time=each.left.time + 1) for each in system.equations)
+        lag = np.median(np.diff(clock)) * np.array([window.smooth(jet) for jet in lefts])
         columns.append(np.column_stack([window.weak(column) for column in (*drifts, lag)]))
 
     white = fit.weighed.whitened(columns)
     excess = max(1.0, fit.misfit)
+    states = system.cleaned(fit.weighed, 1 / excess)
     design = fit.weighed.whitened(
-        system.designs(fit.posterior.model.counts, system.cleaned(fit.weighed, 1 / excess))
+        system.designs(fit.posterior.model.counts, states, fit.coefficients)
     )
     # Only what the fields could not have imitated counts as information.
     imitated = fit.posterior.root @ (design.T @ white)
@@ -53,6 +55,6 @@ def probe(
     changing = [
         f"{field.name} seems to change in time, by {change:+.0%} over the visible frames."
         for field, change in zip(law.fields, changes, strict=True)
-        if abs(change) > SLIGHT_DRIFT
+        if abs(change) > SLIGHT_DRIFT and law.columns.time not in field.arguments
     ]
     return changing, []

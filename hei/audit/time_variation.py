@@ -8,8 +8,15 @@ from hei.audit.verdict import DECISIVE
 from hei.data.trial import Array
 from hei.errors import CodedError
 from hei.evaluation import Score
-from hei.language.expand import ZERO, expand
-from hei.language.tree import Binary, Call, Column, Derivative, Field, Law, Negate, Node, Number
+from hei.language.expand import ZERO, expansions, inner_constants
+from hei.language.tree import (
+    Binary,
+    Column,
+    Field,
+    Law,
+    Node,
+    Number,
+)
 from hei.likelihood.evaluator import FullEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 
@@ -45,26 +52,29 @@ def _simpler(law: Law, others: Sequence[tuple[Law, Score]]) -> list[Law]:
     best = {
         _freedom(other): other
         for other, _ in ranked
-        if other.fields and _freedom(other)[0] < _freedom(law)[0] and expand(other).free == ZERO
+        if other.fields and _freedom(other)[0] < _freedom(law)[0] and _is_scalable(other)
     }
     return [best[size] for size in sorted(best)][:CHALLENGERS]
 
 
+def _is_scalable(law: Law) -> bool:
+    """Whether it is a sum of terms, each with a coefficient of its own that is fixed in time."""
+    fixed = not law.moving_fields and not inner_constants(law)
+    return fixed and all(each.free == ZERO for each in expansions(law))
+
+
 def _changing(law: Law, clock: Node) -> Iterator[Law]:
     """The law with coefficients that are linear in time, and then quadratic."""
-    rhs = law.rhs
+    equations = law.equations
     for degree in (1, 2):
         power = Binary("^", clock, Number(degree))
-        rhs = Binary("+", rhs, Binary("*", power, _renumbered(law.rhs, degree * len(law.fields))))
-        yield replace(law, rhs=rhs)
+        equations = tuple(
+            replace(each, rhs=Binary("+", each.rhs, Binary("*", power, more.rhs)))
+            for each, more in zip(equations, _renumbered(law, degree).equations, strict=True)
+        )
+        yield Law.of(equations, law.columns)
 
 
-def _renumbered(node: Node, shift: int) -> Node:
-    match node:
-        case Field():
-            return replace(node, index=node.index + shift)
-        case Binary(operator, left, right):
-            return Binary(operator, _renumbered(left, shift), _renumbered(right, shift))
-        case Negate() | Call() | Derivative():
-            return replace(node, operand=_renumbered(node.operand, shift))
-    return node
+def _renumbered(law: Law, copies: int) -> Law:
+    shift = copies * len(law.fields)
+    return law.rewritten(lambda n: replace(n, index=n.index + shift) if isinstance(n, Field) else n)

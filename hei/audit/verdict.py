@@ -57,7 +57,8 @@ def predicted_misfit(sealed: System, fit: Fit) -> float:
     weighed = sealed.weigh(fit.coefficients)
     chi2 = weighed.chi2
     if fit.posterior is not None:
-        designs = sealed.designs(fit.posterior.model.counts, sealed.cleaned(weighed, 0.0))
+        states = sealed.cleaned(weighed, 0.0)
+        designs = sealed.designs(fit.posterior.model.counts, states, fit.coefficients)
         slack = weighed.whitened(designs) @ fit.posterior.root.T / np.sqrt(fit.posterior.excess)
         pull = slack.T @ np.concatenate(weighed.residuals)
         chi2 -= pull @ linalg.cho_solve(

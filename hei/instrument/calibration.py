@@ -16,7 +16,25 @@ NOTICEABLE = 0.3
 
 
 def calibrated(trials: Sequence[Trial]) -> tuple[list[Trial], list[Level]]:
-    """Clipped readings become gaps; spikes and the flicker that needs no law are taken out."""
+    """Clipped readings become gaps; spikes and the flicker that needs no law are taken out.
+
+    Each state has an instrument of its own: the levels run over the states, trial by trial.
+    """
+    states = zip(*(trial.each_state() for trial in trials), strict=True)
+    clean, levels = zip(*map(_of_one_state, states), strict=True)
+    joined = [
+        trial.with_states([each[number].state for each in clean])
+        for number, trial in enumerate(trials)
+    ]
+    return joined, [level for own in zip(*levels, strict=True) for level in own]
+
+
+def by_trial(levels: Sequence[Level], trials: Sequence[Trial]) -> list[Sequence[Level]]:
+    count = len(levels) // len(trials)
+    return [levels[start : start + count] for start in range(0, len(levels), count)]
+
+
+def _of_one_state(trials: Sequence[Trial]) -> tuple[list[Trial], list[Level]]:
     clean, levels = map(list, zip(*map(_calibrated, trials), strict=True))
     for number, (trial, level) in enumerate(zip(clean, levels, strict=True)):
         alike = (

@@ -1,93 +1,115 @@
 """One law on one window: its weak residual, and how that moves with the fields and the state."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
 
 from hei.data.trial import Array
 from hei.errors import NumericalError
-from hei.language.expand import Expansion, Expr, FieldPart, Jet, evaluate, jets, partial
+from hei.language.algebra import Constant, Operation, in_order
+from hei.language.expand import Expansion, Expr, FieldPart, Jet, evaluate_all, partial, parts
 from hei.likelihood.covariance import Slopes
 from hei.likelihood.prior import FieldSpace
 from hei.likelihood.window import State, Window
-from hei.numerics.tensor import galerkin
+from hei.numerics.tensor import along, galerkin
 
-Fields: TypeAlias = Mapping[FieldPart | None, Array | float]
-"""Each part's values at a window's nodes. The field-free part, `None`, has the value 1."""
+Fields: TypeAlias = Callable[[FieldPart, State], Array]
+"""A part's values at a window's nodes, where the state is as given."""
 
 
 class Constraint:
-    """T(∂ₜu − F(u; α)) = 0, with F linearised about the smooth state."""
+    """T(∂ₜⁿu − F(u; α)) = 0 for each state u, with F linearised about the smooth states."""
 
-    def __init__(self, expansion: Expansion, window: Window) -> None:
-        self.window = window
-        self._multipliers = expansion.multipliers
-        self._terms: dict[FieldPart | None, Expr] = {None: expansion.free}
-        self._terms.update(expansion.multipliers.items())
-
-    # These are lazy, as the survey makes many constraints for their designs alone.
-    @cached_property
-    def smooth(self) -> dict[FieldPart | None, Array]:
-        return {part: _at_nodes(expr, self.window.smooth) for part, expr in self._terms.items()}
-
-    @cached_property
-    def _slopes(self) -> dict[Jet, dict[FieldPart | None, Array]]:
-        slopes: dict[Jet, dict[FieldPart | None, Array]] = {}
-        for part, expr in self._terms.items():
-            for jet in sorted(jets(expr), key=lambda jet: jet.orders):
-                if jet.column == self.window.columns.state:
-                    slope = _at_nodes(partial(expr, jet), self.window.smooth)
-                    slopes.setdefault(jet, {})[part] = slope
-        return slopes
-
-    @cached_property
-    def _measured(self) -> dict[FieldPart | None, Array]:
-        measured = dict(self.smooth)
-        for jet, by_part in self._slopes.items():
-            for part, slope in by_part.items():
-                measured[part] = measured[part] + slope * self.window.rest(jet)
-        return measured
-
-    @property
-    def stateless(self) -> bool:
-        """Whether the slopes owe nothing to this trial's state or inputs."""
-        return all(s.ndim == 0 for slopes in self._slopes.values() for s in slopes.values())
-
-    def residual(self, fields: Fields) -> Array:
-        law = sum(term * fields[part] for part, term in self._measured.items())
-        return self.window.weak(self.window.rate - law)
-
-    def slopes(self, fields: Fields) -> Slopes:
-        summed = {
-            jet.orders: sum(slope * fields[part] for part, slope in by_part.items())
-            for jet, by_part in self._slopes.items()
+    def __init__(self, equations: Sequence[Expansion], window: Window) -> None:
+        self.window, self._equations = window, equations
+        self.orders = tuple(each.left.time for each in equations)
+        self._slopes = {
+            (row, jet): partial(each.rhs, jet)
+            for row, each in enumerate(equations)
+            for jet in each.jets
+            if jet.column in window.columns.states
         }
-        return {orders: np.broadcast_to(s, self.window.frame.shape) for orders, s in summed.items()}
+        self._positive = frozenset[Jet]().union(*(_needing_a_sign(each.rhs) for each in equations))
+
+    @cached_property
+    def smooth(self) -> State:
+        return self.window.smooth.kept_positive(self._positive)
+
+    @cached_property
+    def stateless(self) -> bool:
+        """Whether the slopes owe nothing to this trial's states or inputs."""
+        nodes, time = in_order(self._slopes.values()), self.window.columns.time
+        arguments = {
+            name for node in nodes if isinstance(node, FieldPart) for name, _ in node.beyond
+        }
+        return arguments <= {time} and not any(isinstance(node, Jet) for node in nodes)
+
+    def linearised(self, fields: Fields) -> tuple[Array, Slopes]:
+        """The residual of the measured states, and its slopes."""
+        window, count = self.window, len(self._equations)
+        exprs = [*(each.rhs for each in self._equations), *self._slopes.values()]
+        values = at_nodes(exprs, self.smooth, fields)
+        slopes = dict(zip(self._slopes, values[count:], strict=True))
+        left = window.rates(self.orders)
+        for row in range(count):
+            left[row] -= values[row]
+        for (row, jet), slope in slopes.items():
+            left[row] -= slope * (window.measured(jet) - self.smooth(jet))
+        return window.weak(left), {k: np.broadcast_to(s, left.shape[1:]) for k, s in slopes.items()}
+
+    def multipliers(self, index: int, fields: Fields, state: State) -> dict[FieldPart, Array]:
+        """∂F by each part of one field, indexed (equation, *nodes)."""
+        own = {part for each in self._equations for part in parts(each.rhs) if part.index == index}
+        state, found = state.kept_positive(self._positive), {}
+        for part in sorted(own):
+            values = at_nodes([partial(each.rhs, part) for each in self._equations], state, fields)
+            found[part] = np.array([np.broadcast_to(v, self.window.frame.shape) for v in values])
+        return found
 
     def term(self, index: int, fields: Fields) -> Array:
-        """What one field adds to the law, at the nodes."""
-        own = [part for part in self._multipliers if part.index == index]
-        return np.asarray(sum(self.smooth[part] * fields[part] for part in own))
+        """What a small change in one field's scale adds to the law, at the nodes."""
+        own = self.multipliers(index, fields, self.smooth).items()
+        return np.asarray(sum(values * fields(part, self.smooth) for part, values in own))
 
-    def design(self, index: int, space: FieldSpace, count: int, state: State) -> Array:
+    def design(
+        self, index: int, space: FieldSpace, count: int, state: State, fields: Fields
+    ) -> Array:
         """−∂ residual / ∂ coefficient for a field's first modes, at a state with little noise."""
         window, frame = self.window, self.window.frame
+        multipliers = self.multipliers(index, fields, state)
+        if not multipliers:
+            return np.zeros((window.rows, count))
+        if space.ranges:  # Modes in time or in the state do not factor out of the tests.
+            columns = np.zeros((count, len(self._equations), *frame.shape))
+            for part, values in multipliers.items():
+                columns += state.modes_of(space, part, count)[:, None] * values
+            return window.weak(columns).T
         shape, places = space.box(count, len(frame.shape) - 1)
         terms = []
-        for part, expr in self._multipliers.items():
-            if part.index == index:
-                values = np.broadcast_to(_at_nodes(expr, state), frame.shape)
-                weight = np.tensordot(frame.tests[0] / window.sigma, values, 1)
-                terms.append((weight, space.factors(frame.nodes[1:], part.orders, shape)))
-        if not terms:
-            return np.zeros((window.rows, count))
+        for part, values in multipliers.items():
+            weight = along(window.in_sigmas(values), [frame.tests[0]], first=1).swapaxes(0, 1)
+            factors = space.factors(frame.nodes[1:], part.orders, shape)
+            terms.append((weight.reshape(-1, *frame.shape[1:]), factors))
         return window.kept(galerkin(frame.tests[1:], terms)).take(places, axis=2).reshape(-1, count)
 
 
-def _at_nodes(expr: Expr, state: State) -> Array:
-    values = np.asarray(evaluate(expr, state), dtype=float)
-    if not np.isfinite(values).all():
+def at_nodes(exprs: Sequence[Expr], state: State, fields: Fields) -> list[Array]:
+    values = evaluate_all(exprs, state, lambda part: fields(part, state))
+    if not all(np.isfinite(each).all() for each in values):
         raise NumericalError("not_finite", "The law is not finite everywhere on these data.")
-    return values
+    return [np.asarray(each, dtype=float) for each in values]
+
+
+@lru_cache(maxsize=1024)
+def _needing_a_sign(expr: Expr) -> frozenset[Jet]:
+    """The jets under a root, a logarithm or a power that need not be whole."""
+    found = set()
+    for node in in_order([expr]):
+        match node:
+            case Operation("^", (_, Constant(exponent))) if exponent.is_integer():
+                pass
+            case Operation("^" | "SQRT" | "LOG", (Jet() as jet, *_)) if not any(jet.orders):
+                found.add(jet)
+    return frozenset(found)

@@ -5,6 +5,7 @@ I + G Gᵀ. Everything follows from the factor L Lᵀ = I + Gᵀ G.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from scipy import linalg
@@ -18,17 +19,23 @@ from hei.numerics.triangular import times
 
 
 class Coupling:
-    """The sensors' columns come first, and then each window's own flicker."""
+    """The columns of each state's sensors come first, and then each window's own flicker."""
 
     def __init__(
-        self, members: Sequence[int], flaws: Sequence[Flaws], covariances: Sequence[Covariance]
+        self, members: Sequence[int], windows: Sequence[Window], covariances: Sequence[Covariance]
     ) -> None:
-        self.members, self._pairs = members, list(zip(flaws, covariances, strict=True))
-        shared = np.vstack([_sensors(*pair) for pair in self._pairs])
-        own = [_flicker(*pair) for pair in self._pairs]
-        self.cuts = np.cumsum([len(block) for block in own])[:-1]
-        self._columns = np.cumsum([shared.shape[1], *(block.shape[1] for block in own)])[:-1]
-        self._response = np.hstack([shared, linalg.block_diag(*own)])
+        self.members = members
+        self._pairs = [
+            [(channel.flaws, s.of_state(k)) for k, channel in enumerate(window.channels)]
+            for window, s in zip(windows, covariances, strict=True)
+        ]
+        shared = [
+            np.vstack([_sensors(*p) for p in state]) for state in zip(*self._pairs, strict=True)
+        ]
+        own = [[_flicker(*pair) for pair in pairs] for pairs in self._pairs]
+        self.cuts = np.cumsum([window.rows for window in windows])[:-1]
+        self._columns = np.cumsum([block.shape[1] for block in chain(shared, *own)])[:-1]
+        self._response = np.hstack([*shared, linalg.block_diag(*map(np.hstack, own))])
         precision = self._response.T @ self._response
         precision[np.diag_indices_from(precision)] += 1 + 1e-13 * np.diag(precision)
         self._factor = np.linalg.cholesky(precision)
@@ -45,16 +52,17 @@ class Coupling:
     def errors(self, apart: Sequence[Array], flicker: bool = True) -> list[Array]:
         """By member, what the likeliest flaws add to its first modes."""
         white = np.concatenate([apart[number] for number in self.members])
-        sensors, *flickers = np.split(self._likeliest(white), self._columns)
-        errors = []
-        for (flaws, s), own in zip(self._pairs, flickers, strict=True):
-            error = np.tensordot(flicker * own, _first(flaws.flicker, s), 1)
-            shape = [pattern.shape[1] for pattern in flaws.patterns]
-            for history, values in zip(flaws.histories, sensors.reshape(-1, *shape), strict=True):
-                added = history * along(values, flaws.patterns)
-                error += along(added, [place.T for place in flaws.first(s.modes)])
-            errors.append(error)
-        return errors
+        likeliest = iter(np.split(self._likeliest(white), self._columns))
+        shared = [next(likeliest) for _ in self._pairs[0]]
+        return [
+            np.array(
+                [
+                    _added(*pair, sensors, flicker * next(likeliest))
+                    for pair, sensors in zip(pairs, shared, strict=True)
+                ]
+            )
+            for pairs in self._pairs
+        ]
 
     def _likeliest(self, white: Array) -> Array:
         return _solved(self._factor, _solved(self._factor, self._response.T @ white), True)
@@ -63,17 +71,30 @@ class Coupling:
 def couplings(windows: Sequence[Window], covariances: Sequence[Covariance]) -> list[Coupling]:
     groups: dict[object, list[int]] = {}
     for number, window in enumerate(windows):
-        flaws = window.flaws
-        if flaws.histories:
+        flaws = [channel.flaws for channel in window.channels]
+        if any(each.histories for each in flaws):
             patch = tuple((part.start, part.stop) for part in window.frame.box[1:])
-            shape = tuple(pattern.shape for pattern in flaws.patterns)
-            groups.setdefault((flaws.sensor_set, patch, shape), []).append(number)
-        elif len(flaws.flicker):
+            sets = ((f.sensor_set, *(p.shape for p in f.patterns)) for f in flaws if f.histories)
+            kinds = tuple(len(each.histories) for each in flaws)
+            groups.setdefault((patch, kinds, *sets), []).append(number)
+        elif any(len(each.flicker) for each in flaws):
             groups[number] = [number]
     return [
-        Coupling(members, [windows[n].flaws for n in members], [covariances[n] for n in members])
+        Coupling(members, [windows[n] for n in members], [covariances[n] for n in members])
         for members in groups.values()
     ]
+
+
+def _added(flaws: Flaws, s: Covariance, sensors: Array, flicker: Array) -> Array:
+    error = np.zeros((s.time.shape[2], *s.modes))
+    if len(flicker):
+        error += np.tensordot(flicker, _first(flaws.flicker, s), 1)
+    if flaws.histories:
+        shape = [pattern.shape[1] for pattern in flaws.patterns]
+        for history, values in zip(flaws.histories, sensors.reshape(-1, *shape), strict=True):
+            added = history * along(values, flaws.patterns)
+            error += along(added, [place.T for place in flaws.first(s.modes)])
+    return error
 
 
 def _sensors(flaws: Flaws, s: Covariance) -> Array:

@@ -1,18 +1,21 @@
 """How the noise on a window's state reaches its weak residual."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import prod
 from typing import TypeAlias
 
 import numpy as np
+from scipy import linalg
 
 from hei.data.trial import Array
-from hei.likelihood.window import Frame, Window
+from hei.language.expand import Jet
+from hei.likelihood.window import Window
 from hei.numerics.tensor import along, galerkin
 from hei.numerics.triangular import inverse_factor
 
-Slopes: TypeAlias = Mapping[tuple[int, ...], Array]
-"""∂F/∂u_γ at the nodes, by the orders γ of the state's derivative."""
+Slopes: TypeAlias = Mapping[tuple[int, Jet], Array]
+"""∂F/∂u_γ at the nodes, by the equation and the derivative of a state."""
 
 NEGLIGIBLE = 0.04
 """Changes of the linearised law in time that are smaller than this share are not weighed."""
@@ -22,7 +25,10 @@ NEGLIGIBLE_IF_LONG = 0.004
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """S = B Σ Bᵀ, where B = Σᵣ timeᵣ ⊗ spaceᵣ takes the state's modes to the residual."""
+    """S = B Σ Bᵀ, where B = Σᵣ timeᵣ ⊗ spaceᵣ takes the states' modes to the residual.
+
+    The rows of a matrix in space run over the equations, and its columns over the states.
+    """
 
     time: Array
     space: Array
@@ -30,6 +36,8 @@ class Covariance:
     """How many along each position. The very finest of a rich record are left out."""
     whitener: Array
     """W, lower triangular, with W S Wᵀ = I."""
+    orders: tuple[int, ...]
+    """Of each equation in time."""
     variances: Sequence[Array] = ()
     """Σ, as a matrix in time and one in space. With none, it is the identity."""
 
@@ -38,33 +46,59 @@ class Covariance:
         multipliers = (white @ self.whitener).reshape(self.time.shape[1], -1)
         pieces = zip(self.time, self.space, strict=True)
         total = np.sum([time.T @ multipliers @ space for time, space in pieces], axis=0)
-        return along(total, self.variances).reshape(-1, *self.modes)
+        total = along(total, self.variances).reshape(len(total), -1, *self.modes)
+        return total.swapaxes(0, 1)
+
+    def of_state(self, state: int) -> "Covariance":
+        """With only the part of B that one state's modes go through."""
+        size = prod(self.modes)
+        return replace(self, space=self.space[:, :, state * size : (state + 1) * size])
 
 
-def covariance(window: Window, slopes: Slopes) -> Covariance:
-    frame = window.frame
+def covariance(window: Window, slopes: Slopes, orders: tuple[int, ...]) -> Covariance:
+    frame, states = window.frame, window.columns.states
     pairs = zip(frame.bases[1:], frame.tests[1:], strict=True)
     # Far finer modes still reach the tests through a third or fourth derivative.
     modes = tuple(min(basis.count, 4 * len(tests)) for basis, tests in pairs)
 
     def in_space(weights: Slopes) -> Array:
-        terms = []
-        for orders, weight in weights.items():
-            sampled = frame.sampled((0, *orders))[1:]
-            terms.append((weight, [m[:, :n] for m, n in zip(sampled, modes, strict=True)]))
-        return window.kept(galerkin(frame.tests[1:], terms))
+        blocks: dict[tuple[int, int], list[tuple[Array, list[Array]]]] = {}
+        for (row, jet), weight in weights.items():
+            column, sampled = states.index(jet.column), frame.sampled((0, *jet.orders))[1:]
+            bases = [matrix[:, :count] for matrix, count in zip(sampled, modes, strict=True)]
+            weight = weight * (window.sigmas[column] / window.sigmas[row])
+            blocks.setdefault((row, column), []).append((weight, bases))
+        done = {key: window.kept(galerkin(frame.tests[1:], terms)) for key, terms in blocks.items()}
+        if len(states) == 1:
+            return done[0, 0]
+        empty, every = np.zeros(next(iter(done.values())).shape), range(len(states))
+        return np.block([[done.get((row, column), empty) for column in every] for row in every])
 
-    # B = T(∂ₜ − Σ_γ slope_γ ∂^γ), with each slope a short sum of history × weight.
-    space = in_space({(0,) * len(modes): np.ones((1, *frame.shape[1:]))})
-    histories = _histories(frame, slopes, exacting=bool(window.flaws.histories))
-    if len(histories):
-        weights = {orders: np.tensordot(histories, s, 1) for orders, s in slopes.items()}
-        space = np.concatenate([space, in_space(weights)])
-    (state,), (rate,) = frame.sampled((0,)), frame.sampled((1,))
-    time = np.array([frame.tests[0] @ rate, *(-frame.tests[0] * h @ state for h in histories)])
-    variances = window.flaws.variances(modes)
+    # B = T(∂ₜⁿ − Σ_γ slope_γ ∂^γ), with each slope a short sum of history × weight.
+    times, spaces = [], []
+    one, underived = np.ones((1, *frame.shape[1:])), (0,) * len(modes)
+    for order in sorted(set(orders)):
+        rows = [row for row in range(len(states)) if orders[row] == order]
+        spaces.append(in_space({(row, Jet(states[row], underived)): one for row in rows}))
+        times.append(frame.tests[0] @ frame.sampled((order,))[0])
+    for order in sorted({jet.time for _, jet in slopes}):
+        own = {(row, jet): slope for (row, jet), slope in slopes.items() if jet.time == order}
+        if len(histories := _histories(window, own, orders)):
+            spaces.append(in_space({k: np.tensordot(histories, s, 1) for k, s in own.items()}))
+            times += [-frame.tests[0] * h @ frame.sampled((order,))[0] for h in histories]
+    time, space, variances = np.array(times), np.concatenate(spaces), _variances(window, modes)
     whitener = inverse_factor(_lower_half(time, space, variances))
-    return Covariance(time, space, modes, whitener, variances)
+    return Covariance(time, space, modes, whitener, orders, variances)
+
+
+def _variances(window: Window, modes: Sequence[int]) -> list[Array]:
+    """The states keep their own profiles in space, and share the mean of those in time."""
+    each = [channel.flaws.variances(modes) for channel in window.channels]
+    if not any(each):
+        return []
+    plain = [np.eye(window.frame.bases[0].count), np.eye(prod(modes))]
+    in_time, in_space = zip(*(own or plain for own in each), strict=True)
+    return [np.mean(in_time, axis=0), linalg.block_diag(*in_space)]
 
 
 def _lower_half(time: Array, space: Array, variances: Sequence[Array]) -> Array:
@@ -81,16 +115,21 @@ def _lower_half(time: Array, space: Array, variances: Sequence[Array]) -> Array:
     return matrix
 
 
-def _histories(frame: Frame, slopes: Slopes, exacting: bool) -> Array:
+def _histories(window: Window, slopes: Slopes, orders: Sequence[int]) -> Array:
     """The few orthonormal functions of time that the slopes follow: one, for a linear law."""
+    frame, states = window.frame, window.columns.states
     pairs = zip(frame.tests[1:], frame.bases[1:], strict=True)
     waves = np.array([np.pi * len(tests) / basis.length for tests, basis in pairs])
+    slowest = np.pi / frame.bases[0].length
     moments = np.zeros((frame.shape[0],) * 2)
-    for orders, slope in slopes.items():
+    for (row, jet), slope in slopes.items():
         # As rates, for the finest wave that the tests see.
-        rates = np.prod(waves**orders) * slope.reshape(len(slope), -1)
+        size = np.prod(waves**jet.orders) * slowest ** (1 + jet.time - orders[row])
+        size *= window.sigmas[states.index(jet.column)] / window.sigmas[row]
+        rates = size * slope.reshape(len(slope), -1)
         moments += rates @ rates.T / rates.size
     energies, histories = np.linalg.eigh(moments)
-    whole = energies.sum() + (np.pi / frame.bases[0].length) ** 2
+    whole = energies.sum() + slowest**2
+    exacting = any(channel.flaws.histories for channel in window.channels)
     share = NEGLIGIBLE_IF_LONG if exacting or len(frame.tests[0]) > 3 else NEGLIGIBLE
     return np.asarray(histories.T[energies > min(share**2 * whole, energies[-1] / 2)])

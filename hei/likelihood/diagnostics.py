@@ -40,6 +40,8 @@ def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, A
 
 
 def _band(fitted: FittedField, anchors: Mapping[str, Array]) -> Json:
+    count, ranges = ANCHORS[max(len(fitted.field.arguments), 1) - 1], fitted.prior.space.ranges
+    anchors = {**anchors, **{name: np.linspace(a[0], a[-1], count) for name, a in ranges.items()}}
     estimate = fitted.on(anchors)
     assert estimate.std is not None
     return {
@@ -63,7 +65,7 @@ def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) 
         ]
         grid = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1).reshape(-1, len(axes))
         places.append(grid[window.usable])
-        squares.append(scale * np.mean(residual.reshape(len(frame.tests[0]), -1) ** 2, axis=0))
+        squares.append(scale * np.mean(residual.reshape(-1, len(places[-1])) ** 2, axis=0))
         trials.append(np.full(len(squares[-1]), window.trial))
         rows.append(np.full(len(squares[-1]), len(frame.tests[0])))
     place, square, trial = np.vstack(places), np.concatenate(squares), np.concatenate(trials)

@@ -22,6 +22,8 @@ class FittedField:
     prior: Prior
     mean: Array
     root: Array
+    positions: tuple[str, ...] = ()
+    """Their names, if the axes that it is asked for may hold more."""
 
     @property
     def variances(self) -> Array:
@@ -39,7 +41,12 @@ class FittedField:
         )
 
     def values(self, coefficients: Array, axes: Mapping[str, Array]) -> Array:
-        """On the field's own among `axes`, which are in the data's order, in the order written."""
+        """On the field's own among `axes`, which are in the data's order, in the order written.
+
+        Along the time or a state that `axes` lacks, it is given over its whole range.
+        """
+        ranges = {name: axes.get(name, axis) for name, axis in self.prior.space.ranges.items()}
+        axes = {name: axes[name] for name in self.positions or axes} | ranges
         own = [name for name in axes if name in self.field.arguments]
         points = [axis if name in own else axis[:1] for name, axis in axes.items()]
         grid = self.prior.space.values(coefficients, points, (0,) * len(points))
@@ -54,4 +61,4 @@ def fitted_fields(law: Law, fit: Fit) -> list[FittedField]:
         return []
     roots = np.split(fit.posterior.root, np.cumsum(fit.posterior.model.counts)[:-1], axis=1)
     pieces = zip(law.fields, fit.posterior.priors, fit.coefficients, roots, strict=True)
-    return [FittedField(*piece) for piece in pieces]
+    return [FittedField(*piece, law.columns.positions) for piece in pieces]

@@ -1,28 +1,22 @@
 """The search side of the `full` protocol."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from hei.data.split import Visible
-from hei.data.trial import Array
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Json, Score
 from hei.instrument.calibration import calibrated
-from hei.language.expand import expand
-from hei.language.tree import Law, Number
+from hei.language.tree import Equation, Law, Number
 from hei.likelihood.diagnostics import evidence
+from hei.likelihood.domain import Domain
 from hei.likelihood.evidence import Evidence
 from hei.likelihood.fit import Fit, fit
-from hei.likelihood.prior import FieldSpace
 from hei.likelihood.stepping import EULER, likely_stepping
-from hei.likelihood.system import System
 from hei.likelihood.tiling import windows
-from hei.likelihood.window import Stepping, Window
+from hei.likelihood.window import Stepping
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperEvaluator, PaperSettings
 
@@ -42,24 +36,29 @@ class Remarks(NamedTuple):
 class FullEvaluator:
     def __init__(self, visible: Visible, settings: PaperSettings) -> None:
         self.columns = visible.columns
-        self.axes = {
-            name: _common([trial.axes[a] for trial in visible.trials])
-            for a, name in enumerate(self.columns.positions)
-        }
         self._scores = cache(self._score)
         self.fit = lru_cache(maxsize=2)(self._fit)
-        self._spaces: dict[frozenset[str], FieldSpace] = {}
         self._remarks: dict[Law, Remarks] = {}
         self._evidence: dict[Law, Json] = {}
         with strict_arithmetic():
             self.trials, self.levels = calibrated(visible.trials)
             self.windows = windows(self.trials, self.levels)
-            self.stillness = fit(self.system(Law(Number(0), self.columns), self.windows), 0)
+            self.domain = Domain(self.trials, self.windows)
+            self.axes, self.space, self.system = (
+                self.domain.axes,
+                self.domain.space,
+                self.domain.system,
+            )
+            still = Law.of(
+                [Equation(state, Number(0)) for state in self.columns.states], self.columns
+            )
+            self.stillness = fit(self.system(still, self.windows), 0)
         self.weigher = Evidence(self.windows, self.levels, self.stillness)
         self._paper: PaperEvaluator | None = None
         if (
             sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
             and len(self.axes) < 3
+            and not self.columns.others
         ):
             with suppress(InputError):
                 self._paper = PaperEvaluator(visible, settings)
@@ -93,13 +92,11 @@ class FullEvaluator:
             self.score(law)
         return self._remarks[law]
 
-    def system(self, law: Law, on: Sequence[Window], stepping: Stepping = Stepping.exact) -> System:
-        spaces = [self.space(field.arguments) for field in law.fields]
-        return System(expand(law), spaces, [window.stepped(stepping) for window in on])
-
     def _fit(self, law: Law) -> Fit:
         """Under Euler's steps too, if those would explain a good part of what the law leaves."""
         exact = fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
+        if any(equation.order > 1 for equation in law.equations):
+            return exact
         with suppress(NumericalError), strict_arithmetic():
             systems = {s: self.system(law, self.windows, s) for s in EULER}
             if stepping := likely_stepping(exact, systems):
@@ -108,22 +105,8 @@ class FullEvaluator:
                 return max(exact, stepped, key=lambda each: self.weigher.log_evidence(law, each))
         return exact
 
-    def space(self, arguments: Sequence[str]) -> FieldSpace:
-        key = frozenset(arguments)
-        if key not in self._spaces:
-            own = {a: axis for a, (name, axis) in enumerate(self.axes.items()) if name in key}
-            self._spaces.setdefault(key, FieldSpace(own))
-        return self._spaces[key]
-
     def _paper_score(self, law: Law) -> Score:
         if self._paper:
             with suppress(NumericalError), strict_arithmetic():
                 return self._paper.score(law)
         return Score()
-
-
-def _common(axes: Sequence[Array]) -> Array:
-    """The first of the finest axes that span all the others, or else an even one that does."""
-    low, high = min(axis[0] for axis in axes), max(axis[-1] for axis in axes)
-    spanning = [axis for axis in axes if axis[0] == low and axis[-1] == high]
-    return max(spanning, key=len) if spanning else np.linspace(low, high, max(map(len, axes)))

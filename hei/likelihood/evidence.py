@@ -64,7 +64,7 @@ class Evidence:
     def tested_share(self, fit: Fit) -> float:
         """Huge coefficients can make a law fit by drowning the rate in noise: then it is small."""
         pairs = zip(fit.weighed.covariances, self._windows, strict=True)
-        tested = sum(np.sum((s.whitener @ window.weak(window.rate)) ** 2) for s, window in pairs)
+        tested = sum(np.sum((s.whitener @ w.weak(w.rates(s.orders))) ** 2) for s, w in pairs)
         return float(tested / self._still.weighed.chi2) if tested else 1.0
 
     def _unearned(self, fit: Figures) -> float:

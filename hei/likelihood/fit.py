@@ -7,6 +7,7 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.errors import NumericalError
+from hei.likelihood.inner import started
 from hei.likelihood.posterior import Posterior, most_evident
 from hei.likelihood.prior import Prior
 from hei.likelihood.system import System, Weighed
@@ -55,15 +56,21 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
 
     counts = [min(COARSE ** min(space.dimensions, 2), space.size) for space in system.spaces]
     coefficients = [np.zeros(count) for count in counts]
-    weighed = system.weigh(coefficients, still)
-    priors = [Prior.vague(*pair) for pair in zip(system.spaces, system.units(), strict=True)]
+    if still and still.covariances[0].orders != system.constraints[0].orders:
+        still = None
+    sizes: dict[int, float] = {}
+    if system.inner:
+        coefficients, sizes = started(system, coefficients, still)
+    weighed = system.weigh(coefficients, None if system.inner else still)
+    units = [sizes.get(k, unit) for k, unit in enumerate(system.units(coefficients))]
+    priors = [Prior.vague(*pair) for pair in zip(system.spaces, units, strict=True)]
     excess = max(1.0, 0.01 * weighed.chi2 / system.rows)
     share = 0.0
     for done in range(ROUNDS):
-        designs = system.designs(counts, system.cleaned(weighed, share))
+        designs = system.designs(counts, system.cleaned(weighed, share), coefficients)
         model = system.linearised(coefficients, weighed, designs)
         posterior = most_evident(model, priors, excess)
-        cost = posterior.cost(model.centre, model.chi2) if done else np.inf
+        cost = posterior.cost(model.centre, model.chi2) if done or system.inner else np.inf
         start = Fit(coefficients, posterior, weighed, cost, posterior.freedom)
         current = _descend(system, start, posterior, posterior.mean - model.centre)
         coefficients, weighed = current.coefficients, current.weighed
@@ -110,7 +117,12 @@ def _descend(system: System, start: Fit, posterior: Posterior, step: Array) -> F
     for halving in range(HALVINGS):
         trial = centre + step / 2**halving
         coefficients = posterior.model.split(trial)
-        weighed = system.weigh(coefficients)
+        try:
+            weighed = system.weigh(coefficients)
+        except NumericalError:
+            if not system.inner:
+                raise
+            continue  # The step has taken a function out of its domain.
         cost = posterior.cost(trial, weighed.chi2)
         if cost < start.cost + posterior.tolerance:
             return replace(start, coefficients=coefficients, weighed=weighed, cost=cost)

@@ -50,13 +50,20 @@ Box: TypeAlias = tuple[Extent, ...]
 
 
 def layout(
-    times: Array, axes: Sequence[Array], states: Iterable[Array], fineness: float
+    times: Array,
+    axes: Sequence[Array],
+    states: Iterable[Array],
+    fineness: float,
+    equations: int = 1,
 ) -> list[Box]:
-    """Boxes (time, *positions) that tile trials on one grid, given in units of their noise."""
+    """Boxes (time, *positions) that tile states on one grid, given in units of their noise.
+
+    The `equations` of a system share each window's rows.
+    """
     bands, series = zip(*(_signal(times, axes, state) for state in states), strict=True)
-    patches = _patches(axes, np.max(bands, axis=0), fineness)
+    patches = _patches(axes, np.max(bands, axis=0), fineness, equations)
     # A rate is known the better, the longer it is followed. On a line that is affordable.
-    affordable = MOST_ROWS_ON_A_LINE // patches[0][0].tests if len(axes) == 1 else 0
+    affordable = MOST_ROWS_ON_A_LINE // (equations * patches[0][0].tests) if len(axes) == 1 else 0
     most = int(np.clip(affordable + SPARE, TIME_MODES, MOST_TIME_MODES))
     spans = _spans(times, np.hstack(series), range(len(times)), most, fineness)
     return list(product(spans, *patches))
@@ -98,9 +105,12 @@ def _spans(times: Array, series: Array, frames: range, most: int, fineness: floa
     return [Extent(frames.start, frames.stop, 3 if third else min(2, length - 3), basis.count)]
 
 
-def _patches(axes: Sequence[Array], bands: Sequence[int], fineness: float) -> list[list[Extent]]:
+def _patches(
+    axes: Sequence[Array], bands: Sequence[int], fineness: float, equations: int
+) -> list[list[Extent]]:
     """Along each position, one patch, or several where the signal outnumbers a window's tests."""
     most, fewest = fineness * MOST_SPACE_TESTS[len(axes) - 1], FEWEST_SPACE_TESTS[len(axes) - 1]
+    most /= equations if len(axes) > 1 else 1
     wanted = [
         min(fineness * max(TESTS_PER_MODE * band, fewest), max(2, 0.55 * (len(axis) - 3)))
         for band, axis in zip(bands, axes, strict=True)

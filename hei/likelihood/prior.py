@@ -19,10 +19,17 @@ STEPS = np.exp(0.25 * np.sinh(np.linspace(-3.2, 3.2, 25)))
 
 
 class FieldSpace:
-    """Functions of some positions. Mode 0 is the constant 1, and each has a mean square of 1."""
+    """Functions of some columns. Mode 0 is the constant 1, and each has a mean square of 1."""
 
-    def __init__(self, axes: Mapping[int, Array]) -> None:
-        """`axes` holds the grid along each position that the field depends on, by its number."""
+    def __init__(
+        self, grids: Mapping[int, Array], ranges: Mapping[str, Array] | None = None
+    ) -> None:
+        """`grids` has each position that the field depends on, by its number.
+
+        `ranges` has its other arguments, by name and in the columns' order.
+        """
+        self.ranges = ranges or {}
+        axes: dict[int | str, Array] = dict([*grids.items(), *self.ranges.items()])
         most = MOST_MODES_AN_AXIS[len(axes) - 1]
         self._modes, frequencies = {}, []
         longest = max((len(axis) for axis in axes.values()), default=1)
@@ -40,7 +47,7 @@ class FieldSpace:
             zip(axes, np.unravel_index(order, squared.shape) if axes else (), strict=True)
         )
         self.size, self.dimensions = len(order), len(axes)
-        self._samples: dict[tuple[int, bytes, int], Array] = {}
+        self._samples: dict[tuple[int | str, bytes, int], Array] = {}
 
     @cached_property
     def spectra(self) -> Array:
@@ -49,27 +56,41 @@ class FieldSpace:
         power = shifted ** -((3 + self.dimensions) / 2)
         return np.asarray(power / power.sum(axis=1, keepdims=True))
 
-    def varies(self, position: int) -> NDArray[np.bool_]:
-        """Which modes change along a position."""
-        return np.asarray(self._indices[position] > 0)
+    def varies(self, argument: int | str) -> NDArray[np.bool_]:
+        """Which modes change along a position or a range."""
+        return np.asarray(self._indices[argument] > 0)
 
     def box(self, count: int, dimensions: int) -> tuple[list[int], NDArray[np.intp]]:
         """The smallest tensor of modes that holds the first `count`, and their places in it."""
         none = np.zeros(count, np.intp)
-        indices = [self._indices.get(a, none)[:count] for a in range(dimensions)]
+        indices = [self._indices.get(a, none)[:count] for a in (*range(dimensions), *self.ranges)]
         shape = [int(index.max()) + 1 for index in indices]
         return shape, np.ravel_multi_index(indices, shape)
 
     def factors(
         self, points: Sequence[Array], orders: Sequence[int], shape: Sequence[int]
     ) -> list[Array]:
-        """Along each position, derivatives of its first modes, indexed (point, mode)."""
+        """Along each position and range, derivatives of its first modes, indexed (point, mode)."""
         return [
-            self._sampled(position, at, order)[:, :count]
-            for position, (at, order, count) in enumerate(zip(points, orders, shape, strict=True))
+            self._sampled(key, at, order)[:, :count]
+            for key, at, order, count in zip(self._keys(points), points, orders, shape, strict=True)
         ]
 
-    def _sampled(self, position: int, points: Array, order: int) -> Array:
+    def pointwise(self, count: int, points: Sequence[Array], orders: Sequence[int]) -> Array:
+        """A derivative of the first modes, at points that broadcast, indexed (mode, *points)."""
+        product = np.ones(())
+        for key, at, order in zip(self._keys(points), points, orders, strict=True):
+            if key in self._modes:
+                index, basis = self._indices[key][:count], self._modes[key]
+                inside = np.clip(at, basis.start, basis.start + basis.length)
+                values = basis.first(index.max() + 1).at(inside, order) / basis.values[0, 0]
+                product = product * np.moveaxis(values, -1, 0)[index]
+        return product
+
+    def _keys(self, points: Sequence[Array]) -> list[int | str]:
+        return [*range(len(points) - len(self.ranges)), *self.ranges]
+
+    def _sampled(self, position: int | str, points: Array, order: int) -> Array:
         if position not in self._modes:
             return np.ones((len(points), 1))
         key, basis = (position, points.tobytes(), order), self._modes[position]
@@ -78,8 +99,8 @@ class FieldSpace:
         return self._samples[key]
 
     def values(self, coefficients: Array, points: Sequence[Array], orders: Sequence[int]) -> Array:
-        """A derivative on a grid, for coefficients along the last axis."""
-        shape, places = self.box(coefficients.shape[-1], len(points))
+        """A derivative on a grid of the positions and ranges, for coefficients on the last axis."""
+        shape, places = self.box(coefficients.shape[-1], len(points) - len(self.ranges))
         tensor = np.zeros((*coefficients.shape[:-1], np.prod(shape)))
         tensor[..., places] = coefficients
         tensor = tensor.reshape(*coefficients.shape[:-1], *shape)

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from hei.data.trial import Array
-from hei.language.expand import Expansion
+from hei.language.expand import FieldPart, expansions, inner_constants
+from hei.language.tree import Law
 from hei.likelihood.constraint import Constraint, Fields
 from hei.likelihood.coupling import Coupling, couplings
 from hei.likelihood.covariance import Covariance, covariance
@@ -75,36 +76,38 @@ class Weighed:
 
 
 class System:
-    def __init__(
-        self, expansion: Expansion, spaces: Sequence[FieldSpace], windows: Sequence[Window]
-    ) -> None:
-        self.spaces = spaces
+    def __init__(self, law: Law, spaces: Sequence[FieldSpace], windows: Sequence[Window]) -> None:
+        self.spaces, self.equations = spaces, expansions(law)
+        self.inner = sorted(inner_constants(law))
+        """The constants that the law is not linear in."""
         self.rows = sum(window.rows for window in windows)
-        self.constraints = [Constraint(expansion, window) for window in windows]
-        self._parts = list(expansion.multipliers)
+        self.constraints = [Constraint(self.equations, window) for window in windows]
 
-    def fields(self, window: Window, coefficients: Sequence[Array]) -> Fields:
-        nodes = window.frame.nodes[1:]
-        return {None: 1.0} | {
-            part: self.spaces[part.index].values(coefficients[part.index], nodes, part.orders)
-            for part in self._parts
-        }
+    def fields(self, coefficients: Sequence[Array]) -> Fields:
+        def values(part: FieldPart, state: State) -> Array:
+            space, own = self.spaces[part.index], coefficients[part.index]
+            if space.ranges:
+                return np.tensordot(own, state.modes_of(space, part, len(own)), 1)
+            return space.values(own, state.frame.nodes[1:], part.orders)
+
+        return values
 
     def weigh(self, coefficients: Sequence[Array], like: Weighed | None = None) -> Weighed:
         """The residuals of some fields, under their own covariances or under those of `like`."""
         shared: dict[object, Covariance] = {}
-        covariances, residuals = [], []
+        covariances, residuals, fields = [], [], self.fields(coefficients)
         for number, constraint in enumerate(self.constraints):
             window = constraint.window
-            fields = self.fields(window, coefficients)
-            is_common = constraint.stateless and window.flaws.variance is None
-            key = (window.frame, window.usable.tobytes()) if is_common else window
+            residual, slopes = constraint.linearised(fields)
+            key: object = window
+            if constraint.stateless and all(c.flaws.variance is None for c in window.channels):
+                key = window.frame, window.usable.tobytes(), *window.sigmas / window.sigmas[0]
             if like:
                 shared[key] = like.covariances[number]
             elif key not in shared:
-                shared[key] = covariance(window, constraint.slopes(fields))
+                shared[key] = covariance(window, slopes, constraint.orders)
             covariances.append(shared[key])
-            residuals.append(shared[key].whitener @ constraint.residual(fields))
+            residuals.append(shared[key].whitener @ residual)
         windows = [constraint.window for constraint in self.constraints]
         coupled = like.couplings if like else couplings(windows, covariances)
         return Weighed(covariances, coupled, residuals)
@@ -117,11 +120,17 @@ class System:
         pairs = zip(self.constraints, weighed.errors(), strict=True)
         return [constraint.window.without(share * error) for constraint, error in pairs]
 
-    def designs(self, counts: Sequence[int], states: Sequence[State]) -> list[Array]:
-        """By window, the columns Z of each field's first modes, side by side."""
-        wanted = list(enumerate(zip(self.spaces, counts, strict=True)))
+    def designs(
+        self, counts: Sequence[int], states: Sequence[State], coefficients: Sequence[Array] = ()
+    ) -> list[Array]:
+        """By window, the columns Z of each field's first modes, side by side.
+
+        Only a law with inner constants needs the `coefficients` at which they are taken.
+        """
+        wanted = [(k, self.spaces[k], count) for k, count in enumerate(counts) if count]
+        fields = self.fields(coefficients)
         return [
-            np.hstack([constraint.design(k, *modes, state) for k, modes in wanted])
+            np.hstack([constraint.design(*modes, state, fields) for modes in wanted])
             for constraint, state in zip(self.constraints, states, strict=True)
         ]
 
@@ -134,14 +143,24 @@ class System:
         centre = np.concatenate(coefficients)
         return Quadratic(centre, weighed.chi2, pull, white.T @ white, self.rows, counts)
 
-    def units(self) -> list[float]:
-        """For each field, the constant at which its term alone would be as large as ∂ₜu."""
-        rate, sizes = 0.0, np.zeros(len(self.spaces))
+    def units(self, coefficients: Sequence[Array] = ()) -> list[float]:
+        """For each field, the constant at which its term alone would be as large as the rate."""
+        fields = self.fields(coefficients)
+        rates, sizes = np.zeros((2, len(self.spaces)))
         for constraint in self.constraints:
             window = constraint.window
-            rate += np.sum(window.weak(window.rate) ** 2)
             lengths = np.array([basis.length for basis in window.frame.bases[1:]])
-            for part in self._parts:
-                term = constraint.smooth[part] / np.prod(lengths**part.orders)
-                sizes[part.index] += np.sum(window.weak(term) ** 2)
-        return [float(np.sqrt(rate / size)) if size and rate else 1.0 for size in sizes]
+            for index, space in enumerate(self.spaces):
+                own = constraint.multipliers(index, fields, constraint.smooth)
+                entered = [
+                    any(m[row].any() for m in own.values()) for row in range(len(self.equations))
+                ]
+                left = window.rates(constraint.orders)
+                left[np.logical_not(entered)] = 0
+                rates[index] += np.sum(window.weak(left) ** 2)
+                for part, values in own.items():
+                    spans = [np.ptp(space.ranges[name]) ** order for name, order in part.beyond]
+                    term = values / np.prod([*lengths**part.orders, *spans])
+                    sizes[index] += np.sum(window.weak(term) ** 2)
+        pairs = zip(rates, sizes, strict=True)
+        return [float(np.sqrt(rate / size)) if size and rate else 1.0 for rate, size in pairs]

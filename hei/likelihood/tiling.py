@@ -1,22 +1,25 @@
 """Trials, cut into the windows on which laws are tested."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from math import ceil
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hei.data.trial import Array, Trial
 from hei.errors import InputError
+from hei.instrument.calibration import by_trial
 from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import in_modes, marks
 from hei.instrument.gaps import bridged, expanded, holes, inflation
 from hei.instrument.noise import Level
 from hei.instrument.patterns import damped
 from hei.likelihood.layout import Box, layout
-from hei.likelihood.window import Frame, Window
+from hei.likelihood.window import Channel, Frame, Window
 from hei.numerics.bases import Modes, modes, polynomials
 from hei.numerics.tensor import along
+
+Mask = NDArray[np.bool_]
 
 FINER = 1.25
 MOST_ROWS = 16_000
@@ -26,12 +29,13 @@ FEWEST_POINTS = 5
 
 
 def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = False) -> list[Window]:
-    """`finer` gives more test functions, for the one law that is audited."""
+    """`levels` has one for each state of each trial. `finer` gives more tests, for the audit."""
     trials = [_without_blanks(trial) for trial in trials]
     grids: dict[tuple[bytes, ...], list[int]] = {}
     for number, trial in enumerate(trials):
         grids.setdefault(tuple(a.tobytes() for a in (trial.times, *trial.axes)), []).append(number)
-    found = [w for numbers in grids.values() for w in _on_one_grid(trials, levels, numbers, finer)]
+    own = by_trial(levels, trials)
+    found = [w for numbers in grids.values() for w in _on_one_grid(trials, own, numbers, finer)]
     if not any(window.rows for window in found):
         raise InputError(
             "The gaps leave no region large enough to test a law on; "
@@ -40,30 +44,43 @@ def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = Fals
     return [window for window in found if window.rows]
 
 
-def denoised(trial: Trial, level: Level) -> Array:
-    """The last frame under a Wiener filter over the last few, and NaN in holes."""
-    recent = _without_blanks(trial).frames(slice(-RECENT_FRAMES, None))
-    bases = [polynomials(recent.times, len(recent.times)), *map(modes, trial.axes)]
+def denoised(trial: Trial, level: Level, back: int = 0, order: int = 0) -> Array:
+    """The last frame under a Wiener filter over the last few, and NaN in holes.
+
+    With `back`, the frame that many before, where a derivative in time of some `order` is known.
+    """
+    recent = _without_blanks(trial).frames(slice(-max(RECENT_FRAMES, 2 * back + 1), None))
+    bases = [polynomials(recent.times, min(len(recent.times), RECENT_FRAMES + back // 2))]
+    bases += map(modes, trial.axes)
     coefficients = along(bridged(recent.state), [basis.values.T for basis in bases])
-    synthesis = [bases[0].at(recent.times[-1:]), *(basis.values for basis in bases[1:])]
+    moment = np.clip(trial.times[[-1 - back]], recent.times[0], recent.times[-1])
+    synthesis = [bases[0].at(moment, order), *(basis.values for basis in bases[1:])]
     frame = along(Denoiser(coefficients, level.slow, bases[1:])(coefficients), synthesis)[0]
     return np.where(np.isnan(recent.state).all(axis=0), np.nan, frame)
 
 
 def _on_one_grid(
-    trials: Sequence[Trial], levels: Sequence[Level], numbers: Sequence[int], finer: bool
+    trials: Sequence[Trial], levels: Sequence[Sequence[Level]], numbers: Sequence[int], finer: bool
 ) -> Iterator[Window]:
-    times, axes = trials[numbers[0]].times, trials[numbers[0]].axes
-    filled = {n: bridged(trials[n].state) for n in numbers}
-    present = {n: np.isfinite(trials[n].state).mean() for n in numbers}
-    plain = ((n, damped(filled[n], levels[n].sensors, levels[n].sigma)) for n in numbers)
-    scaled = ((state - state.mean()) * present[n] / levels[n].sigma for n, state in plain)
-    boxes = layout(times, axes, scaled, FINER if finer else 1.0)
-    rows = len(trials) * sum(np.prod([extent.tests for extent in box]) for box in boxes)
+    first = trials[numbers[0]]
+    filled = {n: [bridged(state) for state in trials[n].states] for n in numbers}
+    scaled = (
+        _in_sigmas(*each)
+        for n in numbers
+        for each in zip(trials[n].states, filled[n], levels[n], strict=True)
+    )
+    equations = len(first.states)
+    boxes = layout(first.times, first.axes, scaled, FINER if finer else 1.0, equations)
+    rows = len(trials) * equations * sum(np.prod([extent.tests for extent in box]) for box in boxes)
     for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
-        frame = Frame(times, axes, box)
+        frame = Frame(first.times, first.axes, box)
         for n in numbers:
             yield _window(n, trials[n], filled[n], levels[n], frame)
+
+
+def _in_sigmas(state: Array, filled: Array, level: Level) -> Array:
+    plain = damped(filled, level.sensors, level.sigma)
+    return np.asarray((plain - plain.mean()) * np.isfinite(state).mean() / level.sigma)
 
 
 def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:
@@ -80,17 +97,27 @@ def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:
     return [boxes[number] for number in sorted(sorted(range(len(boxes)), key=turn)[:count])]
 
 
-def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame) -> Window:
-    missing = np.isnan(trial.state[frame.box])
-    hole = holes(missing) if missing.any() else np.zeros(missing.shape[1:], bool)
+def _window(
+    number: int, trial: Trial, filled: Sequence[Array], levels: Sequence[Level], frame: Frame
+) -> Window:
+    missing = [np.isnan(state[frame.box]) for state in trial.states]
+    hole = np.any([holes(m) if m.any() else np.zeros(m.shape[1:], bool) for m in missing], axis=0)
     points = [axis[part] for axis, part in zip(trial.axes, frame.box[1:], strict=True)]
     reach = [
         np.array([np.interp(axis, nodes, test) for test in tests])
         for axis, nodes, tests in zip(points, frame.nodes[1:], frame.tests[1:], strict=True)
     ]
     usable = along(hole.astype(float), reach) <= 1e-3 * along(np.ones(hole.shape), reach)
-    scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
     inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
+    states = zip(filled, missing, levels, strict=True)
+    channels = tuple(_channel(*state, hole, frame, points) for state in states)
+    return Window(number, trial.columns, frame, channels, inputs, usable.ravel())
+
+
+def _channel(
+    filled: Array, missing: Mask, level: Level, hole: Mask, frame: Frame, points: Sequence[Array]
+) -> Channel:
+    scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
     measured = expanded(filled[frame.box], missing, frame.bases)
     sigma = scarcity * level.sigma
     # Each mode in time has its own share of the sensors' pattern, and so its own noise.
@@ -101,9 +128,7 @@ def _window(number: int, trial: Trial, filled: Array, level: Level, frame: Frame
         frame.bases[1:],
     )
     flaws = in_modes(level, denoiser(measured), frame.bases, points, sigma)
-    return Window(
-        number, trial.columns, frame, measured, denoiser, sigma, inputs, usable.ravel(), flaws
-    )
+    return Channel(measured, denoiser, sigma, flaws)
 
 
 def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Array]:
@@ -118,15 +143,12 @@ def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Arra
 
 def _without_blanks(trial: Trial) -> Trial:
     """Frames that were never measured are an uneven clock, not a gap to be filled."""
-    measured = ~np.isnan(trial.state)
+    measured = np.asarray(~np.isnan(trial.states).all(axis=0))
     every = range(measured.ndim)
-    kept = [measured.any(axis=tuple(b for b in every if b != a)) for a in every]
+    kept = [np.asarray(measured.any(axis=tuple(b for b in every if b != a))) for a in every]
     if kept[0].sum() < FEWEST_FRAMES or min(k.sum() for k in kept[1:]) < FEWEST_POINTS:
         raise InputError(
             f"A trial needs measurements in {FEWEST_FRAMES} or more of its visible frames, "
             f"and at {FEWEST_POINTS} or more points along each axis."
         )
-    if kept[0].all():
-        return trial
-    inputs = {name: v if len(v) == 1 else v[kept[0]] for name, v in trial.inputs.items()}
-    return replace(trial, times=trial.times[kept[0]], state=trial.state[kept[0]], inputs=inputs)
+    return trial if kept[0].all() else trial.frames(kept[0])

@@ -1,6 +1,6 @@
 """One box of one trial, reduced to the modes that hold its signal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -13,13 +13,16 @@ from hei.data.columns import Columns
 from hei.data.trial import Array
 from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import Flaws
-from hei.language.expand import Coordinate, Jet
+from hei.language.expand import Coordinate, FieldPart, Jet
 from hei.likelihood.layout import Extent
+from hei.likelihood.prior import FieldSpace
 from hei.numerics.bases import Modes, modes, polynomials, space_tests, time_tests
 from hei.numerics.tensor import along
 
 MODES_PER_TEST = 1.3
 NODES_PER_MODE = 1.4
+DEEPEST_DIP = 5.0
+"""In σ. A smooth state that goes further below zero is really negative."""
 
 
 class Stepping(IntEnum):
@@ -76,37 +79,49 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
+class Channel:
+    """One state's modes in a frame. The bases are orthonormal, so their noise is white too."""
+
+    modes: Array
+    denoiser: Denoiser
+    sigma: float
+    """The noise of each mode, with the floor that stands for discretisation."""
+    flaws: Flaws
+
+
+@dataclass(frozen=True, eq=False)
 class Window:
-    """The state's modes in a frame. The bases are orthonormal, so their noise is white too."""
+    """The states in a frame. Its rows are indexed (test in time, equation, test in space)."""
 
     trial: int
     columns: Columns
     frame: Frame
-    measured: Array
-    denoiser: Denoiser
-    sigma: float
-    """The noise of each mode, with the floor that stands for discretisation."""
+    channels: tuple[Channel, ...]
     inputs: Mapping[str, tuple[Sequence[Modes], Array]]
     usable: NDArray[np.bool_]
     """Which tests in space keep clear of holes."""
-    flaws: Flaws
 
     @property
     def rows(self) -> int:
-        return len(self.frame.tests[0]) * int(self.usable.sum())
+        return len(self.frame.tests[0]) * len(self.channels) * int(self.usable.sum())
+
+    @cached_property
+    def sigmas(self) -> Array:
+        return np.array([channel.sigma for channel in self.channels])
+
+    @cached_property
+    def measured(self) -> "State":
+        return State(self, [channel.modes for channel in self.channels])
 
     @cached_property
     def smooth(self) -> "State":
-        return State(self, self.denoiser(self.measured))
+        return State(self, [channel.denoiser(channel.modes) for channel in self.channels])
 
-    @cached_property
-    def rest(self) -> "State":
-        return State(self, self.measured - self.smooth.modes)
-
-    @cached_property
-    def rate(self) -> Array:
-        """The measured ∂ₜu at the nodes."""
-        return along(self.measured, self.frame.sampled((1,) + (0,) * (self.measured.ndim - 1)))
+    def rates(self, orders: Sequence[int]) -> Array:
+        """Each measured state's derivative of that order in time, at the nodes."""
+        underived = (0,) * len(self.columns.positions)
+        pairs = zip(self.columns.states, orders, strict=True)
+        return np.array([self.measured(Jet(state, underived, order)) for state, order in pairs])
 
     def stepped(self, stepping: Stepping) -> "Window":
         return self._stepped[stepping] if stepping else self
@@ -115,16 +130,26 @@ class Window:
     def _stepped(self) -> dict[Stepping, "Window"]:
         return {key: replace(self, frame=frame) for key, frame in self.frame.stepped.items()}
 
-    def without(self, noise: Array) -> "State":
-        """The smooth state, once some noise on its first modes, in units of σ, is taken out."""
-        modes = self.measured.copy()
-        modes[tuple(map(slice, noise.shape))] -= self.sigma * noise
-        return State(self, self.denoiser(modes))
+    def without(self, noises: Array) -> "State":
+        """The smooth states, once some noise on their first modes, in units of σ, is taken out."""
+        smooth = []
+        for channel, noise in zip(self.channels, noises, strict=True):
+            modes = channel.modes.copy()
+            modes[tuple(map(slice, noise.shape))] -= channel.sigma * noise
+            smooth.append(channel.denoiser(modes))
+        return State(self, smooth)
+
+    def in_sigmas(self, values: Array) -> Array:
+        """Values indexed (..., equation, *nodes), each over the noise of its equation's state."""
+        return np.asarray(values / self.sigmas.reshape(-1, *(1,) * len(self.frame.shape)))
 
     def weak(self, values: Array) -> Array:
-        """The usable test functions applied to values at the nodes, in units of σ."""
-        tested = along(np.broadcast_to(values, self.frame.shape), self.frame.tests)
-        return self.kept(tested.reshape(len(tested), -1)).ravel() / self.sigma
+        """The usable tests applied to values indexed (..., equation, *nodes), in units of σ."""
+        values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), self.frame.shape))
+        tested = self.in_sigmas(along(values, self.frame.tests))
+        stack = tested.shape[: -len(self.frame.shape) - 1]
+        tested = tested.reshape(*stack, len(self.channels), len(self.frame.tests[0]), -1)
+        return tested.swapaxes(-2, -3)[..., self.usable].reshape(*stack, -1)
 
     def kept(self, stack: Array) -> Array:
         """Only the usable tests, of those along the second axis."""
@@ -132,11 +157,11 @@ class Window:
 
 
 class State:
-    """Gives the leaves of a law's expansion at a window's nodes, for one set of modes."""
+    """Gives the leaves of a law's expansion at a window's nodes, for one set of modes a state."""
 
-    def __init__(self, window: Window, modes: Array) -> None:
-        self.modes = modes
-        self._frame, self._columns, self._inputs = window.frame, window.columns, window.inputs
+    def __init__(self, window: Window, modes: Sequence[Array]) -> None:
+        self.modes, self.frame, self._sigmas = modes, window.frame, window.sigmas
+        self._columns, self._inputs = window.columns, window.inputs
         self._jets: dict[Jet, Array] = {}
 
     def __call__(self, leaf: Jet | Coordinate) -> Array:
@@ -145,13 +170,37 @@ class State:
                 self._jets[leaf] = self._jet(leaf)
             return self._jets[leaf]
         axis = (self._columns.time, *self._columns.positions).index(leaf.name)
-        nodes = self._frame.nodes[axis] + (self._frame.start if axis == 0 else 0.0)
-        return nodes.reshape([-1 if a == axis else 1 for a in range(self.modes.ndim)])
+        nodes = self.frame.nodes[axis] + (self.frame.start if axis == 0 else 0.0)
+        return nodes.reshape([-1 if a == axis else 1 for a in range(len(self.frame.shape))])
+
+    def column(self, name: str) -> Array:
+        if name in (self._columns.time, *self._columns.positions):
+            return self(Coordinate(name))
+        return self(Jet(name, (0,) * len(self._columns.positions)))
+
+    def modes_of(self, space: FieldSpace, part: FieldPart, count: int) -> Array:
+        """A derivative of a field's first modes, indexed (mode, *nodes)."""
+        points = [self.column(name) for name in (*self._columns.positions, *space.ranges)]
+        return space.pointwise(count, points, [*part.orders, *(order for _, order in part.beyond)])
+
+    def kept_positive(self, jets: Collection[Jet]) -> "State":
+        """With these lifted clear of zero, if only noise takes them below it.
+
+        A law may be linearised about any nearby state, and a root or a logarithm needs this one.
+        """
+        lifted = copy(self)
+        lifted._jets = dict(self._jets) if jets else self._jets
+        for jet in (jet for jet in jets if jet.column in self._columns.states and not jet.time):
+            sigma = self._sigmas[self._columns.states.index(jet.column)]
+            if -DEEPEST_DIP * sigma < self(jet).min() <= 0:
+                lifted._jets[jet] = np.maximum(self(jet), sigma / 2)
+        return lifted
 
     def _jet(self, jet: Jet) -> Array:
-        orders = (0, *jet.orders)
+        orders = (jet.time, *jet.orders)
         if jet.column not in self._inputs:
-            return along(self.modes, self._frame.sampled(orders))
+            modes = self.modes[self._columns.states.index(jet.column)]
+            return along(modes, self.frame.sampled(orders))
         bases, modes = self._inputs[jet.column]
-        axes = zip(bases, self._frame.nodes, orders, strict=True)
+        axes = zip(bases, self.frame.nodes, orders, strict=True)
         return along(modes, [basis.at(nodes, order) for basis, nodes, order in axes])

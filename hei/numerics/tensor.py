@@ -8,9 +8,9 @@ import numpy as np
 from hei.data.trial import Array
 
 
-def along(array: Array, matrices: Sequence[Array]) -> Array:
-    """Apply one matrix to each of the last axes of `array`."""
-    for axis, matrix in enumerate(matrices, array.ndim - len(matrices)):
+def along(array: Array, matrices: Sequence[Array], first: int | None = None) -> Array:
+    """Apply one matrix to each of the last axes of `array`, or to each from the `first` on."""
+    for axis, matrix in enumerate(matrices, array.ndim - len(matrices) if first is None else first):
         before, after = array.shape[:axis], array.shape[axis + 1 :]
         if after:
             array = matrix @ array.reshape(prod(before), -1, prod(after))

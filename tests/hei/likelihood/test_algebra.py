@@ -1,11 +1,14 @@
 """The structured algebra, against the dense matrices that it stands for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hei.data.split import visible
 from hei.likelihood.covariance import covariance
 from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.window import State
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along, galerkin
 from hei.numerics.triangular import inverse_factor
@@ -45,22 +48,27 @@ def test_modes_are_orthonormal_and_converge_fast_with_no_periodic_boundary():
     [
         ("D(u,t) = 0.05*D(D(u,x),x) + x*D(D(u,y),y) - 0.3*D(u,x)", 1e-6),
         ("D(u,t) = 0.05*D(D(u,x),x) - u*D(u,y) + u^N3", 0.1),
+        ("D(D(u,t),t) = 0.05*D(D(v,x),x) - x*D(u,t) + u; D(v,t) = D(u,y) - y*v + D(u,t)", 1e-6),
     ],
 )
 def test_the_whitener_makes_the_residual_of_unit_noise_white(text, tolerance):
-    evaluator = FullEvaluator(visible(pair((17, 15))), PaperSettings())
-    (constraint,) = evaluator.system(
-        law(text, evaluator.columns), evaluator.windows[:1]
-    ).constraints
-    window, slopes = constraint.window, constraint.slopes({None: 1.0})
+    trials = pair((17, 15))
+    if ";" in text:
+        columns = replace(trials[0].columns, others=("v",))
+        trials = [replace(trials[0], columns=columns, others={"v": 30 * trials[1].state})]
+    evaluator = FullEvaluator(visible(trials), PaperSettings())
+    system = evaluator.system(law(text, evaluator.columns), evaluator.windows[:1])
+    (constraint,) = system.constraints
+    window, (_, slopes) = constraint.window, constraint.linearised(system.fields([]))
+    shape = np.shape(window.measured.modes)
 
     def response(unit):
-        def derivative(*orders):
-            return along(unit.reshape(window.measured.shape), window.frame.sampled(orders))
+        noise = State(window, along(unit.reshape(shape), [np.diag(window.sigmas)], first=0))
+        change = np.array([noise(each.left) for each in system.equations])
+        for (row, jet), slope in slopes.items():
+            change[row] -= slope * noise(jet)
+        return window.weak(change)
 
-        change = derivative(1, 0, 0) - sum(s * derivative(0, *o) for o, s in slopes.items())
-        return window.sigma * window.weak(change)
-
-    dense = np.column_stack([response(unit) for unit in np.eye(window.measured.size)])
-    white = covariance(window, slopes).whitener @ dense
+    dense = np.column_stack([response(unit) for unit in np.eye(np.prod(shape))])
+    white = covariance(window, slopes, constraint.orders).whitener @ dense
     assert np.abs(white @ white.T - np.eye(window.rows)).max() < tolerance

@@ -1,0 +1,161 @@
+"""Where to start the constants that a law is not linear in.
+
+Each is scanned over the sizes at which it would matter on these data, so no unit is assumed. At
+every value the other unknowns are solved for, since the law is linear in them.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from hei.data.trial import Array
+from hei.errors import NumericalError
+from hei.language.algebra import Expr, Operation, in_order
+from hei.language.expand import FieldPart, parts
+from hei.likelihood.constraint import at_nodes
+from hei.likelihood.system import System, Weighed
+
+SIZES = np.ravel(2.0 ** np.arange(-5, 5)[:, None] * [1, -1])
+"""Multiples of a constant's natural size."""
+WAVES = np.arange(0.5, 30, 0.75)
+"""The same inside a sine, whose fit has a narrow peak."""
+SHIFTS = np.array([-4, -2.5, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2.5, 4])
+"""Standard deviations from the mean of what a constant is added to."""
+REFINEMENTS = 12
+
+
+def started(
+    system: System, coefficients: Sequence[Array], still: Weighed | None
+) -> tuple[list[Array], dict[int, float]]:
+    """All the coefficients, from zeros, and each inner constant's natural size."""
+    values = [np.ones(1) if k in system.inner else c for k, c in enumerate(coefficients)]
+    for index in system.inner:
+        values[index] = _on_offer(system, values, index)[:1]
+    sizes = {index: abs(float(values[index][0])) for index in system.inner}
+    weighed = still or system.weigh(values)
+    for sweep in range(2):
+        profile = _Profile(system, values, weighed)
+        if not sweep or len(system.inner) > 1:
+            for index in system.inner:
+                offered = [*values[index], *_on_offer(system, values, index)]
+                tried = [_with(values, {index: value}) for value in offered]
+                costs = np.array([np.sum(profile.residual(each) ** 2) for each in tried])
+                # Of two values that a symmetry ties, the first is positive.
+                values = tried[int(np.argmax(costs <= costs.min() * (1 + 1e-9)))]
+        values = profile.refined(values, sizes)
+        if not sweep:
+            weighed = system.weigh(values)
+    return values, sizes
+
+
+class _Profile:
+    """The white residual at some inner constants, under one covariance, with the rest solved."""
+
+    def __init__(self, system: System, values: Sequence[Array], weighed: Weighed) -> None:
+        self._system, self._weighed = system, weighed
+        self._states = [constraint.smooth for constraint in system.constraints]
+        tied = {
+            part.index
+            for each in system.equations
+            for part, multiplier in each.multipliers.items()
+            if parts(multiplier)
+        }
+        linear = [k for k in range(len(values)) if k not in system.inner]
+        self._tied, self._apart = sorted(tied), [k for k in linear if k not in tied]
+        self._columns = self._white(self._apart, values)
+
+    def residual(self, values: Sequence[Array]) -> Array:
+        with suppress(NumericalError, FloatingPointError):
+            return self._solved(values)[0]
+        return np.full(self._system.rows, 1e50)
+
+    def refined(self, values: Sequence[Array], sizes: dict[int, float]) -> list[Array]:
+        """The nearest optimum."""
+        units = np.array([max(abs(values[k][0]), sizes[k] / 10) for k in sizes])
+
+        def at(point: Array) -> list[Array]:
+            return _with(values, dict(zip(sizes, point * units, strict=True)))
+
+        start = np.array([values[k][0] for k in sizes]) / units
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                lambda point: self.residual(at(point)), start, ftol=1e-5, max_nfev=REFINEMENTS
+            )
+        return self._solved(at(found.x))[1]
+
+    def _solved(self, values: Sequence[Array]) -> tuple[Array, list[Array]]:
+        values = [0 * c if k in self._tied else c for k, c in enumerate(values)]
+        residual = np.concatenate(self._system.weigh(values, self._weighed).residuals)
+        columns = np.hstack([self._columns, self._white(self._tied, values)])
+        units = np.linalg.norm(columns, axis=0) + 1e-300
+        columns = columns / units
+        step = np.linalg.solve(columns.T @ columns + 1e-9 * np.eye(len(units)), residual @ columns)
+        changes = iter(step / units)
+        for k in (*self._apart, *self._tied):
+            values[k] = values[k] + np.fromiter(changes, float, len(values[k]))
+        return residual - columns @ step, values
+
+    def _white(self, indices: Sequence[int], values: Sequence[Array]) -> Array:
+        if not indices:
+            return np.zeros((self._system.rows, 0))
+        counts = [len(c) * (k in indices) for k, c in enumerate(values)]
+        return self._weighed.whitened(self._system.designs(counts, self._states, values))
+
+
+def _with(values: Sequence[Array], constants: dict[int, float]) -> list[Array]:
+    return [np.array([constants[k]]) if k in constants else c for k, c in enumerate(values)]
+
+
+def _on_offer(system: System, values: Sequence[Array], index: int) -> Array:
+    """A constant's natural size, and then the values to try.
+
+    At that size, the product that it stands in matches what it is added to, or moves a function's
+    argument by about 1.
+    """
+    product, around = next(_places([each.rhs for each in system.equations], index), (None, None))
+    if product is None or around is None or around.name == "^":
+        return np.array([1.0, *SIZES, 1.5, 3.0])
+    once, twice = (_everywhere(system, _with(values, {index: c}), product) for c in (1.0, 2.0))
+    if not _rms(once) or np.isclose(_rms(once), _rms(twice)):
+        return np.array([1.0, *SIZES])
+    power = np.log2(_rms(twice) / _rms(once))
+    if around.name not in "+-":
+        spread = once.std() if once.std() > 1e-9 * _rms(once) else _rms(once)
+        multiples = WAVES if around.name in ("SIN", "COS") else SIZES
+        return np.asarray(spread ** (-1 / power) * np.r_[1.0, multiples])
+    other = _everywhere(system, values, around.operands[around.operands[0] == product])
+    size = ((_rms(other) or 1.0) / _rms(once)) ** (1 / power)
+    if np.ptp(once) or not np.isclose(power, 1):
+        return np.asarray(size * np.r_[1.0, SIZES])
+    cancelling = (other.mean() + SHIFTS * other.std()) / once[0] * (1 if around.name == "-" else -1)
+    return np.array([size, *size * SIZES, *cancelling])
+
+
+def _places(exprs: Sequence[Expr], index: int) -> Iterator[tuple[Expr, Operation]]:
+    """Each largest product that has the constant as a factor, with the operation around it."""
+    products: set[Expr] = set()
+    for node in in_order(exprs):
+        if isinstance(node, FieldPart) and node.index == index:
+            products.add(node)
+        elif isinstance(node, Operation) and (own := [x for x in node.operands if x in products]):
+            is_base = node.name == "^" and node.operands[1] not in products
+            if node.name in ("*", "/", "NEGATE") or is_base:
+                products.add(node)
+            else:
+                yield own[0], node
+
+
+def _everywhere(system: System, values: Sequence[Array], expr: Expr) -> Array:
+    """On the nodes of every window. An unknown that is still zero counts as 1."""
+    fields = system.fields([c if c.any() else np.ones(1) for c in values])
+    pieces = (
+        np.broadcast_to(at_nodes([expr], each.smooth, fields)[0], each.window.frame.shape).ravel()
+        for each in system.constraints
+    )
+    return np.concatenate(list(pieces))
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
