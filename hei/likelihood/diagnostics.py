@@ -8,7 +8,6 @@ import numpy as np
 from hei.data.trial import Array
 from hei.evaluation import Json
 from hei.language import canonical
-from hei.language.expand import Jet
 from hei.language.tree import Law
 from hei.likelihood.estimate import FittedField, fitted_fields
 from hei.likelihood.fit import Fit
@@ -28,6 +27,7 @@ DIGITS = 6
 def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
     fields = fitted_fields(law, fit)
     anchors = {name: np.linspace(a[0], a[-1], ANCHORS[len(axes) - 1]) for name, a in axes.items()}
+    first, *others = (_residual_by_state(fit, windows, name) for name in law.columns.states)
     return {
         "format": FORMAT,
         "law": canonical(law),
@@ -35,7 +35,7 @@ def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, A
         "hints": hints(fields, law.columns.positions),
         "fields": {fitted.field.name: _band(fitted, anchors) for fitted in fields},
         "misfit_map": _misfit_map(fit, windows, axes),
-        "residual_by_state": _residual_by_state(fit, windows),
+        "residual_by_state": first | ({"others": others} if others else {}),
     }
 
 
@@ -83,18 +83,23 @@ def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) 
     }
 
 
-def _residual_by_state(fit: Fit, windows: Sequence[Window]) -> Json:
+def _residual_by_state(fit: Fit, windows: Sequence[Window], name: str) -> Json:
     """The piecewise linear g(u) that best explains the residual, with the fields held as fitted.
 
     A test function spans many values of the state, so this is a regression and not a binning.
     """
-    name = windows[0].columns.state
-    states = [window.smooth(Jet(name, (0,) * (len(window.frame.shape) - 1))) for window in windows]
+    states = [window.smooth.column(name) for window in windows]
+    own_equation = np.array([each == name for each in windows[0].columns.states])
     seen = np.concatenate([state.ravel() for state in states])
     low, high = np.quantile(seen, [0.01, 0.99])
     levels = np.unique(np.linspace(low, high, LEVELS))
     designs = [
-        np.column_stack([window.weak(np.interp(state, levels, hat)) for hat in np.eye(len(levels))])
+        np.column_stack(
+            [
+                window.weak(np.multiply.outer(own_equation, np.interp(state, levels, hat)))
+                for hat in np.eye(len(levels))
+            ]
+        )
         for window, state in zip(windows, states, strict=True)
     ]
     inverse = np.linalg.pinv(fit.weighed.whitened(designs))

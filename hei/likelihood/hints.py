@@ -31,9 +31,8 @@ def _looks(fitted: FittedField, positions: Sequence[str]) -> Json:
     prior = fitted.prior.variances[: len(mean)]
     depends_on = []
     for name in fitted.field.arguments:
-        wavy = fitted.prior.space.varies(positions.index(name) if name in positions else name)[
-            : len(mean)
-        ]
+        argument = positions.index(name) if name in positions else name
+        wavy = fitted.prior.space.varies(argument)[: len(mean)]
         if _differs(mean[wavy], variances[wavy], prior[wavy], mean):
             depends_on.append(name)
     return {
