@@ -23,7 +23,6 @@ FORBIDDEN = {
     "harness": {"docker", "matplotlib.pyplot"},
     "hei/display": {"matplotlib.pyplot"},
     "harness/agents": {"sandbox", "harness.record", "harness.case", *SEALED},
-    "harness/agents/builtin/survey": {"harness", "hei"},
 }
 
 

@@ -20,9 +20,11 @@ from hei import protocols
 from hei.actions import Actions
 from hei.data.columns import Columns
 from hei.data.split import visible
-from hei.errors import CodedError, HeiError
+from hei.errors import HeiError
 from hei.evaluation import Audit, Evaluator, Json
 from hei.language import HEADER, canonical, parse, rename
+from hei.likelihood.evaluator import FullEvaluator
+from hei.search import survey
 from sandbox import Backend, Request, Workspace
 
 
@@ -121,7 +123,10 @@ class Pipeline:
         return ending, _renamed(audit, columns)
 
     def _survey(self) -> Json:
-        raise CodedError("survey_off", "This run has no survey; analyse the raw data yourself.")
+        evaluator = self._evaluator
+        if not isinstance(evaluator, FullEvaluator):
+            evaluator = FullEvaluator(self._briefing.visible, self._setup.paper)
+        return survey(evaluator, wide=self._setup.wide)
 
 
 def in_own_names(text: str, columns: Columns) -> str:

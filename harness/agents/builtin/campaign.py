@@ -1,159 +1,150 @@
-"""The course of a run: survey the raw data, let HEI decide, challenge the winner, submit."""
+"""The course of a run: survey the raw data, let HEI score what that found, and submit."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from itertools import chain, islice
+from math import log
 from typing import TypeAlias
 
-from harness.agents.builtin import ideas, moves
-from harness.agents.builtin.ideas import Idea
+from harness.agents.builtin import moves
 from harness.agents.builtin.moves import Move, Outcome
-from harness.agents.builtin.notebook import Notebook, Survey
-from harness.agents.builtin.spelling import spell
-from harness.agents.builtin.survey.grammar import Vocabulary
-from harness.agents.builtin.survey.terms import Law
 from harness.rules.messages import Notice
-from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
+from hei.evaluation import Json
+from hei.language import canonical
+from hei.search.edits import neighbours
+from hei.search.spelling import spelled
+from hei.search.terms import Terms
+from hei.search.vocabulary import Vocabulary
 
 Turns: TypeAlias = Generator[Move, Outcome, None]
 
-BATCH = 2
-"""Laws a turn: one for each of two cores, and few enough for each score to steer the next."""
-CHALLENGES = 2
-"""Of each kind in Phase II: independent constructions, and local revisions."""
-MOST_EVALUATIONS = {1: 88, 2: 40, 3: 24}
-"""By the number of space dimensions, which sets their cost. Data that no law fits spends them."""
+BATCH = 12
+NATS_PER_LOG_ERROR = 20.0
+"""Search errors of rival laws differ by tens of percent through chance and smoothing alone."""
 
 
 class Campaign:
-    def __init__(self) -> None:
-        self._columns = Columns().neutral()
-        self._budgets = ControllerSettings()
-        self._notes = Notebook(Vocabulary(len(self._columns.positions), 0, False), Survey())
-        self._heard: set[Notice] = set()
-        self._turn = 0
-        self._turns = self._play()
+    def __init__(self, heard: Iterable[Notice]) -> None:
+        self._heard = set(heard)
+        self._words = Vocabulary(Columns(("x",)).neutral(), wide=False)
+        self._survey: Json = {}
+        self._sent: set[str] = set()
+        self._valid: dict[str, Json] = {}
+        """The archive's records, by law."""
 
-    def first_move(self) -> Move:
-        return next(self._turns)
-
-    def next_move(self, outcome: Outcome) -> Move:
-        self._turn += 1
-        self._heard |= outcome.notices
-        move = self._turns.send(outcome)
+    def move_after(self, outcomes: Iterable[Outcome]) -> Move:
+        turns = self._play()
+        move = next(turns)
+        for outcome in outcomes:
+            self._heard |= outcome.notices
+            self._note(outcome.record("action"))
+            move = turns.send(outcome)
         return self._submission() if Notice.selection in self._heard else move
 
     def _play(self) -> Turns:
-        yield from self._survey()
-        while Notice.transition not in self._heard:
-            yield from self._phase_one_turn()
-        yield from self._score("Independent construction", ideas.independent(self._notes))
-        yield from self._settle()
-        challenged = None
-        while self._notes.leader != challenged:
-            challenged = self._notes.leader
-            yield from self._score("Local revision", ideas.revisions(self._notes))
-            yield from self._settle()
-        yield Move("No revision helps any more. Review the ranking.", (moves.HISTORY,))
+        is_early = self._heard.isdisjoint({Notice.checkpoint, Notice.transition, Notice.selection})
+        if is_early:
+            yield from self._observe()
+        if self._survey and self._words.wide:
+            laws = self._found("laws") + self._found("alternatives")
+            yield from self._score("Hypothesis: the survey's laws, and unlike ones.", laws)
+        elif self._survey:
+            yield from self._both_phases()
+        elif is_early:
+            yield from self._unaided()
+        yield from self._pass_gate()
+        yield Move("Nothing is left to try. Review the ranking.", (moves.HISTORY,))
         while True:
             yield self._submission()
 
-    def _survey(self) -> Turns:
+    def _observe(self) -> Turns:
         """All in one turn, since a case may set its checkpoint right after it."""
         outcome = yield Move(
-            "Read the task, and survey the raw rows by stepwise regression in weak form.",
-            ("cat PROBLEM.md DSL.md", moves.METADATA, moves.write_survey(), moves.RUN_SURVEY),
+            "Read the task, and survey the raw data by stepwise regression in weak form.",
+            ("cat PROBLEM.md DSL.md", moves.METADATA, "pde survey"),
         )
         if metadata := outcome.record("budgets"):
-            names = metadata["columns"]
-            positions, inputs = tuple(names["positions"]), tuple(names["inputs"])
-            self._columns = Columns(positions, names["time"], names["state"], inputs)
-            self._budgets = ControllerSettings(**metadata["budgets"])
-            words = Vocabulary(len(positions), len(inputs), wide=metadata["protocol"] != "paper")
-            self._notes = Notebook(words, Survey())
-        if findings := outcome.record("vocabulary"):
-            self._notes = Notebook.from_survey(findings)
+            names = {
+                k: v if isinstance(v, str) else tuple(v) for k, v in metadata["columns"].items()
+            }
+            self._words = Vocabulary(Columns(**names), wide=metadata["protocol"] != "paper")
+        self._survey = outcome.record("laws")
 
-    def _phase_one_turn(self) -> Turns:
-        notes, before = self._notes, self._turn
-        if Notice.checkpoint not in self._heard:
-            yield from self._press("Hypothesis")
-        if self._turn == before and notes.evaluations < self._budgets.gate_candidates:
-            yield from self._score("Rival", chain(ideas.pressing(notes), self._challengers()))
-        if self._turn == before:
-            yield self._preparation()
+    def _both_phases(self) -> Turns:
+        """The paper's protocol has the search go on after the checkpoint, by two channels."""
+        yield from self._score("Hypothesis: the survey's laws.", self._found("laws"))
+        while self._heard.isdisjoint({Notice.checkpoint, Notice.transition}):
+            yield Move(
+                "The first comparison is made. Keep the budget for Phase II.", ("pde status",)
+            )
+        yield from self._pass_gate()
+        reason = "Independent construction: laws that share no operator with the survey's first."
+        yield from self._score(reason, self._found("alternatives"))
+        reason = "Local revision: the edits of the survey's first law that came nearest to it."
+        yield from self._score(reason, self._found("revisions"))
 
-    def _press(self, title: str) -> Turns:
-        """One turn on what is most urgent, or none if nothing is."""
-        notes, before = self._notes, self._turn
-        yield from self._inspect(notes.front[:1], "leads")
-        reserve = 0 if Notice.transition in self._heard else 2 * CHALLENGES
-        allowed = min(self._budgets.evaluations - reserve, MOST_EVALUATIONS[notes.words.dimensions])
-        if self._turn == before and len(notes.records) < allowed:
-            yield from self._score(title, ideas.pressing(notes))
-        if self._turn == before:
-            yield from self._inspect(notes.front[:3], "is close behind")
+    def _unaided(self) -> Turns:
+        """With no survey, edit the leader for as long as the scores improve."""
+        known: dict[str, Terms] = {}
+        leader: Terms | None = ()
+        parents = []
+        while leader is not None and leader not in parents:
+            parents.append(leader)
+            children = self._neighbours(leader)
+            batch = list(islice((law for law in children if law not in self._sent), BATCH))
+            known |= children
+            yield from self._score("Local revision: there is no survey, so try edits.", batch)
+            leader = known.get(self._leader().get("law", ""))
 
-    def _inspect(self, laws: list[Law], standing: str) -> Turns:
-        for law in islice((law for law in laws if law not in self._notes.hints), 1):
-            name = self._notes.identifier(law)
-            reason = f"{name} {standing}. Look at its fields for zeros, constants and likenesses."
-            outcome = yield Move(reason, (f"pde evidence {name}",))
-            self._notes.hints[law] = outcome.record("hints").get("hints") or {}
+    def _pass_gate(self) -> Turns:
+        spares = chain(self._found("revisions")[::-1], self._neighbours(()))
+        for law in spares:
+            if not self._is_at_gate:
+                return
+            yield from self._score("Rival: the checkpoint asks for more candidates.", [law])
 
-    def _settle(self) -> Turns:
-        before = None
-        while before != self._turn:
-            before = self._turn
-            yield from self._press("Local revision")
+    def _score(self, reason: str, laws: Iterable[str]) -> Turns:
+        """In one batch, or at the checkpoint one by one."""
+        waiting = [law for law in dict.fromkeys(laws) if law not in self._sent]
+        while batch := waiting[: 1 if self._is_at_gate else None]:
+            waiting = waiting[len(batch) :]
+            paths = [f"work/h{len(self._sent) + i + 1:02}.pde" for i in range(len(batch))]
+            self._sent.update(batch)
+            action = "score" if len(batch) == 1 else "score-batch"
+            lines = [*map(moves.write_candidate, paths, batch), f"pde {action} {' '.join(paths)}"]
+            yield Move(reason, ("\n".join(lines),))
 
-    def _score(self, title: str, candidates: Iterable[Idea]) -> Turns:
-        at_gate = Notice.checkpoint in self._heard and Notice.transition not in self._heard
-        is_lost = self._notes.misfit > ideas.FAR_FROM_THE_NOISE
-        batch = self._untried(candidates, 1 if at_gate else 3 * BATCH if is_lost else BATCH)
-        if not batch:
-            return
-        paths = [f"work/h{len(self._notes.records) + i + 1:02}.pde" for i in range(len(batch))]
-        action = "score" if len(batch) == 1 else "score-batch"
-        lines = [self._write(path, idea.law) for path, idea in zip(paths, batch, strict=True)]
-        command = "\n".join([*lines, f"pde {action} {' '.join(paths)}"])
-        reasons = "; ".join(dict.fromkeys(idea.reason for idea in batch))
-        answer = (yield Move(f"{title}: {reasons}.", (command,))).record("action")
-        results = iter(answer.get("results", [answer]))
-        self._notes.records.update((idea.law, next(results, {})) for idea in batch)
+    @property
+    def _is_at_gate(self) -> bool:
+        return Notice.checkpoint in self._heard and Notice.transition not in self._heard
 
-    def _preparation(self) -> Move:
-        """Nothing presses before the checkpoint, so spend the turn on what is free."""
-        left = self._budgets.gate_turn - self._turn
-        drafts = self._untried(self._challengers(), 2 * CHALLENGES)
-        if 1 < left <= len(drafts) + 1:
-            path, draft = f"work/draft{left - 1}.pde", drafts[left - 2]
-            command = f"{self._write(path, draft.law)}\npde validate {path}"
-            return Move(f"Draft a challenger for the search phase: {draft.reason}.", (command,))
-        return Move(
-            "The first comparison is settled. Keep the budget for Phase II.", ("pde status",)
+    def _found(self, kind: str) -> list[str]:
+        return [entry["law"] for entry in self._survey.get(kind, [])]
+
+    def _neighbours(self, parent: Terms) -> dict[str, Terms]:
+        return {canonical(spelled(t, self._words)): t for t in neighbours(parent, self._words)}
+
+    def _note(self, answer: Json) -> None:
+        records: Iterator[Json] = chain(
+            [answer], answer.get("results", []), answer.get("entries", [])
         )
+        self._valid |= {each["law"]: each for each in records if each.get("status") == "valid"}
 
-    def _challengers(self) -> Iterable[Idea]:
-        others = ideas.independent(self._notes)
-        return chain(islice(others, CHALLENGES), ideas.revisions(self._notes), others)
+    def _leader(self) -> Json:
+        return max(self._valid.values(), key=self._merit, default={})
 
-    def _untried(self, candidates: Iterable[Idea], count: int) -> list[Idea]:
-        found: dict[Law, Idea] = {}
-        for idea in candidates:
-            if idea.law not in self._notes.records:
-                found.setdefault(idea.law, idea)
-            if len(found) == count:
-                break
-        return list(found.values())
-
-    def _write(self, path: str, law: Law) -> str:
-        return moves.write_candidate(path, spell(law, self._columns))
+    def _merit(self, record: Json) -> tuple[bool, float]:
+        """The paper's error is no likelihood, so it is weighed with the survey's evidence."""
+        if record.get("log_evidence") is not None:
+            return True, record["log_evidence"]
+        behind = {entry["law"]: entry["behind"] for entry in self._survey.get("laws", [])}
+        nats = behind.get(record["law"], 0.0) + NATS_PER_LOG_ERROR * log(
+            record["search_error"] + 1e-6
+        )
+        return record["law"] in behind, -nats
 
     def _submission(self) -> Move:
-        leader = self._notes.leader
-        if leader is None:
-            return Move("No candidate could be fitted.", (moves.HISTORY,))
-        name = self._notes.identifier(leader)
-        reason = f"Submit {name}: no other law scored gains enough to pay for its length."
-        return Move(reason, (f"pde submit {name}",))
+        if not (leader := self._leader()):
+            return Move("No valid candidate is known. Review the ranking.", (moves.HISTORY,))
+        name = leader["candidate_id"]
+        return Move(f"Submit {name}: it has the most evidence.", (f"pde submit {name}",))

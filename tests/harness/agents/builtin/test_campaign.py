@@ -2,11 +2,12 @@
 
 import pytest
 
-from harness.agents.builtin import BuiltinAgent, moves
+from harness.agents.builtin import BuiltinAgent
 from harness.record import Run
 from harness.record.events import Said
 from harness.rules.phases import Phase
 from harness.session.run import RunOptions, run_problem
+from hei.errors import NumericalError
 from tests.support.runs import small_problem
 
 PAPERS_BUDGETS = {"gate_turn": 16, "gate_candidates": 3, "turns": 36}
@@ -37,11 +38,19 @@ def test_it_submits_the_generating_law_within_the_budgets(whole):
     assert whole.result["turns"] <= 36
 
 
-def test_it_meets_the_gate_unprompted_and_uses_both_channels_after_it(whole):
-    assert {evaluation.phase for evaluation in whole.evaluations} == {Phase.observe, Phase.search}
-    titles = [message.content.partition(":")[0] for message in turns(whole)[16:]]
-    assert titles[0] == "Independent construction"
-    assert "Local revision" in titles
+def test_it_waits_for_the_checkpoint_only_under_the_papers_protocol(whole):
+    phases = {evaluation.phase for evaluation in whole.evaluations}
+    if whole.result["protocol"] == "full":
+        assert (phases, len(turns(whole))) == ({Phase.observe}, 4)
+    else:
+        assert phases == {Phase.observe, Phase.search}
+        titles = [message.content.partition(":")[0] for message in turns(whole)[16:18]]
+        assert titles == ["Independent construction", "Local revision"]
+
+
+def test_it_writes_only_candidates_into_the_workspace(whole):
+    written = [path for path in whole.folder.glob("workspace/*/work/**/*") if path.is_file()]
+    assert {path.suffix for path in written} == {".pde"}
 
 
 def test_every_turn_gives_a_reason_and_every_command_succeeds(whole):
@@ -57,12 +66,7 @@ def test_a_new_instance_can_take_over_at_any_turn(whole):
             assert BuiltinAgent().reply(messages[:i]) == message
 
 
-def test_one_instance_can_go_back_in_the_conversation(whole):
-    agent, messages = BuiltinAgent(), conversation(whole)
-    for message in turns(whole)[::-5]:
-        assert agent.reply(messages[: messages.index(message)]) == message
-
-
+@pytest.mark.parametrize("protocol", ["full", "paper"])
 @pytest.mark.parametrize(
     "budgets",
     [
@@ -71,12 +75,15 @@ def test_one_instance_can_go_back_in_the_conversation(whole):
         {"evaluations": 2},
     ],
 )
-def test_it_submits_however_tight_the_budgets(tmp_path, budgets):
-    recorded = run(tmp_path, **budgets)
+def test_it_submits_however_tight_the_budgets(tmp_path, protocol, budgets):
+    recorded = run(tmp_path, protocol, **budgets)
     assert recorded.result["truth"]["recovered"]
     assert not any("rejected:" in message.content for message in conversation(recorded))
 
 
 def test_it_searches_by_edits_alone_when_the_survey_fails(tmp_path, monkeypatch):
-    monkeypatch.setattr(moves, "RUN_SURVEY", "echo MemoryError; exit 1")
+    def fails(*_, **__):
+        raise NumericalError("no_convergence", "The survey could fit no law.")
+
+    monkeypatch.setattr("harness.session.pipeline.survey", fails)
     assert run(tmp_path, "full", turns=14).result["truth"]["recovered"]

@@ -1,16 +1,20 @@
-"""The survey alone must put the generating law among its contenders."""
+"""The survey alone must put the generating law first."""
 
+import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
-from harness.agents.builtin.spelling import spell
-from harness.agents.builtin.survey.findings import survey
-from harness.agents.builtin.survey.records import Record
 from hei.audit.judge import recovers
 from hei.data.columns import Columns
+from hei.data.split import visible
+from hei.data.trial import Trial
 from hei.language import parse
+from hei.likelihood.evaluator import FullEvaluator
+from hei.paper import PaperSettings
+from hei.search import survey
 from hei.simulate import System, add_noise, simulate
 
 DIFFUSIVITY = {"kind": "log-normal", "median": 0.003, "spread": 0.35}
@@ -28,6 +32,7 @@ SYSTEMS = {
     "drift": (LINE, "C0()*D(D(u,x),x) + C1(x)*D(u,x)", [constant(0.003), DRIFT]),
     "burgers": (LINE, "C0()*D(D(u,x),x) + C1()*u*D(u,x)", [constant(0.004), constant(-0.1)]),
     "bistable": (LINE, "C0()*D(D(u,x),x) + C1(x)*(u-u^N3)", [constant(0.002), RATE]),
+    "decay": (LINE, "C0()*D(D(u,x),x) - C1(x)*u", [constant(0.002), RATE]),
     "layers": (PLANE, "D(C0(y)*D(u,x),x) + D(C0(y)*D(u,y),y)", [DIFFUSIVITY]),
 }
 
@@ -43,17 +48,19 @@ def recorded(name):
         }
     )
     clean, truth = simulate(system, 0)
-    trials = add_noise(clean, 0.03, 0)
-    return [Record([trial.times, *trial.axes], [trial.state]) for trial in trials], truth.law
+    return add_noise(clean, 0.03, 0), truth.law
 
 
-def contenders(records, columns, wide=True):
-    laws = survey(records, wide)["contenders"]
-    return [parse(spell(law, columns), columns, wide=wide) for law in laws]
+def surveyed(trials, wide=True):
+    return survey(FullEvaluator(visible(trials), PaperSettings()), wide=wide)
 
 
-def finds(records, truth, wide=True):
-    return any(recovers(law, truth) for law in contenders(records, truth.columns, wide))
+def first(trials, wide=True):
+    return parse(surveyed(trials, wide)["laws"][0]["law"], trials[0].columns, wide=wide)
+
+
+def finds(trials, truth, wide=True):
+    return recovers(first(trials, wide), truth)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
@@ -61,30 +68,43 @@ def test_it_finds_the_law(name):
     assert finds(*recorded(name))
 
 
-def test_it_keeps_to_the_papers_language_when_told_to():
-    assert finds(*recorded("flux"), wide=False)
+def test_its_record_is_short_and_keeps_to_the_papers_language_when_told_to():
+    trials, truth = recorded("flux")
+    record = surveyed(trials, wide=False)
+    assert len(json.dumps(record)) < 3000
+    assert record["revisions"] and record["alternatives"]
+    entries = [*record["laws"], *record["revisions"], *record["alternatives"]]
+    laws = [parse(entry["law"], truth.columns, wide=False) for entry in entries]
+    assert recovers(laws[0], truth)
+    assert len(set(laws)) == len(laws)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e12, 0), (1e-12, 0), (0.6, 200)])
 def test_units_do_not_matter(scale, offset):
-    records, truth = recorded("drift")
+    trials, truth = recorded("drift")
     rescaled = [
-        Record([1.7e9 + 3600 * t, 1e-6 * x], [offset + scale * u]) for (t, x), (u,), _ in records
+        Trial(t.columns, 1.7e9 + 3600 * t.times, (1e-6 * t.axes[0],), offset + scale * t.state)
+        for t in trials
     ]
     assert finds(rescaled, truth)
 
 
-def test_a_tied_ratio_follows_the_units():
-    records, truth = recorded("bistable")
-    rescaled = [record._replace(columns=[1e3 * record.columns[0]]) for record in records]
-    written = "D(u,t) = C0()*D(D(u,x),x) + C1(x)*(u-1e-6*u^N3)"
+@pytest.mark.parametrize(
+    ("name", "scale", "offset", "reaction"),
+    [("bistable", 1e3, 0, "u-1e-6*u^N3"), ("decay", 1, 200.5, "u-200.5")],
+)
+def test_a_tied_ratio_follows_the_units(name, scale, offset, reaction):
+    trials, truth = recorded(name)
+    rescaled = [replace(trial, state=offset + scale * trial.state) for trial in trials]
+    written = f"D(u,t) = C0()*D(D(u,x),x) + C1(x)*({reaction})"
     assert finds(rescaled, parse(written, truth.columns, wide=True))
 
 
 def test_trials_may_differ_in_grid_and_lose_frames():
-    (first, ((t, x), (u,), _)), truth = recorded("flux")
+    (a, b), truth = recorded("flux")
     frames = np.delete(np.arange(45), [7, 20])
-    assert finds([first, Record([t[frames], x[10::2]], [u[frames, 10::2]])], truth)
+    b = Trial(b.columns, b.times[frames], (b.axes[0][10::2],), b.state[frames, 10::2])
+    assert finds([a, b], truth)
 
 
 def test_a_known_input_is_used_as_a_factor():
@@ -95,14 +115,15 @@ def test_a_known_input_is_used_as_a_factor():
     state += 0.02 * np.random.default_rng(0).normal(size=state.shape)
     columns = Columns(("x",), inputs=("w",))
     truth = parse("D(u,t) = C0()*D(D(u,x),x) + C1()*w*D(u,x)", columns, wide=True)
-    assert finds([Record([t, x], [state, speed])], truth)
+    assert finds([Trial(columns, t, (x,), state, {"w": speed})], truth)
 
 
-@pytest.mark.parametrize("shape", [(5, 6), (5, 7, 6), (5, 6, 6, 6), (30, 40)])
+@pytest.mark.parametrize("shape", [(12, 9), (12, 9, 8), (12, 8, 8, 8), (30, 40)])
 def test_pure_noise_on_any_grid_gives_a_short_law(shape):
-    axes = [np.arange(float(size)) for size in shape]
+    times, *axes = (np.arange(float(size)) for size in shape)
     state = np.random.default_rng(0).normal(size=shape)
-    assert len(survey([Record(axes, [state])], wide=True)["contenders"][0]) <= 2
+    columns = Columns(tuple("xyz"[: len(axes)]))
+    assert len(first([Trial(columns, times, tuple(axes), state)]).fields) == 1
 
 
 def test_terms_that_nearly_cancel_are_found_on_one_noisy_trial():
@@ -115,6 +136,4 @@ def test_terms_that_nearly_cancel_are_found_on_one_noisy_trial():
         }
     )
     clean, truth = simulate(system, 0)
-    (trial,) = add_noise(clean, 0.05, 0)
-    first, *_ = contenders([Record([trial.times, *trial.axes], [trial.state])], truth.law.columns)
-    assert recovers(first, truth.law)
+    assert finds(add_noise(clean, 0.05, 0), truth.law)

@@ -1,0 +1,120 @@
+"""Stepwise search under one regression: edit a law while its evidence rises."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from hei.search import edits, ratios
+from hei.search.regression import AT_THE_NOISE, Regression
+from hei.search.screen import Screen
+from hei.search.terms import Term, Terms
+
+MOST_TERMS = 7
+"""In one equation."""
+MOST_FIELDS = 5
+SHORTLIST = 2
+
+
+class Climb:
+    def __init__(self, regression: Regression) -> None:
+        self.regression, self._words = regression, regression.words
+        self.merits: dict[Terms, float] = {}
+        self.edits: dict[Terms, str] = {}
+        """By which each law was first reached."""
+        self._screen = Screen(
+            regression, [t.on(self._words.everywhere) for t in self._words.library]
+        )
+        self._reshapings = cache(self._screen_of_shapes)
+
+    def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
+        candidates = list(filter(_is_affordable, candidates))
+        for each in candidates:
+            if each not in self.merits:
+                self.merits[each], self.edits[each] = -np.inf, edit
+                with suppress(np.linalg.LinAlgError, ArithmeticError):
+                    self.merits[each] = self.regression.estimate(each).merit
+        return max(candidates, key=self.merit, default=())
+
+    def merit(self, terms: Terms) -> float:
+        return self.merits.get(terms, -np.inf)
+
+    def misfit(self, terms: Terms) -> float:
+        return self.regression.estimate(terms).misfit if self.merit(terms) > -np.inf else np.inf
+
+    def ranked(self) -> list[Terms]:
+        return sorted(self.merits, key=self.merit, reverse=True)
+
+    def singles(self) -> Terms:
+        return self.best(self._screen.additions((), 2 * SHORTLIST), "add")
+
+    def constants(self) -> Terms:
+        return self.best(self._screen.constants(), "constants") if self._words.wide else ()
+
+    def summit(self, start: Terms) -> Terms:
+        """Cheap edits come first, and dearer ones only when those fail."""
+        here = self.best([start], "start")
+        while True:
+            for name, edit in EDITS.items():
+                there = self.best(edit(self, here), name)
+                if self.merit(there) > self.merit(here) + 0.01:
+                    here = there
+                    break
+            else:
+                return here
+
+    def _added(self, parent: Terms) -> Iterator[Terms]:
+        return self._screen.additions(parent, SHORTLIST)
+
+    def _added_twice(self, parent: Terms) -> Iterator[Terms]:
+        """While several terms are missing, each explains little of what is left."""
+        if parent and self.misfit(parent) > 2 * AT_THE_NOISE:
+            yield from self._added(self.best(self._added(parent), "add"))
+
+    def _swapped(self, parent: Terms) -> Iterator[Terms]:
+        for term in parent:
+            yield from self._screen.additions(edits.without(parent, term), SHORTLIST)
+
+    def _reshaped(self, parent: Terms) -> Iterator[Terms]:
+        for term in parent:
+            if term.order and not all(part.is_linear for part in term.operator):
+                screen = self._reshapings(
+                    edits.shaped(term, ()).on(term.support or self._words.everywhere)
+                )
+                yield from screen.additions(edits.without(parent, term), SHORTLIST)
+
+    def _screen_of_shapes(self, term: Term) -> Screen:
+        return Screen(self.regression, edits.reshapings(term, self._words))
+
+    def _tied(self, parent: Terms) -> Iterator[Terms]:
+        return ratios.tied(self.regression, parent) if self._words.wide else iter(())
+
+    def _polynomial(self, parent: Terms) -> Iterator[Terms]:
+        return ratios.polynomials(self.regression, parent) if self._words.wide else iter(())
+
+
+def _plain(edit: edits.Edit) -> Callable[[Climb, Terms], Iterator[Terms]]:
+    return lambda climb, parent: edit(parent, climb.regression.words)
+
+
+EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
+    "drop": _plain(edits.dropped),
+    "move": _plain(edits.moved),
+    "add": Climb._added,
+    "add two": Climb._added_twice,
+    "share": _plain(edits.shared),
+    "resupport": _plain(edits.resupported),
+    "swap": Climb._swapped,
+    "split": _plain(edits.split),
+    "complete": _plain(edits.completed),
+    "reshape": Climb._reshaped,
+    "tie": Climb._tied,
+    "polynomial": Climb._polynomial,
+}
+
+
+def _is_affordable(terms: Terms) -> bool:
+    states = [term.state for term in terms]
+    longest = max(map(states.count, states), default=0)
+    return 0 < longest <= MOST_TERMS and sum(bool(term.support) for term in terms) <= MOST_FIELDS

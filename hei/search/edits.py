@@ -1,0 +1,142 @@
+"""Single changes to a law that need no data. Each yields laws in their shortest form."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import TypeAlias
+
+from hei.search.terms import (
+    Piece,
+    Term,
+    Terms,
+    derivative,
+    moved_in,
+    moved_out,
+    peeled,
+    piece,
+    scaled,
+    summed,
+)
+from hei.search.vocabulary import Shape, Vocabulary
+
+Edit: TypeAlias = Callable[[Terms, Vocabulary], Iterator[Terms]]
+
+
+def without(parent: Terms, *terms: Term) -> Terms:
+    return tuple(term for term in parent if term not in terms)
+
+
+def replaced(parent: Terms, old: Term, *new: Term) -> Terms:
+    return summed([*without(parent, old), *new])
+
+
+def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """Without one term, or without one piece of a term."""
+    for term in parent:
+        yield replaced(parent, term)
+        yield from (replaced(parent, term, rest) for _, rest in _parted(term))
+
+
+def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With a field moved into or out of a derivative: in one term, or in two of one order."""
+    pairs = [(a, b) for a, b in combinations(parent, 2) if a.order == b.order]
+    for chosen in (*combinations(parent, 1), *pairs):
+        rest = without(parent, *chosen)
+        yield summed([*rest, *map(moved_out, chosen)])
+        inside = (*rest, *(moved_in(term, words.everywhere) for term in chosen))
+        yield summed(inside)
+        if summed(inside) == parent and set(inside) != set(parent):
+            # A free drift hides the field's gradient, so the move shows only as the drift shrinks.
+            for drift in rest:
+                narrower = (axes for axes in words.supports if set(axes) < set(drift.support))
+                yield from (replaced(inside, drift, drift.on(axes)) for axes in narrower)
+                yield replaced(inside, drift)
+
+
+def resupported(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With one field made to depend on other columns, more or fewer."""
+    for term in parent:
+        for axes in words.supports:
+            yield replaced(parent, term, term.on(axes))
+            if not term.support:
+                yield replaced(parent, term, moved_in(term, words.everywhere).on(axes))
+
+
+def split(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With a field of its own for one piece of a term."""
+    for term in parent:
+        yield from (replaced(parent, term, *both) for both in _parted(term))
+
+
+def shared(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With one field for two like terms, in either sign."""
+    for a, b in like_pairs(parent):
+        for sign in (1.0, -1.0):
+            both = a.of([*a.operator, *scaled(b.operator, sign)]).on(a.support + b.support)
+            yield summed([*without(parent, a, b), both])
+
+
+def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
+    """Those whose coefficients can have the same units, so that a tie is no coincidence."""
+
+    def kind(term: Term) -> object:
+        part = term.operator[0]
+        is_loose = term.support or not term.order
+        return term.state, term.order, is_loose or (part.shape, len(set(part.axes)))
+
+    for a, b in combinations(parent, 2):
+        if kind(a.on(a.support + b.support)) == kind(b.on(a.support + b.support)):
+            yield a, b
+
+
+def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With a diffusion along one axis made one along all."""
+
+    def turned(part: Piece, axis: str) -> Piece:
+        factors = (derivative(base, [axis] * len(a)) for base, a in map(peeled, part.factors))
+        return piece(*factors, outer=[axis] * len(part.outer), weight=part.weight)
+
+    for term in parent:
+        axes = {axis for part in term.operator for axis in part.axes}
+        if term.order == 2 and len(axes) == 1 and axes < set(words.everywhere):
+            whole = term.of(turned(part, a) for part in term.operator for a in words.everywhere)
+            yield from (replaced(parent, term, whole), summed([whole]))
+
+
+def reshapings(term: Term, words: Vocabulary) -> list[Term]:
+    """The term with each other dependence on plain values, or with none."""
+    return [shaped(term, shape) for shape in words.shapes if shape or _has_slopes(term)]
+
+
+def shaped(term: Term, shape: Shape) -> Term:
+    bare = {(part.outer, part.slopes) for part in term.operator}
+    return term.of(piece(*shape, *slopes, outer=outer) for outer, slopes in bare)
+
+
+def _has_slopes(term: Term) -> bool:
+    return all(part.slopes or not part.outer for part in term.operator)
+
+
+def extended(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With one more term of the library, the simplest first: as a constant, and as a field."""
+    supports = [(), words.everywhere] if words.wide else [words.everywhere]
+    for term in sorted(words.library, key=_intricacy):
+        yield from (summed([*parent, term.on(axes)]) for axes in supports)
+
+
+def _intricacy(term: Term) -> tuple[int, ...]:
+    part = term.operator[0]
+    return not part.is_linear, term.order > 2, len(part.factors) > 2, -term.order
+
+
+def neighbours(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """Every law one edit away, each once, for a search that has only scores to go by."""
+    edits: list[Edit] = [dropped, resupported, moved, shared, split, completed, extended]
+    children = dict.fromkeys(child for edit in edits for child in edit(parent, words))
+    return (child for child in children if child and child != parent)
+
+
+def _parted(term: Term) -> Iterator[tuple[Term, Term]]:
+    """Each piece, and the rest of the term."""
+    if len(term.operator) > 1:
+        for part in term.operator:
+            yield term.of([part]), term.of(other for other in term.operator if other != part)

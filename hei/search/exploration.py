@@ -1,0 +1,138 @@
+"""The survey's loop: the regression proposes laws, and the evaluator's fit decides among them."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from hei.errors import CodedError
+from hei.language import Law, canonical, parse
+from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.evidence import Figures
+from hei.likelihood.fit import Fit
+from hei.likelihood.parsimony import PER_FREEDOM, log_prior
+from hei.search.climb import Climb
+from hei.search.edits import without
+from hei.search.regression import AT_THE_NOISE, Pilot, Regression
+from hei.search.spelling import spelled
+from hei.search.terms import Terms
+from hei.search.vocabulary import Vocabulary
+
+GUESSES = ((2, 1.0), (4, 10.0))
+"""Before a law is known, noise is allowed for as a derivative of this order would pass it on, if
+its term were so many times the rate. The second guess is for terms that nearly cancel."""
+MOST_ROUNDS = 5
+PROGRESS = 1.3
+"""Above the noise, a round must divide the misfit by this to earn another."""
+PLAUSIBLE = 2.0
+"""A law of constants is fitted if the regression gives it less than so many times the misfit."""
+CLOSE = 10.0
+"""Nats of the regression's evidence within which the evaluator must decide."""
+BIAS = 0.7
+"""The regression favours its pilot by up to so many nats for each mode that it cannot refit."""
+
+
+class Exploration:
+    def __init__(self, evaluator: FullEvaluator, words: Vocabulary) -> None:
+        self._evaluator, self._words = evaluator, words
+        self.figures: dict[Law, Figures] = {}
+        """Of every law that was fitted."""
+        self._tried: set[Law] = set()
+        self.leader: Pilot | None = None
+        self.climb: Climb | None = None
+        """The last one that met the leader."""
+
+    def run(self) -> None:
+        for order, size in GUESSES:
+            guess = self._guess(self._words, order, size)
+            if not (self.leader and self.is_adequate(self.leader)):
+                self._follow(guess)
+            elif len(self._words.everywhere) == 1 and _has_fields(self.leader.terms):
+                # On a line the data is scarce, and fields can mimic a longer law of constants.
+                climb = Climb(Regression(self._evaluator, guess))
+                if climb.misfit(plain := climb.constants()) < PLAUSIBLE:
+                    self._better(guess, plain, climb)
+
+    def evidence(self, law: Law) -> float:
+        return sum(self._evaluator.weigher.account(law, self.figures[law]).values())
+
+    def is_adequate(self, pilot: Pilot) -> bool:
+        return bool(pilot.misfit < AT_THE_NOISE + 3 * np.sqrt(2 / pilot.fit.freedom))
+
+    def _guess(self, words: Vocabulary, order: int, size: float) -> Pilot:
+        terms = words.derivatives(order)
+        system = self._evaluator.system(spelled(terms, words), self._evaluator.windows)
+        fields = [np.array([size * unit]) for unit in system.units()]
+        return Pilot(terms, words, Fit(fields, None, system.weigh(fields), np.inf, system.rows))
+
+    def _follow(self, here: Pilot) -> None:
+        """Round after round, until the law stands or is going nowhere."""
+        for _ in range(MOST_ROUNDS):
+            there = self._round(here)
+            if there is here or self.leader is None:
+                return
+            is_stuck = there.misfit > min(here.misfit / PROGRESS, 3 * self.leader.misfit)
+            if is_stuck and not self.is_adequate(there):
+                return
+            here = there
+
+    def _round(self, pilot: Pilot) -> Pilot:
+        climb = Climb(Regression(self._evaluator, pilot))
+        start = pilot.terms if np.isfinite(pilot.evidence) else ()
+        best, plain, here = climb.summit(start), climb.constants(), pilot
+        if pilot is self.leader:
+            self.climb = climb
+        if climb.misfit(plain) < PLAUSIBLE * max(climb.misfit(best), 1.0):
+            here = self._better(here, plain, climb)
+            if here is not pilot and self.is_adequate(here):
+                return here
+            best = max(best, climb.summit(plain), key=climb.merit)
+        here = self._better(here, best, climb)
+        margin = CLOSE + BIAS * climb.regression.frozen
+        climb.best((without(best, term) for term in best), "drop")
+        shorter = next((terms for terms in climb.ranked() if len(terms) < len(best)), ())
+        # A spare term may only be standing in for the detail that coarse fields lack.
+        is_near = climb.misfit(shorter) < climb.misfit(best) + climb.regression.detail
+        if is_near or climb.merit(shorter) > climb.merit(best) - margin:
+            here = self._better(here, shorter, climb)
+        for rival in self._rivals(climb, start, margin) if start else ():
+            if here is pilot:
+                here = self._better(here, rival, climb)
+        return here
+
+    def _rivals(self, climb: Climb, parent: Terms, margin: float) -> Iterator[Terms]:
+        """The simplest laws that the regression may have wronged, and then the nearest of all."""
+
+        def prior(terms: Terms) -> float:
+            return log_prior(spelled(terms, climb.regression.words))
+
+        def untried(within: float) -> list[Terms]:
+            near = (t for t in climb.ranked() if climb.merit(t) > climb.merit(parent) - within)
+            return [t for t in near if spelled(t, climb.regression.words) not in self._tried]
+
+        simple = (terms for terms in untried(margin) if prior(terms) > prior(parent) - 1)
+        yield from sorted(simple, key=lambda terms: -(prior(terms) // PER_FREEDOM))[:2]
+        yield from islice(untried(CLOSE / 2), 1)
+
+    def _better(self, here: Pilot, terms: Terms, climb: Climb) -> Pilot:
+        """Fit `terms`, and give whichever of the two laws has more evidence."""
+        law = spelled(terms, here.words)
+        if not terms or law in self._tried:
+            return here
+        self._tried.add(law)
+        try:
+            law = parse(canonical(law), law.columns, wide=here.words.wide)
+            fit = self._evaluator.fit(law)
+            self.figures[law] = self._evaluator.weigher.figures(fit)
+            there = Pilot(terms, here.words, fit, self.evidence(law))
+            if self.is_adequate(there):
+                self._evaluator.score(law)  # While the fit is at hand: the Agent will ask.
+        except (CodedError, np.linalg.LinAlgError, ArithmeticError):
+            return here
+        if not self.leader or there.evidence > self.leader.evidence:
+            self.leader, self.climb = there, climb
+        return there if there.evidence > here.evidence else here
+
+
+def _has_fields(terms: Terms) -> bool:
+    return any(term.support for term in terms)

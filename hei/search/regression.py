@@ -1,0 +1,166 @@
+"""The evidence of any law, cheaply, under the covariance of one that has been fitted.
+
+The evaluator's fit is costly because the residual's covariance follows the law. Held at that of a
+pilot, and with coarse fields, it is Bayesian linear regression: one Gauss-Helmert step away.
+"""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hei.data.trial import Array
+from hei.errors import NumericalError
+from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.evidence import Figures
+from hei.likelihood.fit import Fit
+from hei.likelihood.parsimony import log_prior
+from hei.likelihood.posterior import Posterior, Quadratic, most_evident
+from hei.likelihood.prior import Prior
+from hei.likelihood.system import System
+from hei.search.spelling import spelled
+from hei.search.terms import Term, Terms
+from hei.search.vocabulary import Vocabulary
+
+MODES = (1, 28, 90, 120)
+"""Of a field, by the number of its arguments."""
+KEPT_VALUES = 20_000_000
+"""Of the designs that are kept for later laws."""
+INDEPENDENT = 75
+"""How many independent values a misfit far above the noise counts for."""
+AT_THE_NOISE = 1.15
+
+
+class Pilot(NamedTuple):
+    """A law, with the fit under whose covariance other laws are weighed."""
+
+    terms: Terms
+    words: Vocabulary
+    fit: Fit
+    evidence: float = -np.inf
+
+    @property
+    def misfit(self) -> float:
+        """Infinite for a law that was only guessed."""
+        return self.fit.misfit if np.isfinite(self.evidence) else np.inf
+
+
+class Estimate(NamedTuple):
+    merit: float
+    """The log evidence that the evaluator is expected to give."""
+    misfit: float
+    posterior: Posterior
+
+
+class Regression:
+    def __init__(self, evaluator: FullEvaluator, pilot: Pilot) -> None:
+        self._evaluator, self.words = evaluator, pilot.words
+        self._pilot, self._fit = terms, fit = pilot.terms, pilot.fit
+        residual = np.concatenate(fit.weighed.residuals)
+        self.rows = len(residual)
+        self._states = self.system(terms).cleaned(fit.weighed, 1 / max(1.0, pilot.misfit))
+        self.design = lru_cache(max(KEPT_VALUES // (self.rows * MODES[2]), 16))(self._design)
+        self._gram = cache(lambda a, b: self.design(a).T @ self.design(b))
+        self._moments = cache(lambda term: self.design(term).T @ self._targets)
+        self._priors: dict[Term, Prior] = {}
+        self.estimate = cache(self._estimate)
+
+        whole, details = residual.copy(), []
+        for k, (term, field) in enumerate(zip(terms, fit.coefficients, strict=True)):
+            count = min(len(field), self.design(term).shape[1])
+            whole += self.design(term)[:, :count] @ field[:count]
+            details.append(self._detail(k, count))
+        self._targets = np.column_stack([whole, *details])
+        # Any term can take a little of a misfit that is not noise, so the prior counts for more.
+        self._doubt = self.rows / INDEPENDENT * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
+        self.detail = float(np.mean(self._targets[:, 1:].sum(axis=1) ** 2))
+        """The misfit that the pilot's fields would leave, if they were as coarse as these."""
+        self.frozen = self._frozen_modes()
+
+    def columns(self, terms: Terms, counts: Sequence[int]) -> Array:
+        """The white design of each term's first modes. One that is not finite gets zeros."""
+        try:
+            return self._fit.weighed.whitened(self.system(terms).designs(counts, self._states))
+        except NumericalError:
+            if len(terms) == 1:
+                return np.zeros((self.rows, counts[0]))
+        half = len(terms) // 2
+        halves = slice(half), slice(half, None)
+        return np.hstack([self.columns(terms[part], counts[part]) for part in halves])
+
+    def system(self, terms: Terms) -> System:
+        law = spelled(terms, self.words)
+        return self._evaluator.system(law, self._evaluator.windows, self._fit.stepping)
+
+    def target(self, terms: Terms) -> Array:
+        """What the coarse fields of `terms` have to explain."""
+        return np.asarray(self._targets @ self._lacking(terms))
+
+    def residual(self, terms: Terms) -> Array:
+        if not terms:
+            return self.target(terms)
+        posterior = self.estimate(terms).posterior
+        fields = zip(terms, posterior.model.split(posterior.mean), strict=True)
+        return np.asarray(self.target(terms) - sum(self.design(t) @ field for t, field in fields))
+
+    def size(self, term: Term) -> int:
+        return min(MODES[len(term.support)], self._evaluator.space(term.support).size)
+
+    def prior(self, term: Term, design: Array) -> Prior:
+        """A vague one, in the unit at which the term alone would explain the rate."""
+        size = np.sqrt(np.mean(np.sum(design[:, :3] ** 2, axis=0)))
+        unit = np.linalg.norm(self._targets.sum(axis=1)) / size if size else 1.0
+        return Prior.vague(self._evaluator.space(term.support), float(unit) or 1.0)
+
+    def _design(self, term: Term) -> Array:
+        if len(weights := {abs(part.weight) for part in term.operator}) > 1:
+            groups = ([part for part in term.operator if abs(part.weight) == w] for w in weights)
+            return np.asarray(
+                sum(group[0].weight * self.design(term.of(group)) for group in groups)
+            )
+        return self.columns((term,), [self.size(term)])
+
+    def _detail(self, index: int, count: int) -> Array:
+        """What a field of the pilot explains with the modes beyond its first `count`."""
+        fields, weighed = list(self._fit.coefficients), self._fit.weighed
+        if len(fields[index]) == count:
+            return np.zeros(self.rows)
+        fields[index] = fields[index] * (np.arange(len(fields[index])) < count)
+        coarse = self.system(self._pilot).weigh(fields, weighed)
+        return np.asarray(np.concatenate(coarse.residuals) - np.concatenate(weighed.residuals))
+
+    def _frozen_modes(self) -> float:
+        """How many of the pilot's modes the data decided, that no other law here may refit."""
+        if not (posterior := self._fit.posterior):
+            return 0.0
+        decided = posterior.model.split(1 - posterior.variances / posterior.spread**2)
+        return float(
+            sum(d[self.size(t) :].sum() for t, d in zip(self._pilot, decided, strict=True))
+        )
+
+    def _lacking(self, terms: Terms) -> Array:
+        """A field's fine detail passes to a like one of the new law, or else is left to explain."""
+        kinds = {(term.state, term.order, term.support) for term in terms}
+        return np.array([1.0, *((t.state, t.order, t.support) not in kinds for t in self._pilot)])
+
+    def _estimate(self, terms: Terms) -> Estimate:
+        target, lacking = self.target(terms), self._lacking(terms)
+        pulls = [self._moments(term) @ lacking for term in terms]
+        gram = np.block(
+            [
+                [self._gram(a, b) if i <= j else self._gram(b, a).T for j, b in enumerate(terms)]
+                for i, a in enumerate(terms)
+            ]
+        )
+        counts, pull = tuple(map(len, pulls)), np.concatenate(pulls)
+        rows = self.rows - round(self.frozen)
+        model = Quadratic(np.zeros(len(pull)), target @ target, pull, gram, rows, counts)
+        priors = [self._priors.get(t) or self.prior(t, self.design(t)) for t in terms]
+        posterior = most_evident(model, priors, max(1.0, min(self._fit.misfit, 10.0)))
+        self._priors.update(zip(terms, posterior.priors, strict=True))
+
+        misfit, law = posterior.chi2 / posterior.freedom, spelled(terms, self.words)
+        figures = Figures(posterior.cost(posterior.mean, posterior.chi2), posterior.chi2, misfit)
+        merit = sum(self._evaluator.weigher.account(law, figures).values())
+        return Estimate(merit + self._doubt * log_prior(law), misfit, posterior)

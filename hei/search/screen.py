@@ -1,0 +1,87 @@
+"""Which of many terms would most help a law, judged all at once on their slowest modes."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from hei.data.trial import Array
+from hei.likelihood.parsimony import log_prior
+from hei.search.regression import Regression
+from hei.search.spelling import spelled
+from hei.search.terms import Term, Terms, summed
+from hei.search.vocabulary import Vocabulary
+
+SLOW_MODES = 10
+BATCH = 24
+"""Terms whose designs are made together. The language limits the fields of one law."""
+BEAM = 60
+LARGEST_SET = 6
+
+
+class Screen:
+    def __init__(self, regression: Regression, terms: Sequence[Term]) -> None:
+        """`terms` all have fields, and come by equation."""
+        self._regression, self._terms = regression, terms
+        count = min(SLOW_MODES, *(regression.size(term) for term in terms))
+        batches = (tuple(terms[i : i + BATCH]) for i in range(0, len(terms), BATCH))
+        columns = np.hstack([regression.columns(each, [count] * len(each)) for each in batches])
+        blocks = columns.T.reshape(len(terms), count, -1)
+        for term, block in zip(terms, blocks, strict=True):
+            block *= np.sqrt(regression.prior(term, block.T).variances[:count, None])
+        self._blocks = blocks
+        self._own = blocks @ blocks.transpose(0, 2, 1)
+        self._cross = cache(lambda term: blocks.reshape(-1, len(columns)) @ regression.design(term))
+        self._priors = np.array([_log_prior(term.on(()), regression.words) for term in terms])
+
+    def additions(self, parent: Terms, count: int) -> Iterator[Terms]:
+        """`parent` with each of the best few terms: with a constant, and with a field."""
+        residual = self._regression.residual(parent)
+        own, excess = self._own, max(1.0, float(np.mean(residual**2)))
+        if parent:
+            posterior = self._regression.estimate(parent).posterior
+            cross = np.hstack([self._cross(term) for term in parent]) @ posterior.root.T
+            cross = cross.reshape(*own.shape[:2], -1)
+            own = own - cross @ cross.transpose(0, 2, 1) / posterior.excess
+        # The jitter covers the rounding in that difference.
+        ridge = 1 + 1e-9 * np.diagonal(self._own, axis1=1, axis2=2) / excess
+        factors = np.linalg.cholesky(own / excess + ridge[..., None] * np.eye(own.shape[1]))
+        explained = np.linalg.solve(factors, (self._blocks @ residual / excess)[..., None])[..., 0]
+        gains = explained**2 / 2 - np.log(np.diagonal(factors, axis1=1, axis2=2))
+        if self._regression.words.wide:
+            constants = [term.on(()) for term in self._terms]
+            yield from self._best(parent, constants, gains[:, 0], count)
+        yield from self._best(parent, self._terms, gains.sum(axis=1), count)
+
+    def _best(self, parent: Terms, terms: Sequence[Term], gains: Array, count: int) -> list[Terms]:
+        found: dict[Terms, None] = {}
+        for i in np.argsort(-self._priors - gains, kind="stable")[: 4 * count]:
+            if len(found) < count and (child := summed([*parent, terms[i]])) != parent:
+                found[child] = None
+        return list(found)
+
+    def constants(self) -> Iterator[Terms]:
+        """The best set of constant terms of each size, by a beam search from all pairs.
+
+        Terms that balance each other gain only together, which no single edit would see.
+        """
+        regression = self._regression
+        target, columns = regression.target(()), self._blocks[:, 0]
+        gram, moments = columns @ columns.T, columns @ target
+        gram[np.diag_indices_from(gram)] += 1 + 1e-12 * np.diag(gram)
+        every = range(len(columns))
+        sets = np.array(list(combinations(every, 2)))
+        for _ in range(2, LARGEST_SET + 1):
+            values = np.linalg.solve(gram[sets[..., None], sets[:, None]], moments[sets, None])
+            left = target @ target - np.sum(values[..., 0] * moments[sets], axis=1)
+            costs = len(target) / 2 * np.log(left.clip(0) + len(target) / 4)
+            sets = sets[np.argsort(costs - self._priors[sets].sum(axis=1), kind="stable")[:BEAM]]
+            yield from (summed(self._terms[i].on(()) for i in each) for each in sets[:2])
+            grown = {tuple(sorted((*s, i))) for s in sets.tolist() for i in every if i not in s}
+            sets = np.array(sorted(grown))
+
+
+@cache
+def _log_prior(term: Term, words: Vocabulary) -> float:
+    return log_prior(spelled((term,), words))

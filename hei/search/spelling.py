@@ -1,0 +1,56 @@
+"""A sum of terms as a law of the candidate language."""
+
+from collections.abc import Iterable
+from functools import reduce
+from itertools import groupby
+
+from hei.language.tree import Binary, Equation, Field, Law, Negate, Node, Number
+from hei.search.terms import Axes, Piece, Term, Terms, derivative
+from hei.search.vocabulary import Vocabulary
+
+
+def spelled(terms: Terms, words: Vocabulary) -> Law:
+    """The field of the kth term is Ck. Terms must come by equation, as `summed` leaves them."""
+    columns = words.columns
+    sides: dict[str, list[Node]] = {}
+    for index, term in enumerate(terms):
+        arguments = tuple(name for name in columns.names if name in term.support)
+        sides.setdefault(term.state, []).extend(_summands(term, Field(index, arguments)))
+    sides |= {state: [Number(0)] for state in columns.states if state not in sides}
+    equations = [Equation(state, _sum(side), words.order) for state, side in sides.items()]
+    return Law.of(equations, columns)
+
+
+def _summands(term: Term, field: Field) -> list[Node]:
+    """Pieces under the same outer derivative are bracketed, to name the field once."""
+    groups: dict[Axes, list[Piece]] = {}
+    for part in term.operator:
+        groups.setdefault(part.outer, []).append(part)
+    return [derivative(_times(field, pieces), outer) for outer, pieces in groups.items()]
+
+
+def _times(field: Field, pieces: list[Piece]) -> Node:
+    first, *others = pieces
+    if not others:
+        return _product([field if first.weight > 0 else Negate(field), *_factors(first)])
+    head, *tail = _factors(first) or [Number(1)]
+    total = _product([head if first.weight > 0 else Negate(head), *tail])
+    for part in others:
+        total = Binary("+" if part.weight > 0 else "-", total, _product(_factors(part)))
+    return Binary("*", field, total)
+
+
+def _factors(part: Piece) -> list[Node]:
+    factors: list[Node] = [] if abs(part.weight) == 1 else [Number(abs(part.weight))]
+    for factor, repeats in groupby(part.factors):
+        power = len(list(repeats))
+        factors.append(factor if power == 1 else Binary("^", factor, Number(power)))
+    return factors
+
+
+def _product(factors: list[Node]) -> Node:
+    return reduce(lambda a, b: Binary("*", a, b), factors) if factors else Number(1)
+
+
+def _sum(summands: Iterable[Node]) -> Node:
+    return reduce(lambda a, b: Binary("+", a, b), summands)
