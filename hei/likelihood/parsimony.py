@@ -3,7 +3,7 @@
 from math import log
 
 from hei.language.functions import FUNCTIONS
-from hei.language.tree import Call, Derivative, Law, Node, Number
+from hei.language.tree import Binary, Call, Column, Derivative, Law, Negate, Node, Number
 
 PER_FREEDOM = 8.0
 """A needless field's scale goes to zero, so without this nested laws would tie."""
@@ -23,6 +23,7 @@ def description(law: Law) -> dict[str, float]:
     numbers = {abs(node.value) for node in distinct if isinstance(node, Number)} - {1}
     return {
         "freedoms": PER_FREEDOM * freedoms(law),
+        "coincidences": PER_FREEDOM * sum(map(_hides_a_scale, distinct)),
         "expressions": PER_EXPRESSION * len(distinct),
         "functions": PER_FUNCTION * sum(isinstance(node, Call) for node in distinct),
         "digits": PER_DIGIT * sum(map(_digits, numbers)),
@@ -37,6 +38,27 @@ def freedoms(law: Law) -> int:
 def _in_any_direction(node: Node) -> Node:
     """What was said along one axis is free along another: Δu costs little more than u_xx."""
     return Derivative(node.operand, "") if isinstance(node, Derivative) else node
+
+
+def _hides_a_scale(node: Node) -> bool:
+    """u_xx + u sets a length to 1 in the data's units, which is as telling as a fitted one."""
+    if isinstance(node, Binary) and node.operator in "+-":
+        return len({_order(node.left), _order(node.right)} - {None}) == 2
+    return False
+
+
+def _order(node: Node) -> int | None:
+    """The derivatives in a product of columns. An unknown or a number can take up any units."""
+    match node:
+        case Column():
+            return 0
+        case Negate(operand) | Binary("+" | "-", operand, _):
+            return _order(operand)
+        case Derivative(operand) if (inner := _order(operand)) is not None:
+            return inner + 1
+        case Binary("*", left, right) if None not in (both := (_order(left), _order(right))):
+            return sum(filter(None, both))
+    return None
 
 
 def _digits(number: float) -> int:

@@ -110,7 +110,7 @@ def test_every_term_of_the_library_is_a_distinct_law_of_the_language(words):
 def test_the_spelling_is_the_law_that_the_judge_knows():
     written = "D(u,t) = D(C0(x)*D(u,x),x) + C0(x)*D(D(u,y),y) - C1(y)*D(u,x)"
     terms = summed([DIVERGENCE.on("x"), term(slope("x"), on="y")])
-    assert recovers(spelled(terms, WORDS), parse(written, PLANE))
+    assert recovers(spelled(terms, WORDS), parse(written, PLANE, wide=True))
 
 
 def functions(low, high):
