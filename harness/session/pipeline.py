@@ -125,7 +125,7 @@ class Pipeline:
     def _survey(self) -> Json:
         evaluator = self._evaluator
         if not isinstance(evaluator, FullEvaluator):
-            evaluator = FullEvaluator(self._briefing.visible, self._setup.paper)
+            evaluator = FullEvaluator(self.briefing.visible, self._setup.paper)
         return survey(evaluator, wide=self._setup.wide)
 
 

@@ -10,11 +10,10 @@ from hei.audit.judge import equivalence_key
 from hei.evaluation import Rival, Score
 from hei.instrument.noise import Level
 from hei.language.tree import Law
+from hei.likelihood.evidence import ALLOWANCE
 from hei.likelihood.fit import Fit
 from hei.likelihood.system import System
 
-ALLOWANCE = 0.1
-"""Of the misfit, for the approximations in the residual's covariance."""
 UNRESOLVED = 0.4
 """Of the floor's variance, for detail in the fields that is finer than their modes."""
 CHANCE = 3.5

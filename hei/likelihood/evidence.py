@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hei.audit.verdict import ALLOWANCE
 from hei.instrument.noise import Level
 from hei.language.tree import Law
 from hei.likelihood.fit import Fit
 from hei.likelihood.parsimony import description, freedoms
 from hei.likelihood.window import Window
 
+ALLOWANCE = 0.1
+"""Of the misfit, for the approximations in the residual's covariance."""
 EULER_CHARGE = 10.0
 DISCRETISATION = 1e-3
 """A field must also explain more than this share of the motion, as no solver or sensor is exact."""

@@ -33,8 +33,8 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     def text(terms: Terms) -> str:
         return canonical(spelled(terms, leader.words))
 
+    revisions = [terms for terms in climb.ranked() if text(terms) not in listed][:MOST_REVISIONS]
     alternatives = list(_alternatives(climb, leader.terms, len(evaluator.trials) == 1))
-    revisions = (t for t in climb.ranked() if text(t) not in listed and t not in alternatives)
     ending = "only noise" if exploration.is_adequate(leader) else "more than noise"
     return {
         "summary": f"The first law leaves {ending}. No revision is expected to beat it.",
@@ -48,7 +48,8 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
         ],
         "revisions": [
             {"law": text(terms), "edit": climb.edits[terms]}
-            for terms in islice(revisions, MOST_REVISIONS)
+            for terms in revisions
+            if terms not in alternatives
         ],
         "alternatives": [{"law": text(t)} for t in alternatives if text(t) not in listed],
     }

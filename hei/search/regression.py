@@ -155,7 +155,7 @@ class Regression:
         )
         counts, pull = tuple(map(len, pulls)), np.concatenate(pulls)
         rows = self.rows - round(self.frozen)
-        model = Quadratic(np.zeros(len(pull)), target @ target, pull, gram, rows, counts)
+        model = Quadratic(np.zeros(len(pull)), float(target @ target), pull, gram, rows, counts)
         priors = [self._priors.get(t) or self.prior(t, self.design(t)) for t in terms]
         posterior = most_evident(model, priors, max(1.0, min(self._fit.misfit, 10.0)))
         self._priors.update(zip(terms, posterior.priors, strict=True))

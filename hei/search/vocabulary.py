@@ -51,7 +51,8 @@ class Vocabulary:
             return cls(columns, wide)
         values = np.concatenate([trial.state[np.isfinite(trial.state)] for trial in trials])
         is_offset = wide and abs(values.mean()) > FAR_FROM_ZERO * values.std()
-        span = np.linspace(*np.quantile(values[:: len(values) // 10**5 + 1], [0.02, 0.98]), 200)
+        low, high = np.quantile(values[:: len(values) // 10**5 + 1], [0.02, 0.98])
+        span = np.linspace(low, high, 200)
         functions = tuple(f for f in _functions(Column(columns.state)) if _suits(f, columns, span))
         return cls(columns, wide, 1, functions, rounded(values.mean(), 4) if is_offset else 0.0)
 

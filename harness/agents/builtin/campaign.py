@@ -64,7 +64,7 @@ class Campaign:
             ("cat PROBLEM.md DSL.md", moves.METADATA, "pde survey"),
         )
         if metadata := outcome.record("budgets"):
-            names = {
+            names: Json = {
                 k: v if isinstance(v, str) else tuple(v) for k, v in metadata["columns"].items()
             }
             self._words = Vocabulary(Columns(**names), wide=metadata["protocol"] != "paper")
@@ -72,7 +72,8 @@ class Campaign:
 
     def _both_phases(self) -> Turns:
         """The paper's protocol has the search go on after the checkpoint, by two channels."""
-        yield from self._score("Hypothesis: the survey's laws.", self._found("laws"))
+        rivals = self._found("alternatives")[:1] + self._found("revisions")[:1]
+        yield from self._score("Hypothesis: the survey's laws.", self._found("laws") + rivals)
         while self._heard.isdisjoint({Notice.checkpoint, Notice.transition}):
             yield Move(
                 "The first comparison is made. Keep the budget for Phase II.", ("pde status",)
