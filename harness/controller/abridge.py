@@ -13,29 +13,27 @@ from hei.actions import RECORD_FORMAT, short_names
 from hei.evaluation import Json
 
 _RECORD_LINE = re.compile(rf'^\{{"format": "{RECORD_FORMAT}".*$', re.MULTILINE)
+_BUDGET_LINE = re.compile(
+    rf'^\{{"format": "{RECORD_FORMAT}", "action": "(status|score)', re.MULTILINE
+)
 
 _DIGITS = 4
 _IN_NATS = ("log_evidence", "behind")
 _NEVER_NEWS = ("format", "action", "ok", "terms", "size", "fields", "order", "budget")
 _USUAL = {"cached": False, "scored_as": None}
-_TELL_THE_BUDGET = ("status", "score", "score-batch")
 _OF_THE_PAPER = ("search_error", "transfer_errors")
 
 
 def abridged(output: str, *, short: bool) -> str:
     """A command's output with each record in it abridged. `short` shortens the column names."""
-    last = max((line.start() for line in _RECORD_LINE.finditer(output)), default=None)
+    last = max((line.start() for line in _BUDGET_LINE.finditer(output)), default=None)
 
     def line(found: re.Match[str]) -> str:
         # A record may be cut off, or be the Agent's own forgery.
         with suppress(ValueError, TypeError, LookupError, AttributeError, RecursionError):
             record = json.loads(found[0])
             brief = _record(record)
-            if (
-                found.start() == last
-                and record["action"] in _TELL_THE_BUDGET
-                and "budget" in record
-            ):
+            if found.start() == last and "budget" in record:
                 brief["budget"] = {"remaining": record["budget"]["remaining"]}
             text = json.dumps(_rounded(brief), separators=(",", ":"))
             return short_names(text) if short else text

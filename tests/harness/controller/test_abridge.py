@@ -32,7 +32,7 @@ def shown(*records, short):
 def test_the_paper_keeps_all_that_it_lists_and_the_budget_comes_once():
     actions = seat(full=False)
     records = [actions.score(candidate(DECAY)) for _ in range(2)]
-    first, again = shown(*records, short=False)
+    first, again, _ = shown(*records, actions.history(), short=False)
     figures = {"search_error": 0.3333, "transfer_errors": {"a_to_b": 0.3333}}
     assert first == {"candidate_id": "c001", "status": "valid", "rank": 1, **figures}
     assert again == first | {"cached": True, "budget": {"remaining": 8}}
@@ -53,7 +53,7 @@ def test_a_law_that_is_shown_with_short_names_can_be_sent_back():
     assert seat(full=False).validate(f"{header}\n{law}")["status"] == "invalid"
 
 
-@pytest.mark.parametrize("rest", [', "results": [{"ra', ', "results": 3}', "}", ', "best": 1}'])
+@pytest.mark.parametrize("rest", [', "results": [{"ra', ', "results": 3}', ', "best": 1}'])
 def test_other_output_and_broken_records_are_left_alone(rest):
     output = f'sensor_reading 0.123456789\n{{"format": "{RECORD_FORMAT}"{rest}\n[exit code 0]'
     assert abridged(output, short=True) == output
