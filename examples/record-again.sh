@@ -5,7 +5,6 @@ cd "$(dirname "$0")"
 rm -rf recorded-run
 harness run small-case.yaml --agent builtin --protocol paper --sandbox bubblewrap --out recorded-run
 
-# Left out to keep it small: `harness report` rebuilds the first two, and the transcript holds the
-# Agent's scripts.
+# Left out to keep it small: `harness report` rebuilds them.
 cd recorded-run
-rm -rf report.html figures workspace/phase-1/work/survey .lock
+rm -rf report.html figures .lock

@@ -25,6 +25,15 @@ FORBIDDEN = {
     "harness/agents": {"sandbox", "harness.record", "harness.case", *SEALED},
 }
 
+# A part imports only the parts before it. A module's part is the longest that it lies in.
+LAYERS = {
+    "hei": "errors lazy data language numerics instrument data.readers keywords evaluation paper "
+    "likelihood assimilation likelihood.evaluator search archive actions truth simulate audit "
+    "protocols display prediction result api",
+    "harness": "errors bundled rules record agents yamlfile case problem controller report session "
+    "bench cli api",
+}
+
 
 def imports(path):
     """Every dotted name that a file imports, in functions too."""
@@ -41,6 +50,26 @@ def test_each_part_keeps_to_its_side(part):
     banned = tuple(f"{name}." for name in FORBIDDEN[part])
     assert found
     assert [(path, name) for path, name in found if f"{name}.".startswith(banned)] == []
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_no_import_goes_back(package):
+    layers = [f"{package}.{part}." for part in LAYERS[package].split()]
+
+    def place(name):
+        return max(
+            (layer for layer in layers if f"{name}.".startswith(layer)), key=len, default=None
+        )
+
+    arrows = set()
+    for path in (ROOT / package).rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        if not module.startswith(f"{package}.__"):
+            assert place(module), f"{module} has no place in LAYERS"
+            arrows |= {(module, name) for name in imports(path) if place(name)}
+    assert arrows
+    back = [(a, b) for a, b in arrows if layers.index(place(b)) > layers.index(place(a))]
+    assert sorted(back) == []
 
 
 def imported(trace):
