@@ -1,12 +1,13 @@
 """Choosing a backend, and looking after them all. Each is imported only when it is wanted."""
 
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sandbox.base import Backend
 from sandbox.errors import SandboxError
+from sandbox.text import last_line
 
 Notify = Callable[[str], object]
 
@@ -16,19 +17,17 @@ def choose_backend(
 ) -> Backend:
     """The backend for commands that are the product's own (`trusted`) or a stranger's.
 
-    `auto` takes Docker, then bubblewrap, then for trusted commands no isolation. It builds a
-    missing image only for untrusted ones. `notify` hears of a build, and of one that failed.
+    `auto` takes the first that starts, of Docker, bubblewrap and for trusted commands the local
+    one. It builds a missing image only for untrusted ones. `notify` hears of a build, and of why
+    a sandbox was passed over.
     """
-    if os.name != "posix":
-        raise SandboxError("Sandboxes need Linux or macOS: on Windows, run this under WSL 2.")
     notify = notify or (lambda _: None)
     match name:
         case "auto":
-            return _first_that_works(trusted, dockerfile, notify)
-        case "docker":
-            return _docker(dockerfile, notify)
-        case "bubblewrap":
-            return _bubblewrap()
+            return _first_that_starts(trusted, dockerfile, notify)
+        case "docker" | "bubblewrap":
+            with failures_explained(name):
+                return _isolated(name, dockerfile, notify)
         case "local" if trusted:
             return _local()
         case "local":
@@ -41,9 +40,10 @@ def choose_backend(
 
 def build_image(dockerfile: Path, base: str | None = None, notify: Notify | None = None) -> str:
     """Build the Docker image and give its name. `notify` gets each line of the build's output."""
-    from sandbox.docker import image
+    with failures_explained("docker"):
+        from sandbox.docker import image
 
-    return image.build_image(dockerfile, base, notify)
+        return image.build_image(dockerfile, base, notify)
 
 
 def clean() -> list[str]:
@@ -59,34 +59,50 @@ def clean() -> list[str]:
     return removed + leftovers.remove_abandoned(api)
 
 
-def _first_that_works(trusted: bool, dockerfile: Path, notify: Notify) -> Backend:
-    if trusted:
-        with suppress(SandboxError):
-            return _docker(None, notify)
-        with suppress(SandboxError):
-            return _bubblewrap()
-        return _local()
+@contextmanager
+def failures_explained(name: str) -> Iterator[None]:
+    """An engine, its client or its settings can fail in any way, and each is only a reason."""
+    if os.name != "posix":
+        raise SandboxError(
+            "Windows has no sandbox that isolates commands: run a model or a shell under WSL 2."
+        )
     try:
-        return _docker(dockerfile, notify)
-    except SandboxError as no_docker:
+        yield
+    except SandboxError:
+        raise
+    except Exception as error:
+        reason = last_line(f"{type(error).__name__}: {error}")
+        raise SandboxError(
+            f"The {name} sandbox failed ({reason}): check its installation and settings."
+        ) from error
+
+
+def _first_that_starts(trusted: bool, dockerfile: Path, notify: Notify) -> Backend:
+    refusals: dict[str, SandboxError] = {}
+    for name in ("docker", "bubblewrap"):
         try:
-            backend = _bubblewrap()
-        except SandboxError as no_bubblewrap:
-            raise SandboxError(
-                "These commands need isolation, so set up one of the two: "
-                f"{str(no_docker).rstrip('.')}; {no_bubblewrap}"
-            ) from no_bubblewrap
-        notify(f"Using bubblewrap. {no_docker}")
-        return backend
+            with failures_explained(name):
+                backend = _isolated(name, None if trusted else dockerfile, notify)
+                backend.open({}).close()
+            break
+        except SandboxError as error:
+            refusals[name] = error
+    else:
+        if not trusted:
+            reasons = "; ".join(dict.fromkeys(str(each).rstrip(".") for each in refusals.values()))
+            raise SandboxError(f"These commands need isolation, and no sandbox starts: {reasons}.")
+        backend = _local()
+    for name, refusal in refusals.items():
+        # Trusted commands lose nothing by it, so the remedy would only be noise.
+        notify(f"Not using {name}. {f'{refusal.cause}.' if trusted else refusal}")
+    return backend
 
 
-def _docker(dockerfile: Path | None, notify: Notify) -> Backend:
-    from sandbox.docker.backend import Docker
+def _isolated(name: str, dockerfile: Path | None, notify: Notify) -> Backend:
+    if name == "docker":
+        from sandbox.docker.backend import Docker
 
-    return Docker.ready(dockerfile, notify)
-
-
-def _bubblewrap() -> Backend:
+        return Docker.ready(dockerfile, notify)
     from sandbox.bubblewrap import Bubblewrap
 
     return Bubblewrap.ready()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from sandbox.backends import failures_explained
 from sandbox.base import Backend, Reply
 from sandbox.errors import SandboxError
 from sandbox.text import last_line
@@ -33,7 +34,8 @@ def diagnose() -> list[Finding]:
 
 def _finding(subject: Subject, check: Callable[[], str]) -> Finding:
     try:
-        return Finding(subject, True, check())
+        with failures_explained(subject):
+            return Finding(subject, True, check())
     except SandboxError as error:
         return Finding(subject, False, str(error))
 
@@ -41,11 +43,10 @@ def _finding(subject: Subject, check: Callable[[], str]) -> Finding:
 def _engine() -> str:
     from sandbox.docker import engine
 
-    with engine.asking("describe itself"):
-        facts = engine.connect().info()
-    limits = {"memory": facts.get("MemoryLimit"), "processes": facts.get("PidsLimit")}
-    unlimited = [name for name, is_kept in limits.items() if not is_kept]
-    return f"Docker {facts['ServerVersion']} answers.{_cannot_limit(unlimited)}"
+    api = engine.connect()
+    by_rlimits, unlimited = engine.confinement(api)
+    weaker = " With no cgroups, it limits each process's memory, not their sum." * by_rlimits
+    return f"{engine.title(api)} answers.{weaker}{_cannot_limit(unlimited)}"
 
 
 def _image() -> str:

@@ -71,8 +71,14 @@ def environment(path: str, tools: str = TOOLS, temporary: str = "/tmp") -> dict[
     return {**_ENVIRONMENT, "PATH": f"{tools}/bin:{path}", "HOME": temporary, "TMPDIR": temporary}
 
 
-def file_rlimits(limits: Limits) -> dict[str, int]:
-    return {"RLIMIT_FSIZE": limits.file_bytes, "RLIMIT_CORE": 0}
+def rlimits(limits: Limits, *, memory: bool = False, count: bool = False) -> dict[str, int]:
+    """The memory and the count of processes are for a sandbox that no cgroup holds."""
+    return {
+        "RLIMIT_FSIZE": limits.file_bytes,
+        "RLIMIT_CORE": 0,
+        **({"RLIMIT_AS": limits.memory_bytes} if memory else {}),
+        **({"RLIMIT_NPROC": limits.processes} if count else {}),
+    }
 
 
 def sources() -> dict[str, bytes]:

@@ -43,7 +43,7 @@ class Local:
             "PDE_SOCKET": str(folder / "pde"),
         }
         place = layout.Site(
-            variables, str(folder / "workspace"), layout.file_rlimits(limits), alone=False
+            variables, str(folder / "workspace"), layout.rlimits(limits), alone=False
         )
         command = [*layout.supervisor_command(sys.executable, tools), str(folder)]
         return Session(_LocalChannel(command, variables, folder), place, contents, limits)

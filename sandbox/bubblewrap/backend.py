@@ -21,6 +21,7 @@ from sandbox.session import Session
 from sandbox.text import last_line
 
 NOBODY = 65534
+SYSCTL = Path("/proc/sys")
 _USER = str(layout.USER_ID)
 _NAMESPACES = (
     *("--unshare-all", "--unshare-user", "--uid", _USER, "--gid", _USER),
@@ -51,7 +52,7 @@ class Bubblewrap:
         if failure := _trial_failure(program):
             raise SandboxError(
                 f"Bubblewrap cannot make a sandbox here ({last_line(failure)}): "
-                "allow it unprivileged user namespaces, or use Docker."
+                f"{_remedy(program)}, or use Docker."
             )
         usage = subprocess.run([program, "--help"], capture_output=True, text=True).stdout
         is_setuid = Path(program).stat().st_mode & stat.S_ISUID
@@ -81,7 +82,8 @@ class Bubblewrap:
                 pass_fds=inherited.descriptors,
                 **_unprivileged(),
             )
-        return Session(channel, layout.Site(variables, rlimits=_rlimits(limits)), contents, limits)
+        rlimits = layout.rlimits(limits, memory=True, count=_counts_processes_apart())
+        return Session(channel, layout.Site(variables, rlimits=rlimits), contents, limits)
 
     def _arguments(self, data: RawData, limits: Limits, inherited: "_Inherited") -> Iterator[str]:
         size = ("--size", str(limits.disk_bytes)) if "--size" in self.options else ()
@@ -122,13 +124,6 @@ class _Inherited(ExitStack):
         return str(file.fileno())
 
 
-def _rlimits(limits: Limits) -> dict[str, int]:
-    kept = {**layout.file_rlimits(limits), "RLIMIT_AS": limits.memory_bytes}
-    if _counts_processes_apart():
-        kept["RLIMIT_NPROC"] = limits.processes
-    return kept
-
-
 def _counts_processes_apart() -> bool:
     """Before Linux 5.14, the limit would count the user's processes outside the sandbox too."""
     return tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (5, 14)
@@ -148,3 +143,24 @@ def _trial_failure(program: str) -> str | None:
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
     return trial.stderr or f"exit code {trial.returncode}" if trial.returncode else None
+
+
+def _remedy(program: str) -> str:
+    """Distributions forbid unprivileged user namespaces in three different ways."""
+
+    def reads(setting: str, value: str) -> bool:
+        path = SYSCTL / setting.replace(".", "/")
+        return os.access(path, os.R_OK) and path.read_text().strip() == value
+
+    if reads(apparmor := "kernel.apparmor_restrict_unprivileged_userns", "1"):
+        profile = f"abi <abi/4.0>, profile bwrap {program} flags=(unconfined) {{ userns, }}"
+        return (
+            f"AppArmor forbids its user namespaces, so as root write `{profile}` to "
+            "/etc/apparmor.d/bwrap and run `apparmor_parser -r /etc/apparmor.d/bwrap` "
+            f"(`sysctl {apparmor}=0` allows them to every program)"
+        )
+    switches = {"kernel.unprivileged_userns_clone": 1, "user.max_user_namespaces": 10000}
+    for setting, value in switches.items():
+        if reads(setting, "0"):
+            return f"allow user namespaces by running `sysctl {setting}={value}` as root"
+    return "allow it unprivileged user namespaces"

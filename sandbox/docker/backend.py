@@ -31,6 +31,7 @@ USUAL_PATH = "/usr/local/bin:/usr/bin:/bin"
 class Docker:
     api: docker.APIClient
     image: str
+    confinement: engine.Confinement
     name: BackendName = "docker"
 
     @classmethod
@@ -42,7 +43,11 @@ class Docker:
                 raise image.missing(name)
             notify(f"Building the sandbox image {name}. This happens once, and takes a minute.")
             image.build_image(dockerfile)
-        return cls(api, name)
+        return cls(api, name, engine.confinement(api))
+
+    @property
+    def unlimited(self) -> list[str]:
+        return self.confinement.unlimited
 
     def open(
         self, workspace: Workspace, raw: RawData | None = None, limits: Limits = DEFAULT_LIMITS
@@ -58,7 +63,8 @@ class Docker:
             self.api.start(container)
             self.api.remove_container(holder)
             on_failure.pop_all()
-        site = layout.Site(variables, rlimits=layout.file_rlimits(limits))
+        instead = self.confinement.by_rlimits
+        site = layout.Site(variables, rlimits=layout.rlimits(limits, memory=instead, count=instead))
         return Session(channel, site, contents, limits)
 
     def _search_path(self) -> str:
@@ -83,17 +89,20 @@ class Docker:
             host_config=self.api.create_host_config(mounts=mounts, network_mode="none"),
             use_config_proxy=False,
         )["Id"]
-        with tempfile.TemporaryFile() as archive:
-            _pack(volumes, archive)
-            archive.seek(0)
-            self.api.put_archive(holder, "/", archive)
+        # One at a time, since Podman looks only at the target to see which volume is meant.
+        for target, files in volumes.items():
+            with tempfile.TemporaryFile() as archive:
+                _pack(files, archive)
+                archive.seek(0)
+                self.api.put_archive(holder, target, archive)
         return str(holder)
 
     def _create(self, holder: str, has_data: bool, limits: Limits, labels: dict[str, str]) -> str:
         user = layout.USER_ID
         writable = [layout.ROOT, "/tmp", *([layout.EVIDENCE] if has_data else [])]
-        options = f"exec,size={limits.disk_bytes},uid={user},gid={user},mode=755"
-        confinement = self.api.create_host_config(
+        # Open to all, since Podman takes no owner for a tmpfs. There is only one user inside.
+        options = f"exec,size={limits.disk_bytes},mode=777"
+        host_config = self.api.create_host_config(
             network_mode="none",
             dns=["127.0.0.1"],  # Or /etc/resolv.conf would be the host's.
             dns_search=["."],
@@ -119,25 +128,22 @@ class Docker:
             hostname=layout.HOST_NAME,
             working_dir="/",
             labels=labels,
-            host_config=confinement,
+            host_config=host_config,
             use_config_proxy=False,  # A proxy's address may hold a password.
         )
         return str(created["Id"])
 
 
-def _pack(volumes: Mapping[str, Mapping[str, bytes | Path | None]], archive: IO[bytes]) -> None:
-    """None stands for a folder."""
+def _pack(files: Mapping[str, bytes | Path | None], archive: IO[bytes]) -> None:
+    """None stands for the folder under a tmpfs, whose mode the tmpfs takes."""
     with tarfile.open(fileobj=archive, mode="w") as tar:
-        for target, files in volumes.items():
-            for path, content in files.items():
-                member = tarfile.TarInfo(f"{target[1:]}/{path}")
-                if content is None:
-                    member.type, member.mode = tarfile.DIRTYPE, 0o755
-                    tar.addfile(member)
-                    continue
-                with (
-                    content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file
-                ):
-                    member.size, member.mode = file.seek(0, io.SEEK_END), layout.mode(path)
-                    file.seek(0)
-                    tar.addfile(member, file)
+        for path, content in files.items():
+            member = tarfile.TarInfo(path)
+            if content is None:
+                member.type, member.mode = tarfile.DIRTYPE, 0o777
+                tar.addfile(member)
+                continue
+            with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file:
+                member.size, member.mode = file.seek(0, io.SEEK_END), layout.mode(path)
+                file.seek(0)
+                tar.addfile(member, file)

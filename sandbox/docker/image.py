@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,8 @@ def build_image(
     api, name = engine.connect(), name or chosen_name()
     base = base or os.environ.get(BASE_VARIABLE)
     recipe = io.BytesIO(dockerfile.read_bytes())
-    with engine.asking("build the sandbox image"):
+    # A missing credential helper is a warning first, and then an error.
+    with engine.asking("build the sandbox image"), warnings.catch_warnings(action="ignore"):
         arguments = {"BASE": base} if base else {}
         for step in api.build(
             fileobj=recipe, tag=name, buildargs=arguments, rm=True, forcerm=True, decode=True

@@ -1,8 +1,10 @@
 """Choosing and diagnosing backends."""
 
+import os
 import subprocess
 import sys
 
+import docker
 import pytest
 
 from sandbox import SandboxError, build_image, choose_backend, clean, diagnose
@@ -47,8 +49,51 @@ def test_auto_takes_docker_first(docker_image):
     assert choose(trusted=True) == choose(trusted=False) == "docker"
 
 
-def test_auto_takes_bubblewrap_next(bubblewrap, no_docker):
-    assert choose(trusted=True) == choose(trusted=False) == "bubblewrap"
+@pytest.mark.parametrize("trusted", [True, False])
+def test_auto_takes_bubblewrap_next_and_says_why(bubblewrap, no_docker, trusted):
+    heard = []
+    assert choose(trusted=trusted, notify=heard.append) == "bubblewrap"
+    assert heard[0].startswith("Not using docker. Docker does not answer")
+    assert ("install" in heard[0]) != trusted
+
+
+def test_auto_passes_an_image_that_is_there_but_cannot_start(unbuilt, bubblewrap, tmp_path):
+    heard = []
+    build_image(recipe(tmp_path, "ENV PATH=/nowhere"))
+    assert choose(trusted=True, notify=heard.append) == "bubblewrap"
+    assert "did not start" in heard[0]
+
+
+def test_auto_passes_a_fault_of_any_kind(bubblewrap, monkeypatch):
+    heard = []
+    monkeypatch.setattr(engine, "connect", lambda: {}["ApiVersion"])
+    assert choose(trusted=False, notify=heard.append) == "bubblewrap"
+    assert "KeyError" in heard[0] and "KeyError" in diagnose()[0].detail
+
+
+def test_a_credential_helper_that_is_gone(unbuilt, bubblewrap, tmp_path, monkeypatch, recwarn):
+    (tmp_path / "config.json").write_text('{"credsStore": "gone"}')
+    monkeypatch.setenv("DOCKER_CONFIG", str(tmp_path))
+    heard = []
+    chosen = choose(trusted=False, dockerfile=recipe(tmp_path, ""), notify=heard.append)
+    assert chosen == "bubblewrap" and "remove `credsStore`" in heard[-1]
+    assert not [each for each in recwarn if "credential" in str(each.message)]
+
+
+def test_a_users_own_engine_is_found_unless_another_is_named(docker_image, tmp_path, monkeypatch):
+    real = os.environ.get("DOCKER_HOST", "unix:///var/run/docker.sock").removeprefix("unix://")
+    (tmp_path / "podman").mkdir()
+    (tmp_path / "podman/podman.sock").symlink_to(real)
+    nowhere = f"unix://{tmp_path}/none.sock"
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))
+    monkeypatch.setenv("DOCKER_HOST", nowhere)
+    with pytest.raises(SandboxError):
+        engine.connect()
+    monkeypatch.delenv("DOCKER_HOST")
+    monkeypatch.setattr(
+        "docker.from_env", lambda **options: docker.DockerClient(nowhere, **options)
+    )
+    assert image.exists(engine.connect(), docker_image)
 
 
 def test_only_trusted_commands_ever_run_without_isolation(no_docker, no_bubblewrap):
@@ -105,9 +150,23 @@ def test_diagnosis_and_cleaning_work_with_nothing_installed(no_docker, no_bubble
     assert not any(item.startswith(("container", "volume")) for item in clean())
 
 
-def test_a_bubblewrap_that_is_not_allowed_to_work_says_so(bubblewrap, monkeypatch):
+@pytest.mark.parametrize(
+    ("setting", "value", "remedy"),
+    [
+        ("kernel/apparmor_restrict_unprivileged_userns", 1, "AppArmor.*profile bwrap /bin/false"),
+        ("kernel/apparmor_restrict_unprivileged_userns", 0, "allow it unprivileged user"),
+        ("kernel/unprivileged_userns_clone", 0, "sysctl kernel.unprivileged_userns_clone=1"),
+        ("user/max_user_namespaces", 0, "sysctl user.max_user_namespaces="),
+    ],
+)
+def test_a_bubblewrap_that_is_not_allowed_to_work_names_the_remedy(
+    bubblewrap, monkeypatch, tmp_path, setting, value, remedy
+):
+    (tmp_path / setting).parent.mkdir()
+    (tmp_path / setting).write_text(f"{value}\n")
+    monkeypatch.setattr("sandbox.bubblewrap.backend.SYSCTL", tmp_path)
     monkeypatch.setattr("shutil.which", lambda _: "/bin/false")
-    with pytest.raises(SandboxError, match="user namespaces"):
+    with pytest.raises(SandboxError, match=remedy):
         choose("bubblewrap", trusted=False)
 
 

@@ -24,7 +24,7 @@ def test_a_command_has_no_privileges_and_writes_only_to_scratch_space(isolated):
         )
         assert [int(status[key], 16) for key in ("CapEff", "CapPrm", "CapBnd")] == [0, 0, 0]
         assert int(status["NoNewPrivs"]) == 1
-        assert output(box, "cat /proc/1/comm") in ("docker-init\n", "bwrap\n")
+        assert output(box, "cat /proc/1/comm") in ("docker-init\n", "podman-init\n", "bwrap\n")
         for attempt in [
             *(f"touch {folder}/new" for folder in ("", "/usr/bin", "/opt/sandbox", "data")),
             "echo x >> /opt/sandbox/inside/client.py",
@@ -105,8 +105,8 @@ def test_the_freeze_leaves_no_copy_and_no_process(isolated):
 
 
 def test_limits_end_the_command_and_spare_the_sandbox(isolated):
-    if getattr(isolated, "unlimited", None):
-        pytest.skip(f"this bubblewrap cannot limit {isolated.unlimited}")
+    if isolated.unlimited:
+        pytest.skip(f"here {isolated.name} cannot limit {isolated.unlimited}")
     with isolated.open({}, limits=SMALL) as box:
         allocate = "python -c 'print(len(b\"x\" * {} * 2**20))'"
         assert output(box, allocate.format(20)) == f"{20 * MIB}\n"
@@ -129,7 +129,7 @@ def test_limits_end_the_command_and_spare_the_sandbox(isolated):
 
 def test_a_command_that_wrecks_its_own_files_leaves_the_sandbox_working(isolated):
     with isolated.open(WORKSPACE) as box:
-        output(box, "rm -rf /tmp/* /workspace/*; mkdir locked; chmod 000 locked /workspace")
+        output(box, "rm -rf /tmp/* /workspace/*; mkdir locked; chmod 000 locked . || true")
         assert box.snapshot() == {}
         assert output(box, "pde status") == '{"ok": true}\n'
 
