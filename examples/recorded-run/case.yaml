@@ -23,6 +23,7 @@ system:
     mean: 0.0
     spread: 1.0
   refine: 2
+  method: spectral
 noise: 0.02
 seed: 0
 paper:
@@ -45,3 +46,4 @@ controller:
   reminder_turns: 2
   command_seconds: 120.0
   output_bytes: 32000
+  survey: true

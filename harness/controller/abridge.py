@@ -32,7 +32,7 @@ def abridged(output: str, *, short: bool) -> str:
         # A record may be cut off, or be the Agent's own forgery.
         with suppress(ValueError, TypeError, LookupError, AttributeError, RecursionError):
             record = json.loads(found[0])
-            brief = _record(record)
+            brief = _trimmed(record)
             if found.start() == last and "budget" in record:
                 brief["budget"] = {"remaining": record["budget"]["remaining"]}
             text = json.dumps(_rounded(brief), separators=(",", ":"))
@@ -42,7 +42,7 @@ def abridged(output: str, *, short: bool) -> str:
     return _RECORD_LINE.sub(line, output)
 
 
-def _record(record: Json) -> Json:
+def _trimmed(record: Json) -> Json:
     dropped = {*_NEVER_NEWS, *(_OF_THE_PAPER if "log_evidence" in record else ())}
     if record.get("action") in ("score", "evidence"):  # The Agent has just named the law.
         dropped.add("law")
@@ -52,7 +52,7 @@ def _record(record: Json) -> Json:
         if key not in dropped and (key not in _USUAL or value is not _USUAL[key])
     }
     if "results" in record:
-        brief["results"] = [_record(each) for each in record["results"]]
+        brief["results"] = [_trimmed(each) for each in record["results"]]
         if any(each.get("rank") == 1 for each in record["results"]):
             del brief["best"]
     if "entries" in record:
@@ -64,7 +64,7 @@ def _record(record: Json) -> Json:
 
 def _listed(candidate: Json) -> Json:
     """A candidate that was told in full when it was scored."""
-    return {k: v for k, v in _record(candidate).items() if k not in ("status", "transfer_errors")}
+    return {k: v for k, v in _trimmed(candidate).items() if k not in ("status", "transfer_errors")}
 
 
 def _rounded(value: Any, key: str = "") -> Any:

@@ -108,7 +108,7 @@ def prepare_run(
         agent = outside or make_agent(model, experiment.setup, recorder, progress)
         return recorder, pipeline.search(recorder, agent, backend)
 
-    return partial(_record, problem, options, folder, pipeline, search)
+    return partial(_run_in_folder, problem, options, folder, pipeline, search)
 
 
 def score_problem(
@@ -128,7 +128,7 @@ def score_problem(
         recorder = pipeline.recorder(journal)
         return recorder, pipeline.score(recorder)
 
-    return _record(problem, options, folder, pipeline, score)
+    return _run_in_folder(problem, options, folder, pipeline, score)
 
 
 def _unused_folder(problem: Problem, out: Path | None) -> Path:
@@ -180,7 +180,7 @@ def _source_hashes(paths: Sequence[Path]) -> dict[str, str]:
     return {path.relative_to(root).as_posix(): sha256(path) for path in sources}
 
 
-def _record(
+def _run_in_folder(
     problem: Problem, options: RunOptions, folder: Path, pipeline: Pipeline, work: Work
 ) -> Json:
     with claimed(folder):

@@ -4,6 +4,7 @@ from harness.record.events import PhaseChange, Refused
 from harness.record.journal import Unwritten
 from harness.record.setup import Experiment
 from harness.rules.phases import Phase
+from harness.rules.settings import ControllerSettings
 from harness.session.pipeline import Pipeline
 from sandbox import Request
 from tests.support.runs import DECAY, DIFFUSION, DRIFT, candidate
@@ -99,3 +100,42 @@ def test_asking_for_help_is_no_error(seat, argv):
 def test_a_batch_gives_the_ranks_that_hold_after_it(seat):
     results = seat[0]("score-batch", "a", "b", a=DRIFT, b=DIFFUSION).record["results"]
     assert [each["rank"] for each in results] == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("agent", "protocol", "switch", "has_it"),
+    [
+        ("model", "full", True, True),
+        ("outside", "full", True, True),
+        ("model", "full", False, False),
+        ("model", "paper", True, False),
+        ("builtin", "paper", False, True),
+    ],
+)
+def test_who_has_the_survey_and_until_when(
+    scored_run, monkeypatch, agent, protocol, switch, has_it
+):
+    monkeypatch.setattr("harness.session.pipeline.survey", lambda evaluator, wide: {"wide": wide})
+    changes = {
+        "agent": agent,
+        "protocol": protocol,
+        "controller": ControllerSettings(survey=switch),
+    }
+    pipeline = Pipeline(
+        Experiment(scored_run.setup.model_copy(update=changes), scored_run.trials, None)
+    )
+    service = pipeline.service(recorder := pipeline.recorder(Unwritten()))
+    record = service.answer(Request(("survey",))).record
+    if has_it:
+        assert record["wide"] == (protocol == "full")
+    else:
+        assert record["error"]["code"] == "survey_off"
+    told = b"pde survey" in pipeline.briefing.specifications["DSL.md"]
+    assert told == (has_it and protocol == "full")
+    recorder.record(PhaseChange("gate_met", phase=Phase.search))
+    assert service.answer(Request(("survey",))).record["error"]["code"] == "wrong_phase"
+
+
+def test_a_paper_run_of_the_builtin_agent_says_that_it_had_the_survey(builtin_run, scripted_run):
+    assert "`pde survey`, which the paper's Agent lacks" in builtin_run.result["notes"][0]
+    assert scripted_run.result["notes"] == []

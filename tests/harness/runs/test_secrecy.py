@@ -72,7 +72,7 @@ def test_changing_the_sealed_frames_changes_nothing_that_the_agent_sees(
         return replace(trial, state=state)
 
     script = [
-        bash(score("a", DRIFT), score("b", DIFFUSION), "pde evidence c002; pde status"),
+        bash(score("a", DRIFT), score("b", DIFFUSION), "pde evidence c002; pde survey"),
         "sha256sum *.md data/*.* data/evidence/*; pde history",
         "pde submit c002",
     ]
@@ -81,6 +81,7 @@ def test_changing_the_sealed_frames_changes_nothing_that_the_agent_sees(
     one = play(tmp_path / "one", script, problem, protocol=protocol)
     two = play(tmp_path / "two", script, other, protocol=protocol)
     assert one.history.conversation == two.history.conversation
+    assert ('"laws":[' in outputs(one)[2]) == (protocol == "full")
     assert one.workspace(1) == two.workspace(1)
     assert two.result["sealed_error"] > 2 * one.result["sealed_error"]
 

@@ -1,2 +1,0 @@
-field-eqgpt/measured-law@1
-D(sensor_reading,measurement_time) = C0(sensor_position_1)

@@ -1,2 +1,0 @@
-field-eqgpt/measured-law@1
-D(sensor_reading,measurement_time) = D(C0(sensor_position_1)*D(sensor_reading,sensor_position_1),sensor_position_1) + C1(sensor_position_1)*sensor_reading
