@@ -2,8 +2,9 @@
 
 import os
 import re
-from dataclasses import fields
+from collections.abc import Callable
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,6 +24,7 @@ from harness.bundled import CASES
 from harness.rules.settings import ControllerSettings
 from harness.yamlfile import Place, YamlFile, to_yaml
 from hei.data.readers import ReadOptions
+from hei.data.readers.options import parsed_flags
 from hei.errors import InputError
 from hei.paper import PaperSettings
 from hei.simulate.system import FromFile, System
@@ -54,7 +56,7 @@ class Data(_Section):
     @classmethod
     def _read_options(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         if isinstance(given, dict):
-            given = {key: _as_list(v) if key in _LISTS else v for key, v in given.items()}
+            return _checked(given, lambda flags: validate(parsed_flags(flags)))
         return _checked(given, validate)
 
 
@@ -95,15 +97,19 @@ class Case(_Section):
             raise ValueError(f"there is both `system` and `data`; {_ONE_SOURCE}")
         return self
 
-    def record(self) -> dict[str, Any]:
-        """The case as JSON, with its defaults written out, which `model_validate` reads back."""
-        record = self.model_dump(mode="json", exclude_none=True)
+    def record(self, folder: Path | None = None) -> dict[str, Any]:
+        """The case as JSON, with its defaults written out, which `model_validate` reads back.
+
+        For a record that is kept in a `folder`, and so may be shared, paths are relative to it.
+        """
+        case = _with_paths(self, partial(_relative, folder=folder)) if folder else self
+        record = case.model_dump(mode="json", exclude_none=True)
         if self.model:  # What the case leaves unsaid about the model, the environment may say.
             record["model"] = self.model.model_dump(mode="json", exclude_unset=True)
         return record
 
     def save(self, path: Path) -> None:
-        path.write_text(to_yaml(self.record()), encoding="utf-8")
+        path.write_text(to_yaml(self.record(path.parent)), encoding="utf-8")
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -130,7 +136,7 @@ def load_case(path: Path) -> Case:
     if not (case.system or case.data):
         raise file.refusal((), _ONE_SOURCE)
     _refuse_switches_as_numbers(case, file)
-    return _relative_to(case, path.absolute().parent)
+    return _with_paths(case, partial(_absolute, folder=path.absolute().parent))
 
 
 def name_from(text: str) -> str:
@@ -139,18 +145,10 @@ def name_from(text: str) -> str:
     return "-".join(words).strip("-") or "data"
 
 
-_LISTS = {field.name for field in fields(ReadOptions) if field.default == ()}
 _UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 
 
-def _as_list(value: Any) -> Any:
-    """`t,x,y` as on the command line, or one number, may stand for a list."""
-    if isinstance(value, str):
-        return [item.strip() for item in value.split(",")]
-    return [value] if isinstance(value, int | float) else value
-
-
-def _checked(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+def _checked(given: Any, validate: Callable[[Any], Any]) -> Any:
     try:
         return validate(given)
     except InputError as error:
@@ -203,16 +201,30 @@ def _refuse_switches_as_numbers(case: Case, file: YamlFile) -> None:
             raise file.refusal(place, "this must be a number")
 
 
-def _relative_to(case: Case, folder: Path) -> Case:
-    def located(path: Path) -> Path:
-        # A case that was written on Windows names its files with backslashes.
-        return folder / Path(os.path.expanduser(str(path).replace("\\", "/")))  # noqa: PTH111
+def _absolute(path: Path, folder: Path) -> Path:
+    # A case that was written on Windows names its files with backslashes.
+    found = folder / Path(os.path.expanduser(str(path).replace("\\", "/")))  # noqa: PTH111
+    return found.resolve() if ".." in found.parts else found
 
+
+def _relative(path: Path, folder: Path) -> Path:
+    """Where only the root is shared, the way to the file would spell out its whole path."""
+    path, folder = path.absolute().parent.resolve() / path.name, folder.resolve()
+    shared = next(
+        (parent for parent in (folder, *folder.parents) if path.is_relative_to(parent)), None
+    )
+    if shared is None or shared == shared.parent:
+        return Path(path.name)
+    return Path(os.path.relpath(path, folder))
+
+
+def _with_paths(case: Case, located: Callable[[Path], Path]) -> Case:
     if case.data:
         truth = case.data.truth and located(case.data.truth)
         paths = {"files": tuple(map(located, case.data.files)), "truth": truth}
         return case.model_copy(update={"data": case.data.model_copy(update=paths)})
-    assert case.system
+    if not case.system:
+        return case
     sources = {
         name: s.model_copy(update={"path": located(s.path)}) if isinstance(s, FromFile) else s
         for name, s in case.system.fields.items()

@@ -113,5 +113,6 @@ def _with_options(case: Case, flags: ReadOptions) -> Case:
         raise HarnessError(
             f"--{next(iter(given))} is for data files, and {case.name} is simulated; leave it out."
         )
+    given["units"] = {**case.data.read.units, **flags.units}
     data = case.data.model_copy(update={"read": replace(case.data.read, **given)})
     return case.model_copy(update={"data": data})

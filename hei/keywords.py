@@ -2,40 +2,39 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Literal, TypedDict
 
-from hei.data.readers import ReadOptions
+from numpy.typing import ArrayLike
+
+from hei.data.readers.options import FLAGS, ReadOptions
 from hei.errors import InputError
 
 
 class ReadKeywords(TypedDict, total=False):
     """Each takes the text of its flag too: `axes="t,x,y"`, `step="t=0.02,x=0.04"`."""
 
-    var: str
+    var: str | Sequence[str]
     axes: str | Sequence[str]
-    step: str | Mapping[str, float]
+    step: str | Mapping[str, float | str]
     known: str | Sequence[str]
     time: str
     trial: str
     missing: str | float | Sequence[str | float]
     decimal: Literal[".", ","]
-    dates: Literal["dmy", "mdy"]
+    dates: Literal["dmy", "mdy", "hm", "ms"]
+    at: str | ArrayLike | Mapping[str, ArrayLike]
+    units: str | Mapping[str, str]
+    sheet: str | Sequence[str]
+    keep: str | Mapping[str, str | slice | tuple[object, object]]
+    bin: str | int | Mapping[str, int | str]
+    average: str | Sequence[str]
+    reference: str | int
 
 
 def read_options(keywords: ReadKeywords, law: str | None = None) -> ReadOptions:
-    for name in keywords.keys() - ReadKeywords.__annotations__.keys():
+    for name in keywords.keys() - FLAGS.keys():
         raise TypeError(f"got an unexpected keyword argument {name!r}")
-    flags = {name: _flag(value) for name, value in keywords.items() if value is not None}
-    return replace(ReadOptions.from_flags(**flags), law=law)
-
-
-def _flag(value: object) -> str:
-    if isinstance(value, Mapping):
-        return ",".join(f"{name}={step}" for name, step in value.items())
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return ",".join(map(str, value))
-    return str(value)
+    return ReadOptions.from_flags(**keywords, law=law)
 
 
 @contextmanager

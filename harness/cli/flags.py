@@ -1,13 +1,14 @@
 """The arguments and flags that several commands share."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
-if TYPE_CHECKING:
-    from hei.data.readers import ReadOptions
+from hei.data.readers.options import FLAGS, ReadOptions
 
 
 class AgentName(StrEnum):
@@ -30,7 +31,10 @@ class SandboxName(StrEnum):
 
 Inputs = Annotated[
     list[str],
-    Argument(metavar="INPUT...", help="A case file, a bundled case, or one data file a trial."),
+    Argument(
+        metavar="INPUT...",
+        help="A case, or one data file or folder of frames a trial.",
+    ),
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The folder of a recorded run.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
@@ -56,47 +60,28 @@ Noise = Annotated[
     float | None, Option(min=0, help="Noise to add, as a share of the standard deviation: 0.05.")
 ]
 
-_READING = "Where a data file does not say it"
-Var = Annotated[
-    str | None, Option(help="The state's variable or column.", rich_help_panel=_READING)
-]
-Axes = Annotated[
-    str | None,
-    Option(
-        help="Axis order of the array, or the coordinate columns of a table: t,x,y.",
-        rich_help_panel=_READING,
-    ),
-]
-Step = Annotated[
-    str | None,
-    Option(help="Spacing of axes without coordinates: t=0.02,x=0.04.", rich_help_panel=_READING),
-]
-Known = Annotated[
-    str | None, Option(help="Known inputs beside the state: v,w.", rich_help_panel=_READING)
-]
-Time = Annotated[str | None, Option(help="The time axis or column.", rich_help_panel=_READING)]
-Trial = Annotated[
-    str | None,
-    Option(help="The column or axis that numbers the trials.", rich_help_panel=_READING),
-]
-Missing = Annotated[
-    str | None,
-    Option(help='Values that mean "not measured": -999,ERR.', rich_help_panel=_READING),
-]
-Decimal = Annotated[
-    str | None, Option(help='Decimal mark of a table: "." or ",".', rich_help_panel=_READING)
-]
-Dates = Annotated[
-    str | None,
-    Option(help="Order of dates such as 01/02/2024: dmy or mdy.", rich_help_panel=_READING),
-]
 
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every flag of `ReadOptions`, gathered into its argument `read`."""
+    own = [part for part in signature(command).parameters.values() if part.name != "read"]
+    added = [
+        Parameter(
+            name,
+            Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                list[str] | None,
+                Option(help=flag["help"], metavar="TEXT", rich_help_panel=flag["panel"]),
+            ],
+        )
+        for name, flag in FLAGS.items()
+    ]
 
-def read_options(context: Context) -> "ReadOptions":
-    """Gather the reading flags of the command in progress."""
-    from dataclasses import fields
+    def gathered(**given: Any) -> None:
+        read = ReadOptions.from_flags(**{name: given.pop(name) or None for name in FLAGS})
+        command(**given, read=read)
 
-    from hei.data.readers import ReadOptions
-
-    given = {field.name: context.params.get(field.name) for field in fields(ReadOptions)}
-    return ReadOptions.from_flags(**given)
+    gathered.__name__, gathered.__doc__ = command.__name__, command.__doc__
+    gathered.__annotations__ = {part.name: part.annotation for part in (*own, *added)}
+    gathered.__signature__ = Signature([*own, *added])  # type: ignore[attr-defined]
+    return gathered

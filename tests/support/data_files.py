@@ -118,6 +118,24 @@ def write_npy_rows(path, arrays):
     return path
 
 
+def write_workbook(path, arrays):
+    with path.open("wb") as file:
+        rows(**arrays).to_excel(file, index=False, engine="openpyxl")
+    return path
+
+
+def write_parquet(path, arrays):
+    rows(**arrays).to_parquet(path)
+    return path
+
+
+def write_tecplot(path, arrays):
+    table = rows(**arrays)
+    header = f"VARIABLES = {', '.join(table)}\nZONE I={len(table)}, F=POINT\n"
+    path.write_text(header + table.to_csv(sep=" ", index=False, header=False, na_rep="NaN"))
+    return path
+
+
 WRITERS = {
     "npz": write_npz,
     "compressed.npz": lambda path, arrays: write_npz(path, arrays, np.savez_compressed),
@@ -129,4 +147,7 @@ WRITERS = {
     "classic.nc": write_netcdf3,
     "nc": write_netcdf4,
     "csv": write_csv,
+    "xlsx": write_workbook,
+    "parquet": write_parquet,
+    "plt": write_tecplot,
 }

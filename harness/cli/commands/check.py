@@ -2,26 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from typer import Context
-
 from harness.cli import flags, terminal
+from hei.data.readers import ReadOptions
 
 if TYPE_CHECKING:
     from harness.problem import Problem
 
 
+@flags.with_reading_flags
 def check(
-    context: Context,
+    read: ReadOptions,
     inputs: flags.Inputs,
-    var: flags.Var = None,
-    axes: flags.Axes = None,
-    step: flags.Step = None,
-    known: flags.Known = None,
-    time: flags.Time = None,
-    trial: flags.Trial = None,
-    missing: flags.Missing = None,
-    decimal: flags.Decimal = None,
-    dates: flags.Dates = None,
     seed: flags.Seed = None,
     noise: flags.Noise = None,
     as_json: flags.AsJson = False,
@@ -29,7 +20,7 @@ def check(
     """Say what was read: axes, spacing, gaps and the noise level."""
     from harness.problem import load_problem
 
-    record = _record(load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context)))
+    record = _record(load_problem(inputs, seed=seed, noise=noise, read=read))
     if as_json:
         terminal.print_json(record)
         return

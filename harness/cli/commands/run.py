@@ -1,10 +1,10 @@
-import typer
-
 from harness.cli import flags, sampling
+from hei.data.readers import ReadOptions
 
 
+@flags.with_reading_flags
 def run(
-    context: typer.Context,
+    read: ReadOptions,
     inputs: flags.Inputs,
     agent: flags.Agent = flags.AgentName.auto,
     protocol: flags.Protocol = flags.ProtocolName.full,
@@ -18,15 +18,6 @@ def run(
     noise: flags.Noise = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
-    var: flags.Var = None,
-    axes: flags.Axes = None,
-    step: flags.Step = None,
-    known: flags.Known = None,
-    time: flags.Time = None,
-    trial: flags.Trial = None,
-    missing: flags.Missing = None,
-    decimal: flags.Decimal = None,
-    dates: flags.Dates = None,
 ) -> None:
     """Discover the law behind a case, or behind your own data files."""
     from functools import partial
@@ -46,7 +37,7 @@ def run(
         temperature=temperature,
         reasoning_effort=reasoning_effort,
     )
-    problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
+    problem = load_problem(inputs, seed=seed, noise=noise, read=read)
     show_reading(problem)
     folder = out or new_folder(problem.case.name)
     watch(folder, partial(run_problem, problem, options, folder), as_json=as_json)

@@ -1,16 +1,19 @@
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from harness.cli import flags
+from hei.data.readers import ReadOptions
 
 Law = Annotated[
     str, typer.Option(help="In the data's own column names: 'D(u,t) = C0(x,y)*D(D(u,x),x)'.")
 ]
 
 
+@flags.with_reading_flags
 def score(
-    context: typer.Context,
+    read: ReadOptions,
     inputs: flags.Inputs,
     law: Law,
     protocol: flags.Protocol = flags.ProtocolName.full,
@@ -18,15 +21,6 @@ def score(
     noise: flags.Noise = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
-    var: flags.Var = None,
-    axes: flags.Axes = None,
-    step: flags.Step = None,
-    known: flags.Known = None,
-    time: flags.Time = None,
-    trial: flags.Trial = None,
-    missing: flags.Missing = None,
-    decimal: flags.Decimal = None,
-    dates: flags.Dates = None,
 ) -> None:
     """Evaluate and audit one law of your own, with no Agent."""
     from functools import partial
@@ -36,7 +30,7 @@ def score(
     from harness.record.folder import new_folder
     from harness.session.run import RunOptions, score_problem
 
-    problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
+    problem = load_problem(inputs, seed=seed, noise=noise, read=replace(read, law=law))
     show_reading(problem)
     folder = out or new_folder(problem.case.name)
     options = RunOptions(protocol=protocol.value)

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import flags
+from hei.data.readers import ReadOptions
 
 Out = Annotated[
     Path | None,
@@ -13,23 +14,15 @@ Out = Annotated[
 ]
 
 
+@flags.with_reading_flags
 def serve(
-    context: typer.Context,
+    read: ReadOptions,
     inputs: flags.Inputs,
     protocol: flags.Protocol = flags.ProtocolName.full,
     sandbox: flags.Sandbox = flags.SandboxName.auto,
     seed: flags.Seed = None,
     noise: flags.Noise = None,
     out: Out = None,
-    var: flags.Var = None,
-    axes: flags.Axes = None,
-    step: flags.Step = None,
-    known: flags.Known = None,
-    time: flags.Time = None,
-    trial: flags.Trial = None,
-    missing: flags.Missing = None,
-    decimal: flags.Decimal = None,
-    dates: flags.Dates = None,
 ) -> None:
     """Offer a run to your own agent application, over MCP on standard input and output."""
     from harness.cli import terminal
@@ -41,7 +34,7 @@ def serve(
     from harness.session.serve import serve_problem
 
     options = RunOptions(protocol=protocol.value, sandbox=sandbox.value)
-    problem = load_problem(inputs, seed=seed, noise=noise, read=flags.read_options(context))
+    problem = load_problem(inputs, seed=seed, noise=noise, read=read)
     show_reading(problem)
     folder = out or new_folder(problem.case.name)
     if result := serve_problem(problem, options, folder, LiveProgress()):

@@ -10,10 +10,10 @@ from hei.data.readers.grids.arrays import gridded_candidates, gridded_trials
 from hei.data.readers.limits import check_frames, check_points
 from hei.data.readers.log import Log, listed, quoted
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.raw_trial import RawTrial
 from hei.data.readers.states import beside, inferred_states, requested_states, unnumbered
-from hei.data.readers.tables.rows import row_trials
-from hei.data.readers.tables.wide import bare_columns, is_bare_table, lengthened
+from hei.data.readers.tables.bare import bare_columns, is_bare_table
+from hei.data.readers.tables.rows import table_trials
+from hei.data.readers.trials.raw import RawTrial
 from hei.data.readers.variable import Variable
 from hei.errors import InputError
 
@@ -26,29 +26,33 @@ def raw_trials(variables: Sequence[Variable], options: ReadOptions, log: Log) ->
     if not states:
         yield from _from_tables(variables, options, log)
         return
-    others = beside(states[0], variables)
-    if len(states) == 1 and is_bare_table(states[0], others) and not options.step:
-        yield from row_trials(*bare_columns(states[0], others, options), log)
+    first = states[0][0]
+    others = beside(first, variables)
+    if states == [[first]] and is_bare_table(first, others, options):
+        yield from table_trials(*bare_columns(first, others, options), log)
     else:
         yield from gridded_trials(states, variables, options, log)
 
 
 def _with_name(variable: Variable, options: ReadOptions) -> Variable:
     """--var names a bare array, having nothing else to pick."""
-    if variable.label or not options.var:
+    if variable.label or not options.states:
         return variable
-    return replace(variable, label=options.var.partition("[")[0])
+    return replace(variable, label=options.states[0].partition("[")[0])
 
 
-def _gridded_states(variables: Sequence[Variable], options: ReadOptions) -> list[Variable]:
-    longest = max((variable.size for variable in variables if len(variable.extent) == 1), default=0)
-    if all(len(variable.extent) < 2 or variable.size <= longest for variable in variables):
+def _gridded_states(variables: Sequence[Variable], options: ReadOptions) -> list[list[Variable]]:
+    if all(len(variable.extent) < 2 for variable in variables):
         return []
-    if options.var:
+    if options.states:
         states = requested_states(variables, options)
-        return [state for state in states if len(state.extent) > 1]
-    candidates = gridded_candidates(variables, options)
-    return inferred_states(candidates, options) if candidates else []
+        grids = [[state for state in namesakes if len(state.extent) > 1] for namesakes in states]
+        return grids if all(grids) else []
+    likely, unlikely = gridded_candidates(variables, options)
+    longest = max((variable.size for variable in variables if len(variable.extent) == 1), default=0)
+    if not likely or (_tables(variables) and all(v.size <= longest for v in likely + unlikely)):
+        return []
+    return inferred_states(likely, options, unlikely)
 
 
 def _from_tables(
@@ -58,15 +62,25 @@ def _from_tables(
     if not tables:
         _refuse(variables)
     if len(tables) > 1:
-        chosen = requested_states(variables, options) or [c[0] for c in tables.values()]
-        if not options.var and len(set(map(unnumbered, tables))) > 1:
-            groups = listed(quoted("/".join(group)) for group in tables)
-            raise InputError(f"{groups} each hold a table; pick one with --var GROUP/STATE.")
-        tables = {v.group: tables[v.group] for v in chosen if v.group in tables}
+        tables = {group: tables[group] for group in _chosen_groups(tables, options)}
     for group, columns in tables.items():
-        for trial in row_trials(lengthened(columns, options, log), options, log):
+        for trial in table_trials(columns, options, log):
             label = f"{'/'.join(group)} {trial.label}" if len(tables) > 1 else trial.label
             yield replace(trial, label=label.strip())
+
+
+def _chosen_groups(
+    tables: dict[tuple[str, ...], list[Variable]], options: ReadOptions
+) -> list[tuple[str, ...]]:
+    """Numbered groups are trials. Others need --var, or --sheet."""
+    if options.sheet or len(set(map(unnumbered, tables))) == 1:
+        paths = {tuple(name.strip("/").split("/")[:-1]) for name in options.states}
+        return [group for group in tables if group in paths] or list(tables)
+    if not options.states:
+        groups = listed(quoted("/".join(group)) for group in tables)
+        raise InputError(f"{groups} each hold a table; pick one with --var GROUP/STATE.")
+    columns = [column for table in tables.values() for column in table]
+    return list(dict.fromkeys(v.group for v in requested_states(columns, options)[0]))
 
 
 def _tables(variables: Sequence[Variable]) -> dict[tuple[str, ...], list[Variable]]:

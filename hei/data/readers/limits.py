@@ -11,13 +11,22 @@ MANY_POINTS = 9
 MOST_POSITIONS = 3
 MOST_VALUES = 200_000_000
 MOST_TEXT_BYTES = 2 * 1024**3
+TAKE_LESS = "take less with --keep or --bin, or give fewer trials"
+SAVE_LESS = "this format is only read whole, so save less of it, or save it as HDF5 and give --keep"
 
 
-def check_size(what: str, values: int) -> None:
+def check_size(what: str, values: int, remedy: str = TAKE_LESS) -> None:
     if values > MOST_VALUES:
         raise InputError(
-            f"{what} would take {values:,} values, and the limit is {MOST_VALUES:,}; "
-            "crop or thin the data, or give fewer trials."
+            f"{what} would take {values:,} values, and the limit is {MOST_VALUES:,}; {remedy}."
+        )
+
+
+def check_bytes(what: str, size: int) -> None:
+    if size > MOST_TEXT_BYTES:
+        raise InputError(
+            f"{what} has {size:,} bytes, and a table may have {MOST_TEXT_BYTES:,} bytes; save it "
+            "as HDF5 or NetCDF."
         )
 
 
@@ -33,6 +42,6 @@ def check_points(position: str, points: int) -> None:
     if points < FEWEST_POINTS:
         raise InputError(
             f"{position} has {counted(points, 'distinct value')}, and a position needs at least "
-            f"{FEWEST_POINTS}; if it is not one, name the coordinates with --axes, or name it "
-            "with --trial."
+            f"{FEWEST_POINTS}; record or keep more, or if it is no position, name the coordinates "
+            "with --axes."
         )

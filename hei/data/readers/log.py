@@ -16,10 +16,10 @@ def quoted(text: object) -> str:
     return repr(whole if len(whole) <= LONGEST_QUOTE else whole[:LONGEST_QUOTE] + "...")
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], longest: int = LONGEST_LIST) -> str:
     names = list(items)
-    if len(names) > LONGEST_LIST:
-        names[LONGEST_LIST - 1 :] = [f"{len(names) - LONGEST_LIST + 1} more"]
+    if len(names) > longest:
+        names[longest - 1 :] = [f"{len(names) - longest + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 

@@ -1,6 +1,7 @@
 """Loaded values in double precision, with NaN wherever nothing was measured."""
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,86 +15,82 @@ from hei.data.readers.variable import Variable
 from hei.data.trial import Array
 from hei.errors import InputError
 
-# Spectral solvers leave an imaginary part of about a millionth of the real part's range.
-NEGLIGIBLE_IMAGINARY = 1e-4
 DAY_NUMBERS = (25569, 73051)  # 1970 to 2100
 SENTINELS = (
     *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0),
     *(-999999.0, 999.0, 999.9, 9999.0, 9999.9, 99999.0, -32767.0, -32768.0, 65535.0),
-    *(1e20, -1e20, 1e30, -1e30, 9.96921e36, 9.9e37, 3.4028235e38, -3.4028235e38),
+    *(1e20, -1e20, 1e30, -1e30, 9.96921e36, 9.9e37, 3.4028235e38, -3.4028235e38, 1.7976931e308),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class NamedArray:
-    """A coordinate, state or known input. A `dated` time has no zero of its own."""
+    """A coordinate, state or known input.
+
+    A `dated` time has no zero of its own, and no unit if the file wrote it as dates. `origin` is
+    the moment at which its values are zero, if that is known, as a pandas Timestamp.
+    """
 
     name: str
     values: Array
     unit: str | None = None
     dated: bool = False
+    origin: Any = None
 
     def holding(self, values: Array) -> "NamedArray":
         return replace(self, values=values)
 
+    def scaled(self, factor: float) -> "NamedArray":
+        return self.holding(self.values * factor)
+
+    def shifted(self, zero: float) -> "NamedArray":
+        """Counted from the value `zero`."""
+        elapsed = zero * (units.factor(self.unit or "s", "s") or 1.0)
+        origin = self.origin and self.origin + timedelta(seconds=elapsed)
+        return replace(self, values=self.values - zero, origin=origin)
+
 
 def measured(variable: Variable, options: ReadOptions, log: Log) -> NamedArray:
-    """The state or a known input."""
-    values = _real(variable, variable.values(), log)
+    """A state or a known input. A complex one stays so until its trial is tidied."""
+    values = _doubles(variable, variable.values())
     if infinite := _blank(values, np.isinf(values)):
         log.warn(f"{variable.title} has {counted(infinite, 'infinite value')}, taken as missing.")
     for text in options.missing:
         if (value := number(text, ".")) is not None:
             _blank(values, _equal(values, value))
-    while (sentinel := _sentinel(values)) is not None:
+    while values.size and (sentinel := _sentinel(values.real)) is not None:
+        blanked = _blank(values, values.real == sentinel)
         log.warn(
-            f"{variable.title} has {counted(_blank(values, values == sentinel), 'value')} of "
-            f"{sentinel:g}, far from all others and taken as missing."
+            f"{variable.title} has {counted(blanked, 'value')} of {sentinel:g}, far from all "
+            "others and taken as missing."
         )
     return NamedArray(variable.name, values, variable.unit)
 
 
 def coordinate(
-    variable: Variable, values: NDArray[Any], options: ReadOptions, log: Log
+    variable: Variable, values: NDArray[Any], options: ReadOptions, log: Log, *, once: bool = True
 ) -> NamedArray:
-    """Positions or times: numbers as they are, and dates in seconds."""
-    unit, since, _ = (variable.unit or "").partition(" since ")
-    if not variable.numeric:
-        return NamedArray(variable.name, dates.seconds(values, options.dates, log), "s", dated=True)
-    numbers = _real(variable, values, log)
-    if variable.role[0] == names.TIME and not unit and dates.are_compact(numbers):
-        texts = numbers.astype(np.int64).astype(str)
-        return NamedArray(variable.name, dates.seconds(texts, None, log), "s", dated=True)
-    is_date = variable.name.casefold() in ("date", "datetime", "datum")
-    if is_date and not unit and DAY_NUMBERS[0] < numbers[0] < DAY_NUMBERS[1]:
-        log.note(f"{variable.title} was read as a spreadsheet's day numbers.")
-        unit, since = "days", "1900"
-    if since and (to_seconds := units.factor(unit, "s")):
-        elapsed = (numbers - np.fmin.reduce(numbers)) * to_seconds
-        return NamedArray(variable.name, elapsed, "s", dated=True)
-    return NamedArray(variable.name, numbers, unit or None)
+    """Positions or times. Unless each comes `once`, as in an array, they may come back."""
+    unit, _, since = (variable.unit or "").partition(" since ")
+    if variable.numeric:
+        numbers = _doubles(variable, values).real
+        if not (variable.role[0] == names.TIME and not unit and dates.are_compact(numbers)):
+            is_date = variable.name.casefold() in ("date", "datetime", "datum")
+            if is_date and not unit and DAY_NUMBERS[0] < numbers[0] < DAY_NUMBERS[1]:
+                log.note(f"{variable.title} was read as a spreadsheet's day numbers.")
+                unit, since = "days", "1899-12-30"
+            dated = bool(since and units.is_time(unit))
+            origin = dates.epoch(since) if dated else None
+            return NamedArray(variable.name, numbers, unit or None, dated, origin)
+        values = numbers.astype(np.int64).astype(str)
+    elapsed, origin = dates.seconds(values, options.dates, log, once=once)
+    return NamedArray(variable.name, elapsed, dated=True, origin=origin)
 
 
-def step_for(name: str, options: ReadOptions) -> float | None:
-    exact = [step for key, step in options.step.items() if key == name]
-    alike = [step for key, step in options.step.items() if names.same_axis(key, name)]
-    return next(iter(exact or alike), None)
-
-
-def _real(variable: Variable, stored: NDArray[Any], log: Log) -> Array:
+def _doubles(variable: Variable, stored: NDArray[Any]) -> Array:
     if not variable.numeric:
         raise InputError(f"{variable.title} holds text, not numbers; name another variable.")
-    if np.iscomplexobj(stored):
-        present = np.isfinite(stored) & ~np.ma.getmask(stored)
-        real, imaginary = np.asarray(stored.real), np.abs(np.asarray(stored.imag))
-        spread = real.max(where=present, initial=-np.inf) - real.min(where=present, initial=np.inf)
-        if imaginary.max(where=present, initial=0) > NEGLIGIBLE_IMAGINARY * max(spread, 0):
-            raise InputError(
-                f"{variable.title} is complex, and only a real state can be modelled; "
-                "save its real part, imaginary part or modulus instead."
-            )
-        log.note(f"{variable.title} is stored as complex with a negligible imaginary part.")
-    values = np.array(stored.real, dtype=np.float64)
+    values: Array = np.array(stored, dtype=complex if np.iscomplexobj(stored) else float)
     if np.ma.is_masked(stored):
         values[np.ma.getmaskarray(stored)] = np.nan
     return values

@@ -32,13 +32,19 @@ ROLES = {
 }
 FILLER = re.compile(
     "coordinates?|coords?|grid|axis|vec|vector|values?|vals?|star|span|points|mesh|array|data"
-    "|sensor|probe|measurement|elapsed|utc|local|stamp|id|no|nr|num|number|index"
+    "|sensor|probe|measurement|elapsed|local|stamp|id|no|nr|num|number|index"
+    "|utc|gmt|[ecmp][sd]t|ces?t|lst"
+)
+LABEL = re.compile(
+    r"(sensor|probe|channel|chan|ch|tc|thermocouple|thermistor|serial|sn|s/n|port|gauge|well"
+    r"|station|column|col|unnamed:|id|ai)s?[ _.]?(id|no|nr|number|index)?",
+    re.IGNORECASE,
 )
 
 
 def split_unit(label: str) -> tuple[str, str | None]:
     """`x (mm)`, `x [mm]`, `x / mm`, `x, mm` and `x in mm` are all x, in mm."""
-    label = " ".join(label.split())
+    label = re.sub(r", GMT ?[+-]\d\d:\d\d$", "", " ".join(label.split()))
     if bracket := re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]", label):
         name, inside = bracket[1], bracket[2].strip()
         arguments = re.fullmatch(r"[txyz](, ?[txyz])*", inside)
@@ -56,7 +62,8 @@ def role(name: str, unit: str | None = None) -> tuple[str | None, int]:
     if len(words) == 2 and words[0] in ("x", "position") and words[1] in "0123":
         return POSITION, LIKELY
     if len(words) > 1 and (units.is_time(words[-1]) or units.is_length(words[-1])):
-        unit = words.pop()
+        suffix = words.pop()
+        unit = unit or suffix
     found = {_word_role(word) for word in words}
     if len(found) > 1:
         found.discard((POSITION, LIKELY))  # As in "x position".
@@ -69,6 +76,11 @@ def _word_role(word: str) -> tuple[str | None, int]:
     if doubled := re.fullmatch(rf"([txyz])(?:\1|s|pos|{FILLER.pattern})", word):
         return doubled[1], LIKELY
     return ROLES.get(word, (None, 0))
+
+
+def is_label(name: str) -> bool:
+    """Whether numbers under this name tell sensors apart, and say nothing of where they are."""
+    return LABEL.fullmatch(name) is not None
 
 
 def is_position(kind: str | None) -> bool:

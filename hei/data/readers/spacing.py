@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hei.data.readers.limits import MANY_POINTS
 from hei.data.trial import Array
 
 # Shares of one step.
@@ -63,6 +64,8 @@ def _rounding(axis: Array, step: float) -> float:
     with np.errstate(over="ignore"):
         single = np.all(axis.astype(np.float32) == axis)
     binary = float(np.spacing(np.float32(largest) if single else largest))
+    if len(axis) < MANY_POINTS:  # A few uneven probes can lie near an even grid by chance.
+        return min(binary, MOST_BINARY_ROUNDING * step)
     decade = 10.0 ** np.floor(np.log10(largest * (1 - 1e-9)))
     leading = axis[np.abs(axis) >= decade]  # Smaller numbers may be printed with more decimals.
     digits = decade / 10.0 ** np.arange(15)

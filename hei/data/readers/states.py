@@ -1,13 +1,15 @@
 """Which variable is the state, and which others are known inputs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hei.data.readers import names
 from hei.data.readers.log import Log, listed, quoted
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
+
+MOST_OFFERED = 40
 
 
 def required(variables: Sequence[Variable], wanted: str, flag: str) -> list[Variable]:
@@ -17,22 +19,32 @@ def required(variables: Sequence[Variable], wanted: str, flag: str) -> list[Vari
         raise InputError(f"{flag} names {quoted(wanted)}, but no variable is left; leave it out.")
     raise InputError(
         f"{flag} names {quoted(wanted)}, but there is only "
-        f"{listed(v.title for v in variables)}; name one of those."
+        f"{listed((v.title for v in variables), MOST_OFFERED)}; name one of those."
     )
 
 
-def requested_states(variables: Sequence[Variable], options: ReadOptions) -> list[Variable]:
-    """What --var names, which may end in a selection such as `[...,0]`."""
-    if options.var is None:
-        return []
-    selected = re.fullmatch(r"(.*?)\[([-\d:,. ]+)\]", options.var)
-    if not selected or named(variables, options.var):
-        return required(variables, options.var, "--var")
+def requested_states(variables: Sequence[Variable], options: ReadOptions) -> list[list[Variable]]:
+    """For each --var, the variables of that name. It may end in a selection such as `[...,0]`."""
+    wanted = options.states
+    if len(wanted) == 1 and not named(variables, wanted[0]):
+        wanted = tuple(name.strip() for name in re.split(r",(?![^\[]*\])", wanted[0]))
+    return [_requested(variables, name) for name in wanted]
+
+
+def _requested(variables: Sequence[Variable], name: str) -> list[Variable]:
+    selected = re.fullmatch(r"(.*?)\[([-\d:,. ]+)\]", name)
+    if not selected or named(variables, name):
+        return required(variables, name, "--var")
     return [variable.part(selected[2]) for variable in required(variables, selected[1], "--var")]
 
 
-def inferred_states(candidates: Sequence[Variable], options: ReadOptions) -> list[Variable]:
-    """The one plausible state, or its namesakes in numbered groups, which are trials."""
+def inferred_states(
+    candidates: Sequence[Variable], options: ReadOptions, unlikely: Sequence[Variable] = ()
+) -> list[list[Variable]]:
+    """Those that the law names, or the one plausible state.
+
+    Each comes with its namesakes in numbered groups, which are trials.
+    """
     known = [variable for name in options.known for variable in named(candidates, name)]
     distinct = {variable.name for variable in candidates}
     left = [
@@ -42,18 +54,23 @@ def inferred_states(candidates: Sequence[Variable], options: ReadOptions) -> lis
         and not _is_mask(variable)
         and not any(names.is_derived(variable.name, other) for other in distinct)
     ]
-    if options.atoms:
-        left = named(left, options.atoms[0]) or left
-    if not left:
-        raise InputError("nothing here can be the state; name it with --var.")
-    if len({(unnumbered(variable.group), variable.name) for variable in left}) > 1:
-        raise InputError(
-            f"the state could be any of {listed(v.title for v in left)}; pick it with --var, "
-            "and name any known inputs with --known."
-        )
-    if len({variable.path for variable in left}) < len(left):
-        raise InputError(f"two columns are named {left[0].title}; rename one of them.")
-    return left
+    in_law = [named([*left, *unlikely], name) for name in options.law_states]
+    states = in_law if in_law and all(in_law) else [left]
+    for namesakes in states:
+        if not namesakes:
+            raise InputError("nothing here can be the state; name it with --var.")
+        if len({(unnumbered(variable.group), variable.name) for variable in namesakes}) > 1:
+            raise which_state(v.title for v in dict.fromkeys([*namesakes, *unlikely]))
+        if len({variable.path for variable in namesakes}) < len(namesakes):
+            raise InputError(f"two columns are named {namesakes[0].title}; rename one of them.")
+    return states
+
+
+def which_state(titles: Iterable[str]) -> InputError:
+    return InputError(
+        f"the state could be any of {listed(titles, MOST_OFFERED)}; pick it with --var, once for "
+        "each state of a system, and name any known inputs with --known."
+    )
 
 
 def known_inputs(others: Sequence[Variable], options: ReadOptions) -> list[Variable]:

@@ -13,16 +13,19 @@ from hei.instrument.calibration import estimate_noise
 def summary(trial: Trial) -> dict[str, Any]:
     columns = trial.columns
     axes = zip((columns.time, *columns.positions), (trial.times, *trial.axes), strict=True)
-    values = {name: _values(v) for name, v in {columns.state: trial.state, **trial.inputs}.items()}
-    noise = estimate_noise(trial)
+    values = {
+        one.columns.state: {**_values(one.state), "noise": estimate_noise(one)}
+        for one in trial.each_state()
+    }
+    first = values[columns.state]
     return {
         "shape": trial.state.shape,
         "scattered": trial.scattered,
         "axes": {name: _axis(np.unique(axis)) for name, axis in axes},
-        "values": values,
+        "values": values | {name: _values(known) for name, known in trial.inputs.items()},
         "unmeasured_points": int(np.isnan(trial.state).all(axis=0).sum()),
-        "noise": noise,
-        "relative_noise": noise / values[columns.state]["std"],
+        "noise": first["noise"],
+        "relative_noise": first["noise"] / first["std"],
     }
 
 

@@ -1,4 +1,4 @@
-"""Units as files state them. They matter only where two trials state different ones."""
+"""Units as files state them. Only prefixes and a few common units are converted."""
 
 import re
 import unicodedata
@@ -17,7 +17,7 @@ WORDS = {
         ("yr year", "s", 365.25 * 86400.0),
         ("meter metre", "m", 1.0),
         ("micron", "m", 1e-6),
-        ("inch", "m", 0.0254),
+        ("in inch inches", "m", 0.0254),
         ("ft feet", "m", 0.3048),
         ("kelvin", "K", 1.0),
         ("volt", "V", 1.0),
@@ -27,14 +27,42 @@ WORDS = {
 }
 
 
+FOREIGN = {
+    word: symbol
+    for words, symbol in (
+        ("秒 초", "s"),
+        ("毫秒 ミリ秒", "ms"),
+        ("分 分钟 분", "min"),
+        ("时 小时 時間 시간", "h"),
+        ("天 日", "d"),
+        ("米 メートル", "m"),
+        ("厘米", "cm"),
+        ("毫米 ㎜", "mm"),
+        ("微米 ㎛", "µm"),
+        ("℃ 摄氏度", "°C"),
+    )
+    for word in words.split()
+}
+PIXEL, FRAME = COUNTS = ("px", "frame")
+RATIO = "1"
+AMOUNT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?([^\W\d]*)")
+
+
+def amount(text: str) -> tuple[float, str] | None:
+    """`2.5`, or a time or a length such as `2.5cm`."""
+    match = AMOUNT.fullmatch(text.strip())
+    is_amount = match and (not match[2] or is_time(match[2]) or is_length(match[2]))
+    return (float(match[1]), match[2]) if match and is_amount else None
+
+
 def measure(unit: str) -> tuple[str, float]:
     """A base unit, and how many of it make `unit`. A unit not known here is its own base."""
-    text = unicodedata.normalize("NFKC", unit).strip().replace("μ", "u")
+    text = unicodedata.normalize("NFKC", FOREIGN.get(unit, unit)).strip().replace("μ", "u")
     if text in SYMBOLS:
         return text, 1.0
     if text[:1] in PREFIXES and text[1:] in SYMBOLS:
         return text[1:], PREFIXES[text[0]]
-    word = text.lower()
+    word = text.lower().replace("deg c", "degc")
     for spelling, prefix in SPELLED.items():
         if word.startswith(spelling):
             base, size = measure(word.removeprefix(spelling))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from math import prod
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hei.data.readers import names
-from hei.data.readers.limits import check_size
+from hei.data.readers.limits import SAVE_LESS, check_size
 from hei.data.readers.log import Log, quoted
 from hei.data.readers.options import ReadOptions
 from hei.errors import InputError
@@ -24,7 +25,8 @@ class Variable:
     """An array or column as its file's header describes it.
 
     `load` takes a NumPy index. `cost` is the number of values that any load takes, where a format
-    cannot read a part alone. A `label` is empty where the format has no names.
+    cannot read a part alone. A `label` is empty where the format has no names. An axis of a
+    `raster` needs no coordinate: it counts frames or pixels.
     """
 
     label: str
@@ -35,6 +37,7 @@ class Variable:
     dims: tuple[str, ...] = ()
     stated_unit: str | None = None
     cost: int = 0
+    raster: bool = False
 
     @classmethod
     def of(cls, label: str, array: NDArray[Any], **details: Any) -> "Variable":
@@ -70,7 +73,8 @@ class Variable:
         return tuple(length for length in self.shape if length != 1)
 
     def values(self) -> NDArray[Any]:
-        check_size(self.title, max(self.size, self.cost))
+        check_size(self.title, self.cost, SAVE_LESS)
+        check_size(self.title, self.size)
         with damage_reported(self.title):
             values: NDArray[Any] = np.asanyarray(self.load(...))
         return values
@@ -78,18 +82,42 @@ class Variable:
     def part(self, selection: str) -> "Variable":
         """A part chosen as in NumPy, such as `...,0` or `:4`."""
         try:
-            index = tuple(_index(item.strip()) for item in selection.split(","))
-            shape = np.broadcast_to(0, self.shape)[index].shape
+            return self.indexed(tuple(_index(item.strip()) for item in selection.split(",")))
         except (ValueError, IndexError, TypeError):
             raise InputError(
                 f"[{selection}] selects no part of {self.title}, whose shape is {self.shape}; "
                 "write it as in --var 'u[...,0]' or --var 'u[:4]'."
             ) from None
-        at = index.index(...) if ... in index else len(index)
-        before, after = index[:at], index[at + 1 :]
-        whole = (*before, *[slice(None)] * (len(self.shape) - len(before + after)), *after)
-        dims = tuple(d for d, item in zip(self.dims, whole, strict=False) if type(item) is slice)
-        return replace(self, shape=shape, dims=dims, load=lambda _: self.load(whole))
+
+    def indexed(self, index: tuple[Any, ...]) -> "Variable":
+        """The part that integers and slices select. Nothing is loaded."""
+        shape = np.broadcast_to(0, self.shape)[index].shape
+        outer = spelled_out(index, len(self.shape))
+        dims = tuple(d for d, item in zip(self.dims, outer, strict=False) if type(item) is slice)
+
+        def load(inner: Any) -> Any:
+            within = iter(spelled_out(inner, len(shape)))
+            points = (range(n)[item] for n, item in zip(self.shape, outer, strict=True))
+            chosen = (p[next(within)] if isinstance(p, range) else p for p in points)
+            return self.load(tuple(_as_slice(p) if isinstance(p, range) else p for p in chosen))
+
+        return replace(self, shape=shape, dims=dims, load=load)
+
+    def held(self) -> "Variable":
+        """Loaded once, if it can only be loaded whole."""
+        return replace(self, load=self.values().__getitem__, cost=0) if self.cost else self
+
+
+def spelled_out(index: Any, rank: int) -> tuple[Any, ...]:
+    """A NumPy index with one integer or slice for each axis."""
+    index = index if isinstance(index, tuple) else (index,)
+    at = index.index(...) if ... in index else len(index)
+    before, after = index[:at], index[at + 1 :]
+    return (*before, *[slice(None)] * (rank - len(before + after)), *after)
+
+
+def _as_slice(points: range) -> slice:
+    return slice(points.start, points.stop if points.stop >= 0 else None, points.step)
 
 
 class Reader(Protocol):
@@ -131,6 +159,14 @@ def damage_reported(what: str) -> Iterator[None]:
         raise InputError(
             f"{what} is cut short or damaged ({reason}); copy or save it again."
         ) from error
+
+
+def library(module: str, what: str) -> Any:
+    """One that is too heavy for everyone to install."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"{what} needs an extra; run `pip install 'her-pde[formats]'`.") from None
 
 
 def _index(item: str) -> Any:

@@ -4,23 +4,43 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from hei.data.readers.formats.camera import CameraText
+from hei.data.readers.formats.frames import with_frames_stacked
 from hei.data.readers.formats.hdf5 import Hdf5
 from hei.data.readers.formats.matlab import Matlab
 from hei.data.readers.formats.matlab73 import Matlab73
 from hei.data.readers.formats.netcdf import ClassicNetcdf
 from hei.data.readers.formats.npy import PICKLE_REFUSAL, Npy
 from hei.data.readers.formats.npz import Npz
+from hei.data.readers.formats.parquet import Parquet
+from hei.data.readers.formats.picture import Picture
+from hei.data.readers.formats.tecplot import Tecplot
 from hei.data.readers.formats.text import Text
+from hei.data.readers.formats.tiff import Tiff
+from hei.data.readers.formats.workbook import Workbook, is_workbook
 from hei.data.readers.log import Log
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.variable import Reader, Variable, damage_reported
 from hei.errors import InputError
 
-READERS: tuple[Reader, ...] = (Npy(), Npz(), Matlab73(), Matlab(), Hdf5(), ClassicNetcdf(), Text())
+READERS: tuple[Reader, ...] = (
+    *(Npy(), Workbook(), Npz(), Matlab73(), Matlab(), Hdf5(), ClassicNetcdf(), Parquet()),
+    *(Tiff(), Picture(), Tecplot(), CameraText(), Text()),
+)
 HEAD_BYTES = 4096
 PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 ARCHIVES = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
-BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
+BINARY_SUFFIXES = (
+    *(".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc", ".parquet", ".xlsx"),
+    *(".tif", ".tiff", ".png", ".jpg", ".jpeg"),
+)
+OTHER_FORMATS: dict[tuple[bytes, ...], str] = {
+    (b"ftyp", b"AVI ", b"GIF8", b"\x1aE\xdf\xa3"): (
+        "this is a video; save its frames into a folder, as with "
+        "`ffmpeg -i FILE frames/%05d.png`, and name the folder."
+    ),
+    (b"#!TDV", b"#!SZPLT"): "this is Tecplot's binary format; have Tecplot write it as ASCII.",
+}
 
 
 @contextmanager
@@ -31,15 +51,15 @@ def open_file(path: Path, options: ReadOptions, log: Log) -> Iterator[list[Varia
         raise InputError(_why_unreadable(path, head))
     if isinstance(reader, Hdf5) and path.suffix.lower() == ".mat":
         reader = Matlab73()  # Some writers leave out MATLAB's header, but keep its axis order.
+    if isinstance(reader, Npz) and is_workbook(path):
+        reader = Workbook()
     with ExitStack() as stack:
         with damage_reported(f"this {reader.name} file"):
             variables = stack.enter_context(reader.open(path, options, log))
-        yield variables
+        yield with_frames_stacked(variables, options, log)
 
 
 def _head(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError("this is a folder; name the data files in it.")
     if not path.is_file():
         raise InputError("there is no such file; check the path.")
     try:
@@ -60,12 +80,13 @@ def _why_unreadable(path: Path, head: bytes) -> str:
         return PICKLE_REFUSAL
     if head.startswith(ARCHIVES):
         return "this is a compressed archive; unpack it first."
-    if suffix == ".xls":
-        return "this is a workbook; save its sheet as CSV."
+    for marks, remedy in OTHER_FORMATS.items():
+        if any(mark in head[:12] for mark in marks):
+            return remedy
     if suffix in BINARY_SUFFIXES:
         return f"this does not start as a {suffix} file does; copy or save it again."
     return (
-        "this is not NPZ, NPY, MATLAB, HDF5, NetCDF or text; raw numbers state no type or shape, "
-        "so save them with numpy.save('u.npy', numpy.fromfile(FILE, 'float64').reshape(SHAPE)) "
-        "and give --axes and --step."
+        "this is in no format that is read; have its program export CSV, TIFF or HDF5, or if it "
+        "holds only raw numbers, save them with numpy.save('u.npy', numpy.fromfile(FILE, TYPE)"
+        ".reshape(SHAPE)) and give --axes and --step."
     )

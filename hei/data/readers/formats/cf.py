@@ -12,18 +12,28 @@ ENCODING = (
     *("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"),
     *("scale_factor", "add_offset", "_Unsigned"),
 )
-UNWRITTEN_SHORT = -32767
+# What NetCDF leaves in a cell that was never written, by the variable's type.
+DEFAULT_FILLS = {
+    **{"i1": -127, "i2": -32767, "i4": -2147483647, "i8": -9223372036854775806},
+    **{"u1": 255, "u2": 65535, "u4": 4294967295, "u8": 18446744073709551614},
+    **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
+}
+REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
-def described(variable: Variable, attributes: Mapping[Any, Any]) -> Variable:
+def described(
+    variable: Variable, attributes: Mapping[Any, Any], *, netcdf: bool = False
+) -> Variable:
     """The variable with its unit, loading as the physical values that its attributes define."""
     stated = (attributes[key] for key in ("units", "unit", "Units", "Unit") if key in attributes)
     unit = text_of(next(stated, "")).strip()
     if "dtype" in attributes and text_of(attributes["dtype"]).startswith("timedelta"):
         unit += " since the start"  # xarray chose this unit, not the user.
+    if text_of(attributes.get("calendar", "standard")).lower() not in REAL_CALENDARS:
+        unit = unit.replace(" since ", " since a model's ")
     variable = replace(variable, stated_unit=unit or None)
     encoding = {key: attributes[key] for key in ENCODING if key in attributes}
-    if not (encoding and variable.numeric):
+    if not ((encoding or netcdf) and variable.numeric):
         return variable
     return replace(variable, load=lambda index: _decoded(variable.load(index), encoding))
 
@@ -49,7 +59,7 @@ def _decoded(stored: Any, encoding: Mapping[str, Any]) -> Any:
         return np.ravel(encoding.get(key, default)).astype(np.float64)
 
     values = meant(stored).astype(np.float64)
-    unwritten = [UNWRITTEN_SHORT] if stored.dtype.str[1:] == "i2" and not unsigned else []
+    unwritten = [] if unsigned else [DEFAULT_FILLS.get(stored.dtype.str[1:], np.nan)]
     for fill in (*numbers("_FillValue", *unwritten), *numbers("missing_value")):
         values[stored == (stored.dtype.type(fill) if stored.dtype.kind == "f" else fill)] = np.nan
     limits = [*numbers("valid_min", -np.inf), *numbers("valid_max", np.inf)]

@@ -12,11 +12,14 @@ import numpy as np
 from hei.data.readers.formats.cf import described, text_of
 from hei.data.readers.log import Log, quoted
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.variable import Variable, is_numeric
+from hei.data.readers.variable import Variable, is_numeric, library
 from hei.errors import InputError
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
+NETCDF_MARKS = ("_Netcdf4", "_nc3")
+STEPS = ("dt", "dx", "dy", "dz")
+TIMES = ("t", "time", "Time", "timestamp")
 BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
@@ -31,8 +34,13 @@ class Hdf5:
         import h5py
 
         with h5py.File(path, "r") as file:
-            found = [v for entry in datasets(file, log) for v in _variables(*entry)]
-            yield _pdebench([*found, *_steps(file, ())], log)
+            entries = datasets(file, log)
+            netcdf = any(key.startswith(NETCDF_MARKS) for *_, d in entries for key in d.attrs)
+            netcdf = netcdf or "_NCProperties" in file.attrs
+            found = [v for entry in entries for v in _variables(*entry, netcdf=netcdf)]
+            groups = dict.fromkeys(g[:n] for g, *_ in entries for n in range(len(g) + 1))
+            stamps = [v for g in groups for v in _attributes(file["/" + "/".join(g)], TIMES, g)]
+            yield _pdebench([*found, *stamps, *_attributes(file, STEPS, ())], log)
 
 
 def datasets(file: Any, log: Log) -> list[tuple[tuple[str, ...], str, Any]]:
@@ -62,6 +70,12 @@ def is_self_contained(dataset: Any) -> bool:
 
 
 def read_numbers(dataset: Any, index: Any) -> Any:
+    import h5py
+
+    storage = dataset.id.get_create_plist()
+    filters = (storage.get_filter(at)[0] for at in range(storage.get_nfilters()))
+    if not all(map(h5py.h5z.filter_avail, filters)):
+        library("hdf5plugin", "data compressed with zstd, Blosc or the like")
     values = np.asarray(dataset[index])
     if values.dtype.names in COMPLEX_FIELDS:
         real, imaginary = values.dtype.names
@@ -69,7 +83,9 @@ def read_numbers(dataset: Any, index: Any) -> Any:
     return values
 
 
-def _variables(group: tuple[str, ...], name: str, dataset: Any) -> Iterator[Variable]:
+def _variables(
+    group: tuple[str, ...], name: str, dataset: Any, *, netcdf: bool
+) -> Iterator[Variable]:
     if text_of(dataset.attrs.get("NAME", "")).startswith(BARE_DIMENSION):
         return
     fields = dataset.dtype.names
@@ -81,9 +97,10 @@ def _variables(group: tuple[str, ...], name: str, dataset: Any) -> Iterator[Vari
     numeric = bool(fields) or is_numeric(dataset.dtype)
     load = partial(read_numbers, dataset)
     variable = Variable(name, dataset.shape, load, numeric, group, _dims(dataset, name))
-    yield described(variable, dataset.attrs)
+    yield described(variable, dataset.attrs, netcdf=netcdf)
+    yield from _attributes(dataset, TIMES, (*group, name))
     if dataset.ndim > 1:
-        yield from _steps(dataset, group)
+        yield from _attributes(dataset, STEPS, group)
 
 
 def _dims(dataset: Any, name: str) -> tuple[str, ...]:
@@ -93,9 +110,9 @@ def _dims(dataset: Any, name: str) -> tuple[str, ...]:
     return dims if any(dims) else ()
 
 
-def _steps(owner: Any, group: tuple[str, ...]) -> Iterator[Variable]:
-    for name in ("dt", "dx", "dy", "dz"):
-        if name in owner.attrs:
+def _attributes(owner: Any, wanted: tuple[str, ...], group: tuple[str, ...]) -> Iterator[Variable]:
+    for name in wanted:
+        if name in owner.attrs and np.size(owner.attrs[name]) == 1:
             yield Variable.of(name, np.asarray(owner.attrs[name]), group=group)
 
 

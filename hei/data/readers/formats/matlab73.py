@@ -6,9 +6,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hei.data.readers import limits
 from hei.data.readers.formats.cf import text_of
 from hei.data.readers.formats.hdf5 import SIGNATURE, datasets, is_self_contained, read_numbers
-from hei.data.readers.formats.matlab import NUMERIC_CLASSES, unreadable_class
+from hei.data.readers.formats.matlab import (
+    NUMERIC_CLASSES,
+    OBJECT_CLASSES,
+    through_matio,
+    unpacked,
+    unreadable_class,
+)
+from hei.data.readers.formats.matlab_cells import with_cells_of_axes
 from hei.data.readers.log import Log
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.variable import Variable
@@ -27,12 +35,33 @@ class Matlab73:
         import h5py
 
         with h5py.File(path, "r") as file:
-            yield [
+            entries = [e for e in datasets(file, log) if not (*e[0], e[1])[0].startswith("#")]
+            objects = {(*g, name)[0] for g, name, d in entries if _class(d) in OBJECT_CLASSES}
+            if objects and not _may_be_loaded_whole(file):
+                objects = set()
+            variables = [
                 variable
-                for group, name, dataset in datasets(file, log)
-                if not (*group, name)[0].startswith("#")
+                for group, name, dataset in entries
+                if (*group, name)[0] not in objects
                 for variable in _variables(dataset, group, name, log)
             ]
+            if objects:
+                whole = through_matio("load_from_mat", path, variable_names=sorted(objects))
+                variables += [
+                    v for n in sorted(objects) for v in unpacked(whole[n], (), n, options)
+                ]
+            yield with_cells_of_axes(variables, log)
+
+
+def _class(dataset: Any) -> str:
+    return text_of(dataset.attrs.get("MATLAB_class", "double"))
+
+
+def _may_be_loaded_whole(file: Any) -> bool:
+    """The library that decodes dates and tables knows no limit, and would open other files."""
+    log = Log()
+    sizes = [dataset.size for _, _, dataset in datasets(file, log)]
+    return not log.warnings and sum(sizes) <= limits.MOST_VALUES
 
 
 def _variables(dataset: Any, group: tuple[str, ...], name: str, log: Log) -> Iterator[Variable]:
@@ -49,7 +78,7 @@ def _variables(dataset: Any, group: tuple[str, ...], name: str, log: Log) -> Ite
 
 
 def _array(dataset: Any, group: tuple[str, ...], name: str, log: Log) -> Iterator[Variable]:
-    kind = text_of(dataset.attrs.get("MATLAB_class", "double"))
+    kind = _class(dataset)
     if "MATLAB_empty" in dataset.attrs or kind == "char":
         return
     if kind in NUMERIC_CLASSES and "MATLAB_sparse" not in dataset.parent.attrs:

@@ -1,6 +1,7 @@
 """NumPy, xarray and pandas objects, as the variables that a file would have given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,25 +15,26 @@ from hei.data.readers.variable import Variable
 from hei.errors import InputError
 
 
-def object_variables(
+@contextmanager
+def open_object(
     item: Any, coords: Mapping[str, Any] | None, options: ReadOptions
-) -> list[Variable]:
+) -> Iterator[list[Variable]]:
     lines = [Variable.of(name, _array(name, line)) for name, line in (coords or {}).items()]
     own = _own_variables(item, options)
     # As in xarray, coordinates whose lengths match in order name the axes in that order.
     lengths, dims = tuple(line.size for line in lines), tuple(line.label for line in lines)
     if lines and not options.axes:
         own = [replace(v, dims=dims) if v.shape == lengths and not v.dims else v for v in own]
-    return [*(variable for variable in own if variable.label not in dims), *lines]
+    yield [*(variable for variable in own if variable.label not in dims), *lines]
 
 
 def _own_variables(item: Any, options: ReadOptions) -> list[Variable]:
     if hasattr(item, "data_vars"):
         return dataset_variables(item)
     if hasattr(item, "to_dataset"):
-        return dataset_variables(item.to_dataset(name=item.name or options.var or "u"))
+        return dataset_variables(item.to_dataset(name=item.name or next(iter(options.states), "u")))
     if hasattr(item, "columns") and hasattr(item, "reset_index"):
-        return _columns(item, options)
+        return frame_columns(item, options)
     if isinstance(item, Mapping):
         return [Variable.of(str(name), _array(name, values)) for name, values in item.items()]
     array = _array("the data", item)
@@ -46,7 +48,7 @@ def _own_variables(item: Any, options: ReadOptions) -> list[Variable]:
     return [Variable.of("", array)]
 
 
-def _columns(frame: Any, options: ReadOptions) -> list[Variable]:
+def frame_columns(frame: Any, options: ReadOptions) -> list[Variable]:
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
     elif frame.index.dtype.kind in "mM":

@@ -30,11 +30,11 @@ class ClassicNetcdf:
             # SciPy is preferred since the netCDF library pads a truncated file with zeros.
             engine = "scipy" if file.read(4) in SCIPY_VERSIONS else "netcdf4"
         if engine == "netcdf4" and find_spec("netCDF4") is None:
-            raise InputError("this is NetCDF's CDF-5 format; install her-pde[all] to read it.")
+            raise InputError("this is NetCDF's CDF-5 format; run `pip install 'her-pde[formats]'`.")
         with _opened(path, engine) as dataset:
             if sum(item.nbytes for item in dataset.variables.values()) > path.stat().st_size:
                 raise EOFError("it is smaller than its header says")
-            yield dataset_variables(dataset)
+            yield dataset_variables(dataset, stored=True)
 
 
 def _opened(path: Path, engine: str) -> Any:
@@ -51,11 +51,11 @@ def _opened(path: Path, engine: str) -> Any:
     raise OSError(reason)
 
 
-def dataset_variables(dataset: Any) -> list[Variable]:
-    return [_variable(str(name), item) for name, item in dataset.variables.items()]
+def dataset_variables(dataset: Any, *, stored: bool = False) -> list[Variable]:
+    return [_variable(str(name), item, stored) for name, item in dataset.variables.items()]
 
 
-def _variable(name: str, item: Any) -> Variable:
+def _variable(name: str, item: Any, stored: bool) -> Variable:
     def load(index: Any) -> Any:
         return item[index].values
 
@@ -64,5 +64,7 @@ def _variable(name: str, item: Any) -> Variable:
     if "scale_factor" in item.encoding:  # Already unpacked, so the packed limits no longer apply.
         attributes = {key: value for key, value in attributes.items() if "valid" not in key}
     return described(
-        Variable(name, item.shape, load, is_numeric(item.dtype), dims=dims), attributes
+        Variable(name, item.shape, load, is_numeric(item.dtype), dims=dims),
+        attributes,
+        netcdf=stored,
     )

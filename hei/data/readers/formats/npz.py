@@ -14,8 +14,6 @@ from hei.data.readers.options import ReadOptions
 from hei.data.readers.variable import Variable
 from hei.errors import InputError
 
-WORKBOOK_MEMBERS = {"xl/workbook.xml", "content.xml"}
-
 
 class Npz:
     name = "NPZ"
@@ -27,8 +25,8 @@ class Npz:
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
         with ZipFile(path) as archive:
             members = [name for name in archive.namelist() if name.endswith(".npy")]
-            if WORKBOOK_MEMBERS & set(archive.namelist()):
-                raise InputError("this is a workbook; save its sheet as CSV.")
+            if "content.xml" in archive.namelist():
+                raise InputError("this is an OpenDocument file; save it as XLSX or CSV.")
             if not members:
                 raise InputError("this zip archive holds no NumPy array; unpack it first.")
             stored = {

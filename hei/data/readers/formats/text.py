@@ -4,16 +4,17 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
 from hei.data.readers import limits
+from hei.data.readers.limits import check_bytes
 from hei.data.readers.log import Log, counted
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.spacing import is_even
+from hei.data.readers.tables.bare import as_probes
 from hei.data.readers.tables.cells import ABSENT, Cells, trimmed
 from hei.data.readers.tables.dialect import SPACES, Dialect, encoding_of, is_value, sniff, split
 from hei.data.readers.variable import Variable
@@ -27,38 +28,56 @@ class Text:
     name = "text"
 
     def recognises(self, head: bytes) -> bool:
-        text = head.decode(encoding_of(head), errors="replace")
-        return re.search(r"[\x00-\x08\x0e-\x19]", text.rstrip("\x00")) is None
+        return re.search(r"[\x00-\x08\x0e-\x19]", decoded(head).rstrip("\x00")) is None
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        if path.stat().st_size > limits.MOST_TEXT_BYTES:
-            raise InputError(
-                f"a text table may have {limits.MOST_TEXT_BYTES:,} bytes, and this one has "
-                f"{path.stat().st_size:,}; save it as NPZ, HDF5 or NetCDF."
-            )
-        with path.open("rb") as file:
-            encoding = encoding_of(file.read(SAMPLED_BYTES))
-        if encoding == "cp1252":
-            log.note("The text is not Unicode, and was read as Windows-1252.")
-        with path.open(encoding=encoding, errors="replace") as text:
-            dialect = sniff(
-                [line.rstrip("\n") for line in islice(text, SAMPLED_LINES)], options, log
-            )
-            text.seek(0)
-            table = _table(text, dialect)
+        with opened_text(path, log) as text:
+            dialect = sniff(first_lines(text), options, log)
+            table = rows_of(text, dialect)
+            encoding = text.encoding
         if _is_cut_off(path, encoding, dialect):
             log.warn(f"Line {table.index[-1]} seems to be cut off, and was left out.")
             table = table[:-1]
-        table = _without_remarks(table, log)
-        cells = Cells(dialect.decimal, options.missing, "line")
-        if dialect.labels:
-            yield _columns(table, dialect, cells)
-        else:
-            yield [_matrix(table.dropna(axis="columns", how="all"), cells)]
+        yield variables_of(table, dialect, options, log)
 
 
-def _table(text: Any, dialect: Dialect) -> Any:
+def opened_text(path: Path, log: Log) -> TextIO:
+    check_bytes("this text", path.stat().st_size)
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(SAMPLED_BYTES))
+    if encoding == "cp1252":
+        log.note("The text is not Unicode, and was read as Windows-1252.")
+    return path.open(encoding=encoding, errors="replace")
+
+
+def decoded(head: bytes) -> str:
+    return head.decode(encoding_of(head), errors="replace")
+
+
+def first_lines(text: TextIO) -> list[str]:
+    """Enough to tell the dialect by. The stream is left at its start."""
+    lines: list[str] = []
+    characters = 0
+    while len(lines) < SAMPLED_LINES and (line := text.readline()):
+        lines.append(line.rstrip("\n"))
+        characters += len(line)
+        if characters > SAMPLED_BYTES and sum(4 * len(some) > len(line) for some in lines) > 20:
+            break
+    text.seek(0)
+    return lines
+
+
+def variables_of(table: Any, dialect: Dialect, options: ReadOptions, log: Log) -> list[Variable]:
+    """The named columns, or one bare array."""
+    table = _without_remarks(table, log)
+    cells = Cells(dialect.decimal, options.missing, "line")
+    if dialect.labels:
+        return _columns(table, dialect, cells)
+    return _unheaded(table.dropna(axis="columns", how="all"), cells, options)
+
+
+def rows_of(text: TextIO, dialect: Dialect) -> Any:
     """The rows below the header, indexed by line number."""
     import pandas
 
@@ -137,11 +156,16 @@ def _with_decimal_point(label: str, decimal: str) -> str:
     return re.sub(r"(?<=\d),(?=\d)", ".", label) if decimal == "," else label
 
 
-def _matrix(table: Any, cells: Cells) -> Variable:
-    """A table with no header is one bare array."""
+def _unheaded(table: Any, cells: Cells, options: ReadOptions) -> list[Variable]:
+    """One bare array, unless --at says that the time is followed by a column for each probe."""
     columns = [cells.column(str(at + 1), column) for at, column in table.items()]
+    if options.sensor_count == len(columns) - 1:
+        return as_probes(columns)
     if not all(column.numeric for column in columns):
-        raise InputError("the table has no header; add a first line that names its columns.")
+        raise InputError(
+            "the table has no header; add a first line that names its columns, or if the time is "
+            "followed by a column for each probe, give their positions with --at."
+        )
     matrix = np.column_stack([column.values() for column in columns])
     if min(matrix.shape) >= limits.MANY_POINTS and any(
         is_even(side[0, 1:]) and not is_even(side[1, 1:]) for side in (matrix, matrix.T)
@@ -150,4 +174,4 @@ def _matrix(table: Any, cells: Cells) -> Variable:
             "the first row or column looks like a coordinate, but has no name; start the table "
             "with a line such as t,x=0,x=0.1."
         )
-    return Variable.of("", matrix)
+    return [Variable.of("", matrix)]

@@ -1,25 +1,31 @@
 """Trials from arrays that have one axis for each coordinate."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, permutations
 
 import numpy as np
 
-from hei.data.readers import names
-from hei.data.readers.grids.axis_order import Slot, axis_order
+from hei.data.readers import limits, names, units
+from hei.data.readers.grids.axis_order import COMPONENT, NOT_SPACE, Slot, axis_order
 from hei.data.readers.grids.coordinates import Coordinate, coordinates, may_be_mesh, mesh_direction
-from hei.data.readers.limits import check_frames, check_size
+from hei.data.readers.limits import SAVE_LESS, check_frames, check_size
 from hei.data.readers.log import Log, quoted
-from hei.data.readers.named_array import NamedArray, coordinate, measured, step_for
+from hei.data.readers.named_array import NamedArray, coordinate, measured
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.raw_trial import RawTrial
 from hei.data.readers.states import beside, is_known, known_inputs, report_unused
+from hei.data.readers.trials.raw import RawTrial
+from hei.data.readers.trials.reduction import loaded
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
+TAKE_PART = f"{limits.TAKE_LESS}, as in --var 'u[:4]'"
 
-def gridded_candidates(variables: Sequence[Variable], options: ReadOptions) -> list[Variable]:
-    """The arrays, other than mesh grids, that the file's coordinates fit best."""
+
+def gridded_candidates(
+    variables: Sequence[Variable], options: ReadOptions
+) -> tuple[list[Variable], list[Variable]]:
+    """Of the arrays that are no mesh grids, those that the coordinates fit best, and the rest."""
     arrays = [variable for variable in variables if variable.numeric and len(variable.extent) > 1]
     arrays = [variable for variable in arrays if variable.size]
     meshes = {v: mesh_direction(v.values()) for v in arrays if may_be_mesh(v, options)}
@@ -31,21 +37,33 @@ def gridded_candidates(variables: Sequence[Variable], options: ReadOptions) -> l
 
     arrays = [variable for variable in arrays if meshes.get(variable) is None]
     best = max(map(fit, arrays), default=None)
-    return [variable for variable in arrays if fit(variable) == best]
+    return [v for v in arrays if fit(v) == best], [v for v in arrays if fit(v) != best]
 
 
 def gridded_trials(
-    states: Sequence[Variable], variables: Sequence[Variable], options: ReadOptions, log: Log
+    states: Sequence[Sequence[Variable]],
+    variables: Sequence[Variable],
+    options: ReadOptions,
+    log: Log,
 ) -> Iterator[RawTrial]:
-    check_size(states[0].title, sum(state.size for state in states))
-    for state in states:
-        label = "/".join(state.group) if len(states) > 1 else ""
-        yield from _trials(state, beside(state, variables), label, options, log)
+    """`states` holds, for each state, its namesakes in the file's groups."""
+    if len({len(namesakes) for namesakes in states}) > 1:
+        raise InputError("some groups lack one of the states; name one group, as in --var 'a/u'.")
+    if not (options.keep or options.bin or options.average):
+        every = [state for namesakes in states for state in namesakes]
+        remedy = SAVE_LESS if every[0].cost > limits.MOST_VALUES else TAKE_PART
+        check_size(every[0].title, sum(state.size for state in every), remedy)
+    for system in zip(*states, strict=True):
+        label = "/".join(system[0].group) if len(states[0]) > 1 else ""
+        taken = {state.label for state in system}
+        others = [v for v in beside(system[0], variables) if v.label not in taken]
+        yield from _trials(system, others, label, options, log)
 
 
 def _trials(
-    state: Variable, others: list[Variable], label: str, options: ReadOptions, log: Log
+    system: Sequence[Variable], others: list[Variable], label: str, options: ReadOptions, log: Log
 ) -> Iterator[RawTrial]:
+    state = system[0]
     times = [v.size for v in others if v.role == (names.TIME, names.CERTAIN)]
     if times == [1] and 1 in state.shape and not options.step:
         check_frames(1)
@@ -57,24 +75,62 @@ def _trials(
     inputs = known_inputs(spare, options)
     report_unused([variable for variable in spare if variable not in inputs], state, log)
 
-    trial_axes = [axis for axis, slot in slots.items() if slot.kind == names.TRIAL]
-    order = sorted(set(slots) - set(trial_axes), key=lambda at: (slots[at].kind != names.TIME, at))
-    axes = tuple(_axis(slots[at], state.shape[at], others, options, log) for at in order)
-    axes += tuple(coordinate(c.variable, c.values, options, log) for c in further)
-    placed = [measured(state, options, log), *(_placed(v, state, options, log) for v in inputs)]
+    order = [at for at, slot in slots.items() if slot.kind not in (names.TRIAL, COMPONENT)]
+    order.sort(key=lambda at: slots[at].kind != names.TIME)
+    axes = [_axis(slots[at], state, at, others, options, log) for at in order]
+    axes += [coordinate(c.variable, c.values, options, log) for c in further]
+    states = [part for v in system for part in _components(_aligned(v, state, whole=True), slots)]
+    known = [_aligned(variable, state) for variable in inputs]
+    trial_axes = [at for at, slot in slots.items() if slot.kind == names.TRIAL]
     for index in np.ndindex(*(state.shape[axis] for axis in trial_axes)):
         at = dict(zip(trial_axes, index, strict=True))
-        values, *known = (_one_trial(array, at, order) for array in placed)
+
+        def load(
+            frames: slice, at: dict[int, int] = at
+        ) -> tuple[list[NamedArray], list[NamedArray]]:
+            where: dict[int, int | slice] = {**at, **dict.fromkeys(order, slice(None))}
+            where[order[0]] = frames
+            parts = [_part(v, where, order, options, log) for v in (*states, *known)]
+            return parts[: len(states)], parts[len(states) :]
+
         numbers = [f"{slots[axis].name} {number + 1}" for axis, number in at.items()]
         title = " ".join([label, *numbers]).strip()
-        yield RawTrial(axes, values, tuple(known), title, scattered=bool(further))
+        outline = RawTrial(tuple(axes), label=title, scattered=bool(further))
+        yield loaded(outline, load, options, log)
+
+
+def _components(state: Variable, slots: dict[int, Slot]) -> list[Variable]:
+    """A state for each point of an axis of states, under its name if the file has one."""
+    axis = next((at for at, slot in slots.items() if slot.kind == COMPONENT), None)
+    if axis is None:
+        return [state]
+    labels = [f"{state.name or 'u'}_{k + 1}" for k in range(state.shape[axis])]
+    if (stored := slots[axis].coordinate) and not stored.variable.numeric:
+        labels = stored.values.astype(str).tolist()
+    parts = (state.indexed((*[slice(None)] * axis, slice(k, k + 1))) for k in range(len(labels)))
+    return [replace(part, label=label) for part, label in zip(parts, labels, strict=True)]
+
+
+def _part(
+    variable: Variable,
+    where: dict[int, int | slice],
+    order: list[int],
+    options: ReadOptions,
+    log: Log,
+) -> NamedArray:
+    """Some frames of one trial, with the time first. An axis of length 1 holds for all."""
+    index = [where.get(axis, 0) for axis in range(len(variable.shape))]
+    for axis in np.flatnonzero(np.equal(variable.shape, 1)):
+        index[axis] = slice(None) if axis in order else 0
+    array = measured(variable.indexed(tuple(index)), options, log)
+    return array.holding(array.values.transpose([sorted(order).index(axis) for axis in order]))
 
 
 def _further_positions(
     slots: dict[int, Slot], found: Sequence[Coordinate], options: ReadOptions
 ) -> list[Coordinate]:
     """Where x and y both run along the one axis of space, that axis lists sensors."""
-    space = {at: s for at, s in slots.items() if s.kind not in (names.TIME, names.TRIAL)}
+    space = {at: s for at, s in slots.items() if s.kind not in NOT_SPACE}
     if len(space) != 1 or options.axes:
         return []
     ((axis, slot),) = space.items()
@@ -86,46 +142,52 @@ def _further_positions(
     return [c for kind, c in directions.items() if kind != slot.kind in directions]
 
 
-def _one_trial(array: NamedArray, at: dict[int, int], order: list[int]) -> NamedArray:
-    values = array.values
-    rest = [axis for axis in range(values.ndim) if axis not in order]
-    index = tuple(at.get(axis, 0) % values.shape[axis] for axis in rest)
-    return array.holding(values.transpose(*rest, *order)[index])
-
-
 def _axis(
-    slot: Slot, length: int, others: Sequence[Variable], options: ReadOptions, log: Log
+    slot: Slot,
+    state: Variable,
+    axis: int,
+    others: Sequence[Variable],
+    options: ReadOptions,
+    log: Log,
 ) -> NamedArray:
     if slot.coordinate:
         found = coordinate(slot.coordinate.variable, slot.coordinate.values, options, log)
-        return NamedArray(slot.name, found.values, found.unit, found.dated)
-    step = step_for(slot.name, options)
+        return replace(found, name=slot.name)
+    counts = np.arange(state.shape[axis], dtype=np.float64)
+    if state.raster:
+        return NamedArray(
+            slot.name, counts, units.FRAME if slot.kind == names.TIME else units.PIXEL
+        )
+    flagged = (*options.step, *options.at)
+    if any(names.same_axis(name, slot.name) for name in flagged) or (
+        "x" in flagged and len(state.extent) == 2 and slot.kind != names.TIME
+    ):
+        return NamedArray(slot.name, counts)
     stored = [v for v in named(others, f"d{slot.name}") if v.numeric and v.size == 1]
-    if step is None and stored:
-        step = float(stored[0].values().real.item())
-        log.warn(f"{stored[0].title} = {step:g} was taken as the spacing of the saved points.")
-    if step is None:
+    if not stored:
         raise InputError(
             f"the axis {quoted(slot.name)} has no coordinate; give its spacing, as in "
             f"--step {slot.name}=0.1, or name it with --trial if it numbers the trials."
         )
-    log.note(f"{quoted(slot.name)} runs from 0 in steps of {step:g}.")
-    return NamedArray(slot.name, step * np.arange(length, dtype=np.float64))
+    step = float(stored[0].values().real.item())
+    log.warn(f"{stored[0].title} = {step:g} was taken as the spacing of the saved points.")
+    return NamedArray(slot.name, step * counts)
 
 
-def _placed(variable: Variable, state: Variable, options: ReadOptions, log: Log) -> NamedArray:
-    """A known input, with its axes where the state has them."""
+def _aligned(variable: Variable, state: Variable, *, whole: bool = False) -> Variable:
+    """A known input or a further state, with its axes where the first state has them."""
+    if variable.shape == state.shape and (variable.dims == state.dims or not variable.dims):
+        return variable.held()
     own = [axis for axis, length in enumerate(variable.shape) if length != 1]
-    places = _places(variable, own, state)
+    places = [] if whole and variable.size != state.size else _places(variable, own, state)
     if len(places) != 1:
         raise InputError(
-            f"the known input {variable.title} has shape {variable.shape}, which fits the state's "
+            f"{variable.title} has shape {variable.shape}, which fits the state's "
             f"{state.shape} in {'several ways' if places else 'no way'}; save it in that shape."
         )
-    array = measured(variable, options, log)
-    values = array.values.reshape(variable.extent).transpose(np.argsort(places[0]).tolist())
-    shape = [length if axis in places[0] else 1 for axis, length in enumerate(state.shape)]
-    return array.holding(values.reshape(shape))
+    values = variable.values().reshape(variable.extent).transpose(np.argsort(places[0]).tolist())
+    shape = tuple(length if axis in places[0] else 1 for axis, length in enumerate(state.shape))
+    return replace(variable, shape=shape, load=values.reshape(shape).__getitem__, cost=0)
 
 
 def _places(variable: Variable, own: list[int], state: Variable) -> list[tuple[int, ...]]:

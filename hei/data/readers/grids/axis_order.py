@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from hei.data.columns import MOST_STATES
 from hei.data.readers import names
-from hei.data.readers.grids.coordinates import Coordinate, axes_of_length
+from hei.data.readers.grids.coordinates import COMPONENT_NAMES, Coordinate, axes_of_length
 from hei.data.readers.limits import MOST_POSITIONS, check_frames
 from hei.data.readers.log import Log, listed, quoted
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
-MOST_AXES = MOST_POSITIONS + 2
+COMPONENT = "state"
+"""The kind of an axis along which the states of a system are stacked."""
+NOT_SPACE = (names.TIME, names.TRIAL, COMPONENT)
+MOST_AXES = MOST_POSITIONS + 3
 MOST_RIVALS = 5
 
 
@@ -32,13 +36,14 @@ def axis_order(
     live = [axis for axis, length in enumerate(state.shape) if length != 1]
     if len(live) > MOST_AXES:
         raise InputError(
-            f"{state.title} has {len(live)} axes, more than trials, a time and three positions; "
+            f"{state.title} has {len(live)} axes, more than trials, a time, three positions and "
+            "states; "
             "pick a part of it, as in --var 'u[...,0]'."
         )
     if options.axes:
         slots, basis = _given(state, live, found, options), "as --axes says"
     else:
-        slots, basis = _inferred(state, live, found, options)
+        slots, basis = _inferred(state, live, found, options, log)
     order = ", ".join(slot.name for slot in slots.values())
     if sum(slot.kind == names.TIME for slot in slots.values()) != 1:
         raise InputError(f"it is not clear which of ({order}) is the time; name it with --time.")
@@ -57,7 +62,7 @@ def _kind(name: str, options: ReadOptions) -> str | None:
     for flag, kind in ((options.time, names.TIME), (options.trial, names.TRIAL)):
         if flag and names.same_axis(flag, name):
             return kind
-    role = names.role(name)[0]
+    role = COMPONENT if COMPONENT_NAMES.fullmatch(name) else names.role(name)[0]
     return None if role == names.TIME and options.time else role
 
 
@@ -107,14 +112,14 @@ def _fitting(claimed: list[Coordinate], axis: int, state: Variable) -> Coordinat
 
 
 def _inferred(
-    state: Variable, live: list[int], found: Sequence[Coordinate], options: ReadOptions
+    state: Variable, live: list[int], found: Sequence[Coordinate], options: ReadOptions, log: Log
 ) -> tuple[dict[int, Slot], str]:
     readings = [
         {axis: _slot(c, axis, state, options) for axis, c in zip(live, choice, strict=True)}
         for choice in _best_choices(live, found)
     ]
     if any(not slot.name for slot in readings[0].values()):
-        readings = [_completed(reading, state, found, options) for reading in readings]
+        readings = [_completed(reading, state, found, options, log) for reading in readings]
     orders = {",".join(slot.name for slot in reading.values()): reading for reading in readings}
     ranked = sorted(orders, key=lambda order: list(map(names.position_order, order.split(","))))
     one_time = len(set(map(_time_axis, readings))) == 1
@@ -169,18 +174,40 @@ def _slot(coordinate: Coordinate | None, axis: int, state: Variable, options: Re
 
 
 def _completed(
-    reading: dict[int, Slot], state: Variable, found: Sequence[Coordinate], options: ReadOptions
+    reading: dict[int, Slot],
+    state: Variable,
+    found: Sequence[Coordinate],
+    options: ReadOptions,
+    log: Log,
 ) -> dict[int, Slot]:
-    """One nameless axis can only be the one that --step or --trial still names."""
+    """A nameless axis is the one that a flag still names, or else by custom trials or states."""
     nameless = [axis for axis, slot in reading.items() if not slot.name]
     flagged = [
         name
-        for name in (*options.step, options.trial)
-        if name and not any(names.same_axis(name, slot.name) for slot in reading.values())
+        for name in (*options.step, *list(options.at)[:1], options.trial)
+        if name and not any(_means(name, slot) for slot in reading.values())
     ]
     if len(nameless) == len(flagged) == 1:
         return reading | {nameless[0]: Slot(flagged[0], _kind(flagged[0], options))}
-    raise InputError(_why_incomplete(reading, state, found, options))
+    first, *_, last = reading
+    customary = {first: names.TRIAL} | (
+        {last: COMPONENT} if state.shape[last] <= MOST_STATES else {}
+    )
+    placed = {slot.kind for slot in reading.values() if slot.coordinate}
+    is_whole = names.TIME in placed and any(map(names.is_position, placed))
+    misfits = any(c.rank >= names.LIKELY and not c.axes for c in found)
+    if not is_whole or flagged or misfits or not set(nameless) <= set(customary):
+        raise InputError(_why_incomplete(reading, state, found, options))
+    for axis in nameless:
+        log.warn(
+            f"Axis {axis + 1} of {state.title} has no coordinate, and was taken as "
+            f"{state.shape[axis]} {customary[axis]}s; if it is something else, give --axes."
+        )
+    return reading | {axis: Slot(customary[axis], customary[axis]) for axis in nameless}
+
+
+def _means(name: str, slot: Slot) -> bool:
+    return names.same_axis(name, slot.name) or slot.kind == names.role(name)[0] == names.TIME
 
 
 def _why_incomplete(
@@ -198,10 +225,17 @@ def _why_incomplete(
             f"{start} and no coordinates; give the order of its axes, as in "
             f"--axes {','.join(order)}{spacing}."
         )
+    kinds = [slot.kind for slot in reading.values() if slot.name]
+    if len(reading) == 2:
+        name = "x" if kinds == [names.TIME] else "t"
+        return (
+            f"{start}, and one axis has no coordinate; give its spacing, as in --step {name}=0.1, "
+            f"or its points, as in --at {name}=2,5,10,..."
+        )
     order_text = ",".join(slot.name or "NAME" for slot in reading.values())
     return (
         f"{start}, and not every axis has a coordinate; give --axes {order_text}, where NAME is "
-        "trial, a variable, or an axis given in --step, or pick a part, as in --var 'u[...,0]'."
+        "trial, state, a variable, or an axis given in --step."
     )
 
 

@@ -1,5 +1,6 @@
 """The vectors and mesh grids that could be an array's coordinates."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,7 @@ from hei.data.readers.spacing import is_even
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
+COMPONENT_NAMES = re.compile("states?|components?|species|fields?|variables?", re.IGNORECASE)
 MESH_TOLERANCE = 1e-6
 DECLARED = names.CERTAIN + 1
 
@@ -127,7 +129,10 @@ def _ranked(
     if kind == names.TIME and options.time and not names.same_axis(options.time, variable.name):
         kind = None
     if not variable.numeric and kind not in (names.TIME, names.TRIAL):
-        return Coordinate(variable, values, axes, None, 0)
+        names_states = variable.label in state.dims and COMPONENT_NAMES.fullmatch(variable.label)
+        return Coordinate(variable, values, axes, None, DECLARED if names_states else 0)
+    if names.is_label(variable.name) and kind is None:  # Any position beside it is better.
+        return Coordinate(variable, values, axes, None, names.POSSIBLE / 2)
     if variable.label in state.dims:
         return Coordinate(variable, values, axes, kind, DECLARED)
     if kind is None and variable.numeric and is_even(values.real.astype(np.float64)):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from hei.data.readers import names, units
-from hei.data.readers.dates import MOMENT
+from hei.data.readers.dates import CLOCK, MOMENT
 from hei.data.readers.limits import MANY_POINTS
 from hei.data.readers.log import Log, counted
 from hei.data.readers.options import ReadOptions
@@ -22,7 +22,21 @@ MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 OPEN_CELL = re.compile(r'(^|[,;\t])"[^"]*$')
+# A unit in brackets belongs to the name before it, and so does COMSOL's `@ t=0.1`.
+SPACED_CELL = re.compile(
+    r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?'
+    r"(?: @ (?:\S+, )*\S+(?: (?:[mµun]?s|min|h|d)(?=\s\s|\s*$))?)?"
+)
+# The commas that a date may hold: in `Feb 1, 2024`, before its time, and in its seconds.
+DATE_COMMAS = re.compile(r"(?<=\d), ?(?=\d{4}\b ?,? ?\d+:|\d{4}$|\d+:\d)|(?<=:\d\d),(?=\d+$)")
+LENGTH_UNIT = re.compile(r'% *Length unit[:,;\s"]+(\w+)')
+PARAVIEW = {f"Points{mark}{at}": name for mark in ":_" for at, name in enumerate("xyz")}
+STATISTICS = {"", "smp", "avg", "min", "max", "std", "tot", "wvc", "med", "tmn", "tmx"}
 VOTING_ROWS = 50
+
+
+class NoTable(InputError):
+    """A workbook passes over such a sheet."""
 
 
 @dataclass(frozen=True)
@@ -51,20 +65,21 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def sniff(lines: list[str], options: ReadOptions, log: Log) -> Dialect:
+def sniff(lines: list[str], options: ReadOptions, log: Log, delimiter: str = "") -> Dialect:
     lines = _with_quotes_closed(lines)
-    delimiter = max(DELIMITERS, key=lambda delimiter: _fitness(lines, delimiter))
+    delimiter = delimiter or max(DELIMITERS, key=lambda delimiter: _fitness(lines, delimiter))
     rows = [split(line, delimiter) for line in lines]
     columns = _value_columns(rows)
     start = next((at for at, row in enumerate(rows) if _is_data(row, columns)), None)
     if start is None:
-        raise InputError("this text holds no table of numbers; give rows such as t,x,u.")
+        raise NoTable("this text holds no table of numbers; give rows such as t,x,u.")
     # Below a row that plainly names the coordinates, a row with a bad cell is data too.
     if header := [at for at in range(start) if _is_named(rows[at])]:
         below = range(header[-1] + 1, start)
         start = next((at for at in below if sum(map(is_value, rows[at])) > 1), start)
     above = [line.lstrip("#% ") for line in lines[:start] if line.strip(f"#%-=\"' {delimiter}")]
     labels, used = _header([split(line, delimiter) for line in above], len(columns))
+    labels = _as_programs_mean(labels, lines[:start], rows[start], delimiter)
     if len(above) > used:
         log.note(f"{counted(len(above) - used, 'line')} above the table left out.")
     body = (cell for row in rows[start:] for cell in row)
@@ -74,14 +89,28 @@ def sniff(lines: list[str], options: ReadOptions, log: Log) -> Dialect:
     return Dialect(delimiter, decimal, labels, start, max(len(labels), *map(len, rows[start:])))
 
 
+def _as_programs_mean(
+    labels: tuple[str, ...], above: list[str], first: list[str], delimiter: str
+) -> tuple[str, ...]:
+    """ParaView's names for the positions, COMSOL's unit for them, and one name over two cells."""
+    labels = tuple(PARAVIEW.get(label, label) for label in labels)
+    if unit := next((found[1] for line in above if (found := LENGTH_UNIT.match(line))), None):
+        labels = tuple(
+            f"{x} ({unit})" if x.casefold() in ["x", "y", "z", "r"] else x for x in labels
+        )
+    clocks = [at for at, cell in enumerate(first) if at and CLOCK.fullmatch(cell)]
+    if delimiter == SPACES and clocks and len(labels) == len(first) - 1:
+        return (*labels[: clocks[0] - 1], "date", *labels[clocks[0] - 1 :])
+    return labels
+
+
 def is_value(cell: str) -> bool:
     return cells.is_meant_as_number(cell) or MOMENT.match(cell) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    if delimiter == SPACES:  # A unit in brackets belongs to the name before it.
-        found = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
-        return [cells.trimmed(cell.strip('"')) for cell in found]
+    if delimiter == SPACES:
+        return [cells.trimmed(cell.strip('"')) for cell in SPACED_CELL.findall(line)]
     row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cells.trimmed(cell) for cell in row]
 
@@ -104,10 +133,18 @@ def _fitness(lines: list[str], delimiter: str) -> tuple[bool, float]:
     """A delimiter is right when it leaves several columns, and the fewest cells unreadable."""
     rows = [split(line, delimiter) for line in lines[-VOTING_ROWS:]]
     found = [cell for row in rows for cell in row if cell]
-    whole = sum(is_value(cell) and not re.search(r"[;|\t]", cell) for cell in found)
+    whole = sum(map(_is_one_value, found))
     several = len(_value_columns(rows)) > 1
     # Tabs, semicolons and bars are never part of a number, as commas and spaces can be.
     return several, 1.0 if delimiter in "\t;|" else whole / max(len(found), 1)
+
+
+def _is_one_value(cell: str) -> bool:
+    """A date matches from its start, so the rest of a row can hide behind it."""
+    if cells.is_meant_as_number(cell):
+        return True
+    rest = DATE_COMMAS.sub(" ", cell)
+    return bool(MOMENT.match(cell)) and not re.search(r"[,;|]", rest) and rest.count(" ") < 6
 
 
 def _value_columns(rows: list[list[str]]) -> list[int]:
@@ -139,6 +176,9 @@ def _is_data(row: list[str], columns: list[int]) -> bool:
 
 def _header(above: list[list[str]], columns: int) -> tuple[tuple[str, ...], int]:
     """The labels, with any row of units joined to them, and the number of lines that they took."""
+    if len(above) > 2 and {cell.casefold() for cell in above[-1]} <= STATISTICS:
+        labels, used = _header(above[:-1], columns)  # A Campbell logger's row of statistics.
+        return labels, used + 1
     full = [row for row in above if sum(map(bool, row)) >= max(2, columns - 1) or _is_named(row)]
     if not full:
         return (), 0
@@ -152,7 +192,10 @@ def _header(above: list[list[str]], columns: int) -> tuple[tuple[str, ...], int]
 
 
 def _with_unit(label: str, unit: str) -> str:
-    return f"{names.split_unit(label)[0]} ({unit})" if unit else label
+    name, own = names.split_unit(label)
+    if unit in ("", "TS", "RN"):  # The last two are Campbell's marks for a date and a row number.
+        return label
+    return f"{label if re.search(r'[0-9]', own or '') else name} ({unit})"
 
 
 def _is_named(row: list[str]) -> bool:
@@ -165,4 +208,6 @@ def _is_units(row: list[str]) -> bool:
     if any(names.role(cell)[1] == names.CERTAIN for cell in bare):
         return False
     bracketed = all(cell[0] in "([" for cell in row if cell)
-    return bracketed or any(units.is_time(cell) or units.is_length(cell) for cell in bare)
+    known = sum(units.is_known(cell) or cell in ("%", "TS", "C", "F") for cell in bare)
+    has_axis = any(units.is_time(cell) or units.is_length(cell) for cell in bare)
+    return bracketed or has_axis or "TS" in bare[:1] or (len(set(bare)) < len(bare) < 2 * known)

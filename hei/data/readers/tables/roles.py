@@ -12,6 +12,7 @@ from hei.data.readers import names
 from hei.data.readers.dates import MOMENT
 from hei.data.readers.limits import MANY_FRAMES, MANY_POINTS
 from hei.data.readers.log import Log, listed
+from hei.data.readers.named_array import NamedArray, coordinate, measured
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.states import (
     inferred_states,
@@ -23,32 +24,40 @@ from hei.data.readers.states import (
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
-ROW_NUMBER = re.compile(r"column 1|unnamed: 0|index", re.IGNORECASE)
+ROW_NUMBER = re.compile(r"column 1|unnamed: 0|index|#|record", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Roles:
-    time: Variable
-    positions: tuple[Variable, ...]
+class Observations:
+    """Equally long columns, with the time first among the `axes`.
+
+    `labels` is an unused column that might tell trials apart.
+    """
+
+    axes: list[NamedArray]
+    states: list[NamedArray]
+    known: list[NamedArray]
     trial: Variable | None
-    state: Variable
-    known: tuple[Variable, ...]
+    labels: Variable | None = None
 
 
-def column_roles(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Roles:
-    table = _Table(_with_clock_joined(list(columns), log), options, log)
-    state = table.take(requested_states(table.free, options))
-    known = [table.take(required(table.free, name, "--known")) for name in options.known]
+def long_observations(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Observations:
+    """From a table that has a row for each."""
+    table = Table(list(columns), options, log)
+    states = [table.take_one(found) for found in requested_states(table.free, options)]
+    known = [table.take_one(required(table.free, name, "--known")) for name in options.known]
     trial = table.take(table.trial())
     time = table.take_one(table.time())
     positions = [table.take_one([column]) for column in table.positions(time, trial)]
-    state = state or table.take_one(table.states(time, positions))
+    states = states or [table.take_one(found) for found in table.states(time, positions)]
     known += known_inputs(table.free, replace(options, known=()))
-    report_unused([v for v in table.free if v not in known and table.varies(v)], state, log)
+    report_unused([v for v in table.free if v not in known and table.varies(v)], states[0], log)
     trials = f", and {trial.title} tells the trials apart" if trial else ""
     where = listed(column.title for column in (time, *positions))
-    log.note(f"Each row gives the state {state.title} at {where}{trials}.")
-    return Roles(time, tuple(positions), trial, state, tuple(filter(None, known)))
+    log.note(f"Each row gives the state {listed(v.title for v in states)} at {where}{trials}.")
+    axes = [coordinate(v, v.values().ravel(), options, log, once=False) for v in (time, *positions)]
+    values = [measured(variable, options, log) for variable in (*states, *known)]
+    return Observations(axes, values[: len(states)], values[len(states) :], trial)
 
 
 def labels_of(column: Variable) -> NDArray[np.intp]:
@@ -59,7 +68,7 @@ def labels_of(column: Variable) -> NDArray[np.intp]:
 
 
 @dataclass
-class _Table:
+class Table:
     """The columns that have no role yet."""
 
     free: list[Variable]
@@ -96,15 +105,16 @@ class _Table:
         found = [column for column in self.free if column.role[0] == names.TRIAL]
         return sorted(found, key=lambda column: (-self.distinct(column), column.name))
 
-    def time(self) -> list[Variable]:
+    def time(self, *, a_row_a_frame: bool = False) -> list[Variable]:
         if self.options.time:
             return required(self.free, self.options.time, "--time")
         flagged = [column for name in self.options.axes for column in named(self.free, name)]
         timely = [column for column in self.free if column.role[0] == names.TIME]
         found = [column for column in timely if column in flagged] or timely
-        found = found or [column for column in self.free if _holds_dates(column)]
+        found = found or [column for column in self.free if holds_dates(column)]
         if len(found) > 1:  # A `t` beside a `time` may be a temperature, and a date a constant.
-            found = [c for c in found if MANY_FRAMES <= self.distinct(c) <= c.size / 2] or found
+            many = [c for c in found if self.distinct(c) >= MANY_FRAMES]
+            found = [c for c in many if (self.distinct(c) > c.size / 2) == a_row_a_frame] or found
         best = max(((column.role[1], column.numeric) for column in found), default=None)
         found = [column for column in found if (column.role[1], column.numeric) == best]
         if len({column.name for column in found}) != 1:
@@ -123,8 +133,10 @@ class _Table:
             found.remove(max(found, key=self.distinct))  # As in t, x, y, where y is the state.
         return [*found, *self._unnamed_positions(found, [time, *([trial] if trial else [])])]
 
-    def states(self, time: Variable, positions: list[Variable]) -> list[Variable]:
+    def states(self, time: Variable, positions: list[Variable]) -> list[list[Variable]]:
         numeric = [column for column in self.free if column.numeric]
+        if all(in_law := [named(numeric, name) for name in self.options.law_states]) and in_law:
+            return in_law
         if not numeric:
             raise InputError(
                 f"no column of numbers is left for the state beside the coordinates "
@@ -154,14 +166,18 @@ class _Table:
         if found and len(rest) < (1 if self.options.var else 2):
             return []
         more = [
-            column for column in rest if _is_gridded(column) and not _follows(column, keys + found)
+            column
+            for column in rest
+            if (_is_gridded(column) or names.is_label(column.name))
+            and not _follows(column, keys + found)
         ]
         if found:  # Beside a named position, whole numbers could as well count the trials.
             more = [c for c in more if c.role[0] or np.any(c.values().real % 1)]
         elif not more or (more == rest and not self.options.var):
             raise InputError(
                 f"it is not clear which of {listed(c.title for c in self.free)} is a position; "
-                "name the coordinate columns, as in --axes t,x,y."
+                "name the coordinate columns, as in --axes t,x,y, or give the sensors' positions "
+                "with --at."
             )
         if more:
             self.log.warn(
@@ -170,8 +186,10 @@ class _Table:
         return more
 
 
-def _holds_dates(column: Variable) -> bool:
-    return not column.numeric and MOMENT.match(str(column.values().flat[0])) is not None
+def holds_dates(column: Variable) -> bool:
+    if column.numeric or not column.size:
+        return False
+    return MOMENT.match(column.values().ravel()[:1].astype(str)[0]) is not None
 
 
 def _counts_rows(column: Variable, distinct: int) -> bool:
@@ -198,14 +216,14 @@ def _follows(column: Variable, keys: Sequence[Variable]) -> bool:
     return not rows.drop(columns=0).duplicated().any()
 
 
-def _with_clock_joined(columns: list[Variable], log: Log) -> list[Variable]:
+def with_clock_joined(columns: Sequence[Variable], log: Log) -> list[Variable]:
     """Loggers write the date and the time of day in two columns."""
-    texts = [column for column in columns if not column.numeric and column.role[0] == names.TIME]
-    if sorted(column.role[1] for column in texts) != [names.LIKELY, names.CERTAIN]:
-        return columns
-    date, clock = sorted(texts, key=lambda column: column.role[1])
-    if any(":" in str(day) for day in date.values()[:1]):
-        return columns
+    firsts = {c: " ".join(c.values().ravel()[:50].astype(str)) for c in columns if holds_dates(c)}
+    days = [column for column, text in firsts.items() if ":" not in text]
+    clocks = [column for column, text in firsts.items() if re.match(r"\d+:", text)]
+    if not (len(days) == len(clocks) == 1):
+        return list(columns)
+    (date,), (clock,) = days, clocks
     joined: Any = date.values().astype(str) + " " + clock.values().astype(str)
     log.note(f"{date.title} and {clock.title} were joined into one time.")
-    return [Variable.of(clock.label, joined), *(c for c in columns if c not in texts)]
+    return [Variable.of(clock.label, joined), *(c for c in columns if c not in (date, clock))]

@@ -1,4 +1,4 @@
-"""Trials from tables that have one row for each observation."""
+"""Trials from tables."""
 
 from collections.abc import Iterator, Sequence
 from math import prod
@@ -6,13 +6,23 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
+from hei.data.readers import names
 from hei.data.readers.limits import check_frames, check_size
 from hei.data.readers.log import Log, counted, listed, quoted
-from hei.data.readers.named_array import NamedArray, coordinate, describe, measured
+from hei.data.readers.named_array import NamedArray, describe
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.raw_trial import RawTrial
-from hei.data.readers.sensors import points
-from hei.data.readers.tables.roles import column_roles, labels_of
+from hei.data.readers.tables.roles import (
+    Observations,
+    labels_of,
+    long_observations,
+    with_clock_joined,
+)
+from hei.data.readers.tables.selection import by_axis, selected, with_sensors_numbered
+from hei.data.readers.tables.wide import wide_observations
+from hei.data.readers.trials.ranges import spelled
+from hei.data.readers.trials.raw import RawTrial
+from hei.data.readers.trials.reduction import loaded
+from hei.data.readers.trials.sensors import points
 from hei.data.readers.variable import Variable
 from hei.errors import InputError
 
@@ -20,18 +30,15 @@ FEWEST_READINGS = 2
 MOST_UNPLACED = 0.02
 
 
-def row_trials(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Iterator[RawTrial]:
-    roles = column_roles(columns, options, log)
-    axes = [coordinate(v, v.values().ravel(), options, log) for v in (roles.time, *roles.positions)]
-    values = [measured(variable, options, log) for variable in (roles.state, *roles.known)]
-    placed = _placed_rows(axes, log)
-    for label, rows in _trials(roles.trial, placed):
-        yield _by_sensor(
-            [axis.holding(axis.values[rows]) for axis in axes],
-            [array.holding(array.values.ravel()[rows]) for array in values],
-            label,
-            log,
-        )
+def table_trials(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Iterator[RawTrial]:
+    columns, options = selected(with_clock_joined(columns, log), options, log)
+    if table := wide_observations(columns, options, log):
+        options = by_axis(options)
+    else:
+        columns, options = with_sensors_numbered(columns, options, log)
+        table = long_observations(columns, options, log)
+    for label, rows in _trials(table.trial, _placed_rows(table.axes, log)):
+        yield _by_sensor(table, np.flatnonzero(rows), label, options, log)
 
 
 def _placed_rows(axes: list[NamedArray], log: Log) -> NDArray[np.bool_]:
@@ -62,41 +69,61 @@ def _trials(
         yield f"{column.name} {label}", placed & (codes == codes[row])
 
 
-def _by_sensor(axes: list[NamedArray], values: list[NamedArray], label: str, log: Log) -> RawTrial:
+def _by_sensor(
+    table: Observations, rows: NDArray[np.intp], label: str, options: ReadOptions, log: Log
+) -> RawTrial:
     """Rows at the same place are one sensor's."""
+    axes = [axis.holding(axis.values[rows]) for axis in table.axes]
     (times, frame), *positions = (points(axis, log) for axis in axes)
-    sensor = np.zeros(len(frame), dtype=np.intp)
+    sensor = np.zeros(len(rows), dtype=np.intp)
     first = sensor[:1]
     for line, index in positions:
         _, first, sensor = np.unique(sensor * len(line) + index, True, True)
-    shape = (len(times), len(first))
-    check_frames(shape[0])
+    check_frames(len(times))
     if np.median(np.bincount(sensor)) < FEWEST_READINGS:
         raise InputError(
-            f"the {len(frame):,} rows lie at {shape[1]:,} places in "
+            f"the {len(rows):,} rows lie at {len(first):,} places in "
             f"{listed(map(describe, axes[1:]))}, so no sensor stays where it is; name the true "
             "coordinates with --axes, or round the positions to those of the sensors."
         )
-    check_size("the frames of every sensor", prod(shape))
-    cells = frame * shape[1] + sensor
-    state, *known = (_filled(array, cells, shape, axes) for array in values)
-    if repeats := len(cells) - int(np.count_nonzero(np.bincount(cells))):
-        log.note(f"{counted(repeats, 'repeated row')} left out.")
+
+    def load(frames: slice) -> tuple[list[NamedArray], list[NamedArray]]:
+        inside = (frame >= frames.start) & (frame < frames.stop)
+        shape = (frames.stop - frames.start, len(first))
+        check_size("the frames of every sensor", prod(shape))
+        cells = (frame[inside] - frames.start) * shape[1] + sensor[inside]
+        if repeats := len(cells) - int(np.count_nonzero(np.bincount(cells))):
+            log.note(f"{counted(repeats, 'repeated row')} left out.")
+        filled = [_filled(table, a, rows[inside], cells, shape) for a in table.states + table.known]
+        return filled[: len(table.states)], filled[len(table.states) :]
+
     lines = (times, *(line[index[first]] for line, index in positions))
     placed = tuple(axis.holding(line) for axis, line in zip(axes, lines, strict=True))
-    return RawTrial(placed, state, tuple(known), label, scattered=True)
+    return loaded(RawTrial(placed, label=label, scattered=True), load, options, log)
 
 
 def _filled(
-    array: NamedArray, cells: NDArray[np.intp], shape: tuple[int, ...], axes: list[NamedArray]
+    table: Observations,
+    array: NamedArray,
+    rows: NDArray[np.intp],
+    cells: NDArray[np.intp],
+    shape: tuple[int, int],
 ) -> NamedArray:
-    present = ~np.isnan(array.values)
-    grid = np.full(prod(shape), np.nan)
-    grid[cells[present]] = array.values[present]
-    if (clash := present & (grid[cells] != array.values)).any():
-        place = ", ".join(f"{quoted(a.name)} = {a.values[clash.argmax()]:.12g}" for a in axes)
+    values = array.values.ravel()[rows]
+    present = ~np.isnan(values)
+    grid = np.full(prod(shape), np.nan, values.dtype)
+    grid[cells[present]] = values[present]
+    if (clash := present & (grid[cells] != values)).any():
+        row = rows[clash.argmax()]
+        place = ", ".join(f"{quoted(a.name)} = {spelled(a, a.values[row])}" for a in table.axes)
+        remedy = (
+            "name a column of trials with --trial, or all the coordinates with --axes, or leave "
+            "that time out with --keep"
+        )
+        if table.labels:
+            name, one = names.token(table.labels.name), table.labels.values().flat[0]
+            remedy = f"give --trial {name}, or keep one, as in --keep {quoted(f'{name}={one}')}"
         raise InputError(
-            f"several rows give different values of {describe(array)} at {place}; name a "
-            "column of trials with --trial, or all the coordinates with --axes, or remove repeats."
+            f"several rows give different values of {describe(array)} at {place}; {remedy}."
         )
     return array.holding(grid.reshape(shape))

@@ -1,134 +1,216 @@
-"""Other shapes of table, rewritten with one named column a quantity and one row an observation."""
+"""Tables with a column for each probe or frame, as rows of one observation each."""
 
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from hei.data.readers import names, units
-from hei.data.readers.limits import MANY_POINTS
+from hei.data.readers.limits import FEWEST_POINTS, check_size
 from hei.data.readers.log import Log, quoted
-from hei.data.readers.named_array import step_for
+from hei.data.readers.named_array import NamedArray, coordinate, measured
 from hei.data.readers.options import ReadOptions
+from hei.data.readers.states import (
+    inferred_states,
+    known_inputs,
+    report_unused,
+    requested_states,
+    required,
+)
+from hei.data.readers.tables.headers import Series, header_coordinates, series_of
+from hei.data.readers.tables.roles import Observations, Table, holds_dates
 from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
-NUMBER = re.compile(r"((?:(?<![A-Za-z\d])[+-])?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)")
-FEWEST_PROBES = 5
+SURELY_WIDE = 5
 
 
-def is_bare_table(variable: Variable, others: Sequence[Variable]) -> bool:
-    """A matrix too narrow to be a grid, with nothing beside it that says that it is one."""
-    if len(variable.shape) != 2 or any(variable.dims) or any(v.role[0] for v in others):
-        return False
-    return 3 <= variable.shape[1] < MANY_POINTS <= variable.shape[0] / MANY_POINTS
+def wide_observations(
+    columns: Sequence[Variable], options: ReadOptions, log: Log
+) -> Observations | None:
+    """None if the table has a row for each observation."""
+    every = _series(columns, options)
+    if not every:
+        return None
+    table = Table([c for c in columns if not any(c in s.columns for s in every)], options, log)
+    stacks = {_stack(series, options): series for series in every}
+    states = _states(list(stacks), options)
+    series = stacks[states[0]]
+    log.note(
+        f"Each of {len(series.columns)} columns, from {quoted(series.labels[0])}, is one point."
+    )
+    trial = table.take(table.trial())
+    across = _across(series, options, log)
+    keys = _keys(table, across)
+    across = _named(across, keys, options)
+
+    others = [v for v in (*stacks, *table.free) if v not in states]
+    inputs = known_inputs(others, options)
+    unused = [v for v in others if v not in inputs and (v in stacks or table.varies(v))]
+    report_unused(unused, states[0], log)
+    rows, points = columns[0].size, len(series.columns)
+    check_size("the table", rows * points * (len(states) + len(inputs)))
+
+    def repeated(array: NamedArray) -> NamedArray:
+        return array.holding(np.tile(array.values.ravel(), points))
+
+    def values(variable: Variable) -> NamedArray:
+        array = measured(variable, options, log)
+        if variable not in stacks:
+            return repeated(array)
+        if stacks[variable] is series:
+            return array
+        return _at_points_of(array, _across(stacks[variable], options, log), across)
+
+    once = len(keys) == 1 and trial is None
+    down = [repeated(coordinate(v, v.values().ravel(), options, log, once=once)) for v in keys]
+    spread = [axis.holding(np.repeat(axis.values, rows)) for axis in across]
+    if trial:
+        trial = Variable.of(trial.label, np.tile(trial.values().ravel(), points))
+    axes = [*down, *spread] if _has_time(keys, options) else [*spread, *down]
+    hint = next(
+        (v for v in table.free if not (v.numeric or holds_dates(v)) and table.varies(v)), None
+    )
+    return Observations(axes, list(map(values, states)), list(map(values, inputs)), trial, hint)
 
 
-def bare_columns(
-    matrix: Variable, others: Sequence[Variable], options: ReadOptions
-) -> tuple[list[Variable], ReadOptions]:
-    """The columns, named by a list of texts in the file or by --axes."""
-    width = matrix.shape[1]
-    stored = [v for v in others if not v.numeric and v.extent == (width,)]
-    labels = list(stored[0].values().ravel().astype(str)) if stored else list(options.axes)
-    if len(labels) == width - 1:
-        labels.append(options.var or "u")
-    if len(labels) != width:
+def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
+    """The series that could be a state."""
+    if options.sensors and any(named(columns, name) for name in options.sensors):
+        return [_listed([required(columns, name, "--at")[0] for name in options.sensors])]
+    every = series_of(columns)
+    longest = len(every[0].columns) if every else 0
+    every = [series for series in every if len(series.columns) >= min(longest, FEWEST_POINTS)]
+    rest = [column for column in columns if not any(column in s.columns for s in every)]
+    table = Table(rest, options, Log())
+    times = [column for column in rest if _has_time([column], options)]
+    a_row_a_frame = any(2 * table.distinct(time) > time.size for time in times)
+    count = options.sensor_count
+    if count and a_row_a_frame and all(len(series.columns) != count for series in every):
+        flagged = [
+            c for name in (*options.known, options.trial or "") for c in named(columns, name)
+        ]
+        probes = [c for c in columns if c.numeric and c not in times + flagged and table.varies(c)]
+        if len(probes) == count:
+            return [_listed(probes)]
+    if a_row_a_frame:
+        return every
+    names_a_column = any(named(columns, name) for name in (*options.states, *options.law_states))
+    return every if longest >= SURELY_WIDE and not names_a_column else []
+
+
+def _listed(columns: list[Variable]) -> Series:
+    """Columns that --at picks, which keep a name and a unit if they share one."""
+    found = series_of(columns)
+    if found and len(found[0].columns) == len(columns):
+        return found[0]
+    return Series(tuple(columns), tuple(str(k) for k in range(len(columns))))
+
+
+def _stack(series: Series, options: ReadOptions) -> Variable:
+    """All the columns, end to end."""
+
+    def load(index: object) -> object:
+        if text := next((column for column in series.columns if not column.numeric), None):
+            raise InputError(f"column {text.title} holds text; name that text with --missing.")
+        return np.concatenate([column.values().ravel() for column in series.columns])
+
+    label = series.label or next(iter(options.states), "u")
+    unit = None if series.label else _state_unit(series.columns[0])
+    return Variable(label, (sum(c.size for c in series.columns),), load, stated_unit=unit)
+
+
+def _state_unit(column: Variable) -> str | None:
+    unit = column.unit or ""
+    places = any(map(str.isdigit, unit)) or units.is_time(unit) or units.is_length(unit)
+    return None if places else column.unit
+
+
+def _states(stacks: list[Variable], options: ReadOptions) -> list[Variable]:
+    if len(stacks) == 1 and options.states in (("u",), ("U",)):
+        return stacks
+    wanted = [name.rpartition("/")[2] for name in options.states]
+    found = requested_states(stacks, replace(options, var=tuple(wanted)))
+    return [namesakes[0] for namesakes in found or inferred_states(stacks, options)]
+
+
+def _across(series: Series, options: ReadOptions, log: Log) -> list[NamedArray]:
+    """The coordinates that the headers give. --at later replaces the columns' numbers."""
+    if options.sensor_count == len(series.columns):
+        return [NamedArray("", np.arange(len(series.columns), dtype=np.float64))]
+    if series.is_dated:
+        labels = np.array(series.labels)
+        return [coordinate(Variable.of("time", labels), labels, options, log)]
+    if options.at and options.sensor_count != series.columns[0].size:
         raise InputError(
-            f"{matrix.title} has {width} columns with no names; name them in order, as in "
-            f"--axes {','.join([*'txyzvwp'[: width - 1], 'u'])}."
+            f"--at gives {options.sensor_count} positions for the {len(series.columns)} columns "
+            f"from {quoted(series.labels[0])}; give one for each, or name them, as in --at A=2,B=5."
         )
-    values = matrix.values()
-    columns = [Variable.of(str(label), values[:, at]) for at, label in enumerate(labels)]
-    var = options.var if options.var in labels else None
-    return columns, replace(options, var=var, axes=options.axes if stored else ())
+    return header_coordinates(series, bool(options.step), log)
 
 
-def lengthened(columns: Sequence[Variable], options: ReadOptions, log: Log) -> list[Variable]:
-    """A wide table, with a column for each probe or frame, as a long one. Others are unchanged."""
-    families: dict[tuple[str, ...], list[Variable]] = defaultdict(list)
-    for column in columns:
-        families[tuple(NUMBER.split(column.label.casefold())[::2])].append(column)
-    probes = max(families.values(), key=len)
-    rest = [column for column in columns if column not in probes]
-    is_wide = len(probes) >= FEWEST_PROBES or [column.role[0] for column in rest] == [names.TIME]
-    if not is_wide or not NUMBER.search(probes[0].label) or named(probes, options.var or ""):
-        return list(columns)
-    if text := next((probe for probe in probes if not probe.numeric), None):
-        raise InputError(f"column {text.title} holds text; name that text with --missing.")
-    keys = _with_corner_named(rest, options)
-    across = _header_coordinates(probes, keys, options, log)
-    log.note(f"Each of {len(probes)} columns, from {quoted(probes[0].label)}, is one point.")
-    state = np.concatenate([probe.values().ravel() for probe in probes])
-    return [
-        *(_repeated(key, len(probes)) for key in keys),
-        *(Variable.of(label, np.repeat(at, probes[0].size)) for label, at in across.items()),
-        Variable.of(options.var or "u", state, stated_unit=_state_unit(probes[0])),
-    ]
+def _has_time(keys: Sequence[Variable], options: ReadOptions) -> bool:
+    if options.time:
+        return bool(named(keys, options.time))
+    return any(key.role[0] == names.TIME or holds_dates(key) for key in keys)
 
 
-def _repeated(key: Variable, times: int) -> Variable:
-    return replace(
-        key, shape=(key.size * times,), load=lambda _: np.tile(key.values().ravel(), times)
-    )
-
-
-def _state_unit(probe: Variable) -> str | None:
-    unit = probe.unit
-    is_coordinate_unit = unit and (
-        NUMBER.search(unit) or units.is_time(unit) or units.is_length(unit)
-    )
-    return None if is_coordinate_unit else unit
-
-
-def _with_corner_named(keys: list[Variable], options: ReadOptions) -> list[Variable]:
-    if any(key.role[0] or named([key], options.time or "?") for key in keys):
+def _keys(table: Table, across: list[NamedArray]) -> list[Variable]:
+    """The columns that place the rows, with the time first if it is one of them."""
+    options = table.options
+    headed_by_time = any(names.role(a.name, a.unit)[0] == names.TIME for a in across)
+    keys = []
+    if _has_time(table.free, options) and not headed_by_time:
+        keys = [table.take_one(table.time(a_row_a_frame=True))]
+        if 2 * table.distinct(keys[0]) > keys[0].size:
+            return keys
+    flagged = [column for name in options.axes for column in named(table.free, name)]
+    placing = [c for c in table.free if c.numeric and names.is_position(c.role[0])]
+    keys += [table.take_one([column]) for column in (flagged if options.axes else placing)]
+    if keys:
         return keys
-    if len(keys) != 1 or len(options.axes) != 2:
+    if len(table.free) != 1 or len(options.axes) != 2:
         raise InputError(
-            "the table has a column for each point, but no name says what its rows are; head the "
-            "first column t or x, or give the order of rows and columns, as in --axes t,x."
+            "the table has a column for each point, but no name says what its rows are; name the "
+            "column of times with --time, or give the order of rows and columns, as in --axes t,x."
         )
-    return [replace(keys[0], label=options.axes[0])]
+    return [replace(table.free.pop(), label=options.axes[0])]
 
 
-def _header_coordinates(
-    probes: list[Variable], keys: list[Variable], options: ReadOptions, log: Log
-) -> dict[str, np.typing.NDArray[np.float64]]:
-    """The coordinates that the headers spell, as in `x=0.1`, `0.1 mm` or `probe 3`."""
-    parts = NUMBER.split(probes[0].label)
-    numbers = np.array([NUMBER.findall(probe.label) for probe in probes], dtype=np.float64).T
-    varying = [at for at, values in enumerate(numbers) if np.ptp(values)]
-    found = {}
-    for at in varying:
-        before, after = parts[2 * at], parts[2 * at + 2]
-        stated = re.search(r"([A-Za-z]+) ?= ?$|\b([txyzTXYZ])[ _]?$", before)
-        name = stated[stated.lastindex or 0] if stated else _missing_axis(keys, options)
-        unit = next((word for word in re.findall(r"\w+", after)[:1] if units.is_known(word)), "")
-        unit = unit if unit and (units.is_time(unit) or units.is_length(unit)) else ""
-        counts = "=" not in before and not unit and np.all(np.diff(np.sort(numbers[at])) == 1)
-        if counts and step_for(name, options) is None:
-            advice = f"give their spacing, as in --step {name}=0.1"
-            if before.strip():
-                raise InputError(
-                    f"columns such as {quoted(probes[0].label)} are numbered but not placed; "
-                    f"{advice}, or head them as in {name}=0.25."
-                )
-            log.warn(f"The headers were taken as values of {name}; if they only count, {advice}.")
-        found[f"{name} ({unit})" if unit else name] = numbers[at]
-    if not found or len(found) < len(varying):
-        raise InputError(
-            f"headers such as {quoted(probes[0].label)} do not place their columns; "
-            "write them as in 'x=0.1 y=0.2'."
-        )
-    return found
+def _named(
+    across: list[NamedArray], keys: list[Variable], options: ReadOptions
+) -> list[NamedArray]:
+    """Headers with no name for their coordinate give the one that the rows lack."""
+    if not _has_time(keys, options):
+        wanted = [name for name in (*options.axes, *options.step) if _is_time(name)] + ["t"]
+        timely = [axis for axis in across if _is_time(axis.name)] or across
+        time = replace(timely[0], name=timely[0].name or wanted[0])
+        return [time, *_named_positions([a for a in across if a is not timely[0]], keys, options)]
+    return _named_positions(across, keys, options)
 
 
-def _missing_axis(keys: list[Variable], options: ReadOptions) -> str:
-    for name in (*options.axes, *options.step):
-        if not any(names.same_axis(name, key.name) for key in keys):
-            return name
-    kinds = {key.role[0] for key in keys} | ({names.TIME} if options.time else set())
-    return next((name for name in (names.TIME, *names.DIRECTIONS) if name not in kinds), "column")
+def _named_positions(
+    across: list[NamedArray], keys: list[Variable], options: ReadOptions
+) -> list[NamedArray]:
+    by_axis = [] if options.sensors else list(options.at)
+    in_law = [atom for atom in options.atoms if names.is_position(names.role(atom)[0])]
+    used = [*(key.name for key in keys), *(axis.name for axis in across)]
+    free = (
+        name
+        for name in dict.fromkeys([*options.axes, *by_axis, *options.step, *in_law, *"xyzw"])
+        if not _is_time(name) and not any(names.same_axis(name, other) for other in used)
+    )
+    return [axis if axis.name else replace(axis, name=next(free, "w")) for axis in across]
+
+
+def _is_time(name: str) -> bool:
+    return names.role(name)[0] == names.TIME
+
+
+def _at_points_of(array: NamedArray, own: list[NamedArray], wanted: list[NamedArray]) -> NamedArray:
+    """Another series, at the first state's points. It is missing where it has no column."""
+    theirs = zip(*(axis.values for axis in own), strict=True)
+    columns = dict(zip(theirs, array.values.reshape(len(own[0].values), -1), strict=True))
+    blank = np.full(len(array.values) // len(own[0].values), np.nan)
+    points = zip(*(axis.values for axis in wanted), strict=True)
+    return array.holding(np.concatenate([columns.get(point, blank) for point in points]))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from hei.data.readers.options import MOST_ATOMS, ReadOptions
 from tests.support.data_files import (
     U3,
     T,
@@ -139,13 +140,42 @@ def test_a_law_names_the_state_and_the_known_inputs():
 
 def test_an_axis_of_trials_or_of_components():
     stacked = {**CLEAN, "u": np.stack([U, 2 * U, 3 * U], axis=-1)}
-    assert "--axes t,x,NAME" in refusal(stacked)
+    assert "taken as 3 states" in read(stacked).warnings[0]
+    assert read(stacked, axes="t,x,state").trials[0].columns.states == ("u_1", "u_2", "u_3")
+    np.testing.assert_array_equal(read(stacked).trials[0].others["u_3"], 3 * U)
+    leading = read({**CLEAN, "u": np.stack([U, 2 * U])})
+    assert "taken as 2 trials" in leading.warnings[0]
+    assert_trial(leading.trials[1], 2 * U)
+    assert "--axes t,NAME,x" in refusal({**CLEAN, "u": np.stack([U, 2 * U], axis=1)})
     for flags in ({"axes": "t,x,trial"}, {"trial": "shot"}):
         assert_trial(read(stacked, **flags).trials[2], 3 * U)
     assert_reads(stacked, 2 * U, var="u[...,1]")
     assert "selects no part" in refusal(stacked, var="u[...,3]")
     labelled = xr.DataArray(stacked["u"], {"t": T, "x": X, "run": ["a", "b", "c"]})
     assert len(read(labelled).trials) == 3
+
+
+def test_several_states_by_flag_by_law_or_as_a_complex_pair():
+    data = {**CLEAN, "v": 2 * U.T, "w": 3 * U}
+    for flags in ({"var": ["w", "v"]}, {"var": "w,v"}, {"law": "D(w,t) = v; D(D(v,t),t) = w"}):
+        for form in (data, rows().assign(v=2 * U.ravel(), w=3 * U.ravel())):
+            (trial,) = assert_reads(form, 3 * U, **flags).trials
+            np.testing.assert_array_equal(trial.others["v"], 2 * U)
+    (pair,) = assert_reads({**CLEAN, "u": U + 0.01j * U**2}).trials
+    np.testing.assert_array_equal(pair.others["u_im"], 0.01 * U**2)
+    assert "up to 4 states" in refusal({**CLEAN, **dict.fromkeys("uvw", U + 1j * U)}, var="u,v,w")
+
+
+def test_a_very_long_law_is_left_to_the_parser():
+    law = "D(u,t) = " + "+".join(f"a{k}*u" for k in range(20_000))
+    assert len(ReadOptions(law=law).atoms) == MOST_ATOMS
+    assert_reads(CLEAN, law=law)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_extreme_values_are_counted_in_a_power_of_ten(size):
+    reading = assert_reads({**CLEAN, "u": 5 * size * U, "x": size * X}, 5 * U)
+    assert reading.units == dict.fromkeys("xu", f"{size:g}".replace("+", ""))
 
 
 def test_three_positions_and_no_more():
@@ -175,10 +205,9 @@ def test_step_scales_counts_and_never_overrides_a_coordinate():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"u": U + 0.01j * U}, "'u' is complex"),
         ({"u": np.ones_like(U)}, "constant"),
         ({"u": np.tile(U[0], (12, 1))}, "constant in time"),
-        ({"u": U * np.nan}, "4 frames with measurements are needed, and there are 0"),
+        ({"u": U * np.nan}, "every value is NaN"),
         ({"t": T[:3], "u": U[:3]}, "4 frames with measurements are needed, and there are 3"),
         ({"t": T[:1], "u": U[:1]}, "4 frames"),
         ({"t": T[:1], "y": Y, "u": U3[:1]}, "4 frames"),

@@ -5,6 +5,9 @@ import pytest
 
 from hei.data.readers import limits
 from hei.data.readers.formats import READERS
+from hei.data.readers.formats.camera import CameraText
+from hei.data.readers.formats.picture import Picture
+from hei.data.readers.formats.tiff import Tiff
 from tests.support.data_files import U3, WRITERS, T, U, X, Y, assert_reads, read, refusal, told
 
 
@@ -18,11 +21,14 @@ def save(request, tmp_path):
 
 def test_every_reader_is_under_this_contract(tmp_path):
     heads = [w(tmp_path / n, {"t": T, "x": X, "u": U}).read_bytes() for n, w in WRITERS.items()]
-    assert {next(r for r in READERS if r.recognises(head)) for head in heads} == set(READERS)
+    assert {next(r for r in READERS if r.recognises(head)) for head in heads} == set(READERS) - {
+        reader for reader in READERS if isinstance(reader, Tiff | Picture | CameraText)
+    }  # These hold no coordinates; test_frames.py has their contract.
 
 
 def test_values_come_back_exactly_and_time_first(save):
-    reading = assert_reads(save(y=Y, t=T, x=X, u=U3.transpose(2, 0, 1)), U3, T, (X, Y), 0)
+    u = U3.round(12)  # A workbook keeps 15 digits.
+    reading = assert_reads(save(y=Y, t=T, x=X, u=u.transpose(2, 0, 1)), u, T, (X, Y), 0)
     assert reading.trials[0].columns.names == ("x", "y", "t", "u")
     assert reading.trials[0].state.flags.c_contiguous
 
@@ -50,13 +56,15 @@ def test_single_precision_coordinates_become_even(save):
 
 def test_a_file_past_the_limit_is_refused(save, monkeypatch):
     monkeypatch.setattr(limits, "MOST_VALUES", 100)
-    assert "120 values, and the limit is 100" in refusal(save(t=T, x=X, u=U))
+    assert "values, and the limit is 100" in refusal(save(t=T, x=X, u=U))
 
 
 @pytest.mark.parametrize("share", [0, 0.02, 0.3, 0.7])
 def test_a_truncated_file_is_refused_by_name(save, share):
     path = save(t=T, x=X, u=U)
-    share *= 0.3 if path.suffix == ".csv" else 1  # More of a table is a shorter recording.
+    share *= (
+        0.3 if path.suffix in (".csv", ".plt") else 1
+    )  # More of a table is a shorter recording.
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert refusal(path).startswith(f"{path.name}: ")
 

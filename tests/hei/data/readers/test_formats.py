@@ -218,10 +218,7 @@ def test_what_cannot_be_read_says_what_to_do(tmp_path, name, content, remedy):
     assert remedy in refusal(tmp_path / name)
 
 
-def test_workbooks_folders_and_absent_files(tmp_path):
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
-    assert "as CSV" in refusal(tmp_path / "a.xlsx")
+def test_empty_folders_and_absent_files(tmp_path):
     assert "folder" in refusal(tmp_path)
     assert "no such file" in refusal(tmp_path / "b.npz")
 

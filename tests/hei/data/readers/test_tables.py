@@ -203,7 +203,8 @@ def test_a_bad_cell_does_not_make_the_first_row_a_header(saved):
 
 def test_date_and_time_in_two_columns(saved):
     table = dated("%H:%M:%S.%f", "2024-02-01 23:59:59").rename(columns={"t": "Time"})
-    assert "midnight" in refusal(saved(table))
+    assert "midnight" in refusal(saved(table.sample(frac=1, random_state=0)))
+    assert "pass midnight" in told(assert_reads(saved(table.sort_values("x", kind="stable"))))
     assert_reads(saved(table.assign(Date=dated("%Y-%m-%d", "2024-02-01 23:59:59").t)))
 
 

@@ -1,28 +1,31 @@
 """The checks and the ordering that make a raw trial usable."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from hei.data.columns import MOST_STATES
 from hei.data.readers import limits, names
-from hei.data.readers.log import Log, counted, listed, quoted
-from hei.data.readers.named_array import NamedArray, describe, step_for
+from hei.data.readers.log import Log, counted, listed
+from hei.data.readers.named_array import NamedArray, describe
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.raw_trial import RawTrial
-from hei.data.readers.sensors import arranged
 from hei.data.readers.spacing import spacing, unrounded
+from hei.data.readers.trials.placing import in_wanted_units
+from hei.data.readers.trials.raw import RawTrial
+from hei.data.readers.trials.sensors import check_spread
 from hei.data.trial import Array
 from hei.errors import InputError
 
 EPOCH = 1e8
+# Spectral solvers leave an imaginary part of about a millionth of the real part's range.
+NEGLIGIBLE_IMAGINARY = 1e-4
 
 
 def tidied(trial: RawTrial, options: ReadOptions, log: Log) -> RawTrial:
-    """Positions in their usual order, every axis ascending, and enough of everything."""
-    trial = arranged(trial, log) if trial.scattered else trial
-    _check_axes(trial, options)
+    """Real values, positions in their usual order, every axis ascending, and enough of each."""
+    _check_axes(trial)
+    trial = _made_real(trial, log)
     positions = range(1, len(trial.axes))
     order = sorted(positions, key=lambda at: names.position_order(trial.axes[at].name))
     trial = _without_empty_frames(trial.transposed([0, *order]), log)
@@ -34,33 +37,70 @@ def tidied(trial: RawTrial, options: ReadOptions, log: Log) -> RawTrial:
                 log.note(f"{describe(axis)} descends, and was reversed.")
             else:
                 log.warn(f"{describe(axis)} is out of order, and the data was sorted by it.")
-    _check_state(trial.state, log)
-    if empty := [array for array in trial.known if np.isnan(array.values).all()]:
-        raise InputError(f"{describe(empty[0])} has no measurement; leave it out of --known.")
-    lines = [_spaced(axis, at == 0, options, log) for at, axis in enumerate(trial.lines)]
-    state = trial.state.holding(np.ascontiguousarray(trial.state.values))
-    known = tuple(q.holding(_collapsed(q.values)) for q in trial.known)
-    return replace(trial, axes=(*lines, *trial.axes[len(lines) :]), state=state, known=known)
+    for state in trial.states:
+        _check_state(state, log)
+    for at, axis in enumerate(trial.lines):
+        trial = trial.with_axis(at, _spaced(axis, at == 0, log))
+    trial = in_wanted_units(trial, options, log)
+    time = trial.axes[0]
+    if time.dated:
+        unit = "seconds" if time.unit == "s" else time.unit
+        log.note(f"{describe(time)} holds dates, and now counts {unit} from the first frame.")
+    for axis in trial.lines:
+        for text in _irregularities(axis.values):
+            log.note(f"{describe(axis)} {text}.")
+    known = tuple(array.holding(_collapsed(array.values)) for array in trial.known)
+    return replace(trial, known=known).mapped(np.ascontiguousarray)
 
 
-def _check_axes(trial: RawTrial, options: ReadOptions) -> None:
-    found = listed(map(describe, trial.axes))
+def _check_axes(trial: RawTrial) -> None:
     if not 1 <= len(trial.axes) - 1 <= limits.MOST_POSITIONS:
         raise InputError(
-            f"the axes are {found}, but a trial needs a time and 1 to {limits.MOST_POSITIONS} "
-            "positions; name them with --axes, and an axis of trials with --trial."
+            f"the axes are {listed(map(describe, trial.axes))}, but a trial needs a time and 1 to "
+            f"{limits.MOST_POSITIONS} positions; name them with --axes, and an axis of trials "
+            "with --trial."
         )
-    for name in options.step:
-        if not any(names.same_axis(name, axis.name) for axis in trial.axes):
-            raise InputError(f"--step names {quoted(name)}, but the axes are {found}; use those.")
     for axis in trial.axes:
         if not np.isfinite(axis.values).all():
             raise InputError(f"{describe(axis)} has missing values; give every coordinate.")
+    for array in (*trial.states, *trial.known):
+        if np.isnan(array.values).all():
+            flag = "leave it out of --known" if array in trial.known else "pick another with --var"
+            raise InputError(
+                f"{describe(array)} has no measurement: every value is NaN or marked as missing; "
+                f"check how it was saved, or {flag}."
+            )
+
+
+def _made_real(trial: RawTrial, log: Log) -> RawTrial:
+    states, known = (
+        tuple(part for array in arrays for part in _real_parts(array, log))
+        for arrays in (trial.states, trial.known)
+    )
+    if len(states) > MOST_STATES:
+        raise InputError(
+            f"a law has up to {MOST_STATES} states, and there are {len(states)}, a complex one "
+            "counting twice; name fewer with --var."
+        )
+    return replace(trial, states=states, known=known)
+
+
+def _real_parts(array: NamedArray, log: Log) -> list[NamedArray]:
+    if not np.iscomplexobj(array.values):
+        return [array]
+    absent = np.isnan(array.values)
+    real, imaginary = (np.where(absent, np.nan, v) for v in (array.values.real, array.values.imag))
+    if np.nanmax(np.abs(imaginary)) <= NEGLIGIBLE_IMAGINARY * (np.nanmax(real) - np.nanmin(real)):
+        log.note(f"{describe(array)} is stored as complex with a negligible imaginary part.")
+        return [array.holding(real)]
+    log.note(f"{describe(array)} is complex, and is read as its real and imaginary parts.")
+    parts = {"re": real, "im": imaginary}
+    return [NamedArray(f"{array.name or 'u'}_{key}", v, array.unit) for key, v in parts.items()]
 
 
 def _without_empty_frames(trial: RawTrial, log: Log) -> RawTrial:
-    state = trial.state.values
-    filled = ~np.isnan(state).all(axis=tuple(range(1, state.ndim)))
+    space = tuple(range(1, trial.states[0].values.ndim))
+    filled = ~np.all([np.isnan(state.values).all(axis=space) for state in trial.states], axis=0)
     if filled.all():
         return trial
     limits.check_frames(int(filled.sum()))
@@ -69,6 +109,8 @@ def _without_empty_frames(trial: RawTrial, log: Log) -> RawTrial:
 
 
 def _check_counts(trial: RawTrial) -> None:
+    if trial.scattered:
+        check_spread(trial.axes[1:])
     for at, axis in enumerate(trial.lines):
         needed = limits.FEWEST_POINTS if at else limits.FEWEST_FRAMES
         distinct, counts = np.unique(axis.values, return_counts=True)
@@ -103,38 +145,17 @@ def _check_state(state: NamedArray, log: Log) -> None:
         log.note(f"{missing:,} of {state.values.size:,} values are missing.")
 
 
-def _spaced(axis: NamedArray, is_time: bool, options: ReadOptions, log: Log) -> NamedArray:
-    axis = _stepped(axis, step_for(axis.name, options), log)
+def _spaced(axis: NamedArray, is_time: bool, log: Log) -> NamedArray:
     first, span = axis.values[0], np.ptp(axis.values)
     from_first = is_time and (axis.dated or first > max(EPOCH, span))
     values = unrounded(axis.values, first if from_first else 0.0)
-    if axis.dated:
-        log.note(f"{describe(axis)} holds dates, and now counts seconds from the first frame.")
-    elif from_first:
+    if from_first and not axis.dated:
         values -= values[0]
         log.note(f"{describe(axis)} is an epoch time, and now counts from the first frame.")
     moved = np.abs(np.diff(values) - np.diff(axis.values)).max() / np.diff(values).min()
     if moved > 1e-9:
         log.note(f"{describe(axis)} was rounded in the file, and is taken as evenly spaced.")
-    for text in _irregularities(values):
-        log.note(f"{describe(axis)} {text}.")
     return axis.holding(values)
-
-
-def _stepped(axis: NamedArray, step: float | None, log: Log) -> NamedArray:
-    """--step scales frame and pixel numbers, and must agree with any other coordinate."""
-    found = spacing(axis.values).step
-    if step is None and found == 1 and re.search("frame|step", axis.name, re.IGNORECASE):
-        log.warn(f"{describe(axis)} only counts the frames; give their interval with --step.")
-    if step is None or np.isclose(found, step, rtol=1e-3, atol=0):
-        return axis
-    if found != 1 or axis.dated or axis.unit or np.any(axis.values % 1):
-        raise InputError(
-            f"--step gives {describe(axis)} a spacing of {step:g}, but the file's own is "
-            f"{found:g}; leave it out of --step."
-        )
-    log.note(f"{describe(axis)} counts points, and was multiplied by the step of {step:g}.")
-    return replace(axis, values=axis.values * step)
 
 
 def _irregularities(axis: Array) -> Iterator[str]:

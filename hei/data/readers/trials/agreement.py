@@ -1,13 +1,11 @@
 """Making every trial use the first one's columns and units."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hei.data.readers import names, units
 from hei.data.readers.log import Log, listed, quoted
 from hei.data.readers.named_array import NamedArray, describe
-from hei.data.readers.raw_trial import RawTrial
+from hei.data.readers.trials.raw import RawTrial
 from hei.errors import InputError
 
 
@@ -15,15 +13,19 @@ def agreed(trial: RawTrial, first: RawTrial, log: Log) -> RawTrial:
     trial = trial.transposed([0, *_matching_positions(trial, first)])
     if len(trial.known) != len(first.known):
         raise InputError("its known inputs are not the first trial's; name them with --known.")
-    if trial.state.name and first.state.name and _stem(trial.state) != _stem(first.state):
-        log.warn(f"{describe(trial.state)} was taken as the state {describe(first.state)}.")
+    if len(trial.states) != len(first.states):
+        raise InputError(
+            f"its states are {listed(map(describe, trial.states))}, but the first trial's are "
+            f"{listed(map(describe, first.states))}; give trials with the same ones."
+        )
+    for state, model in zip(trial.states, first.states, strict=True):
+        if state.name and model.name and _stem(state) != _stem(model):
+            log.warn(f"{describe(state)} was taken as the state {describe(model)}.")
     pairs = zip(trial.arrays, first.arrays, strict=True)
-    converted = [_converted(array, model, log) for array, model in pairs]
-    count = len(first.axes)
-    for axis, model in zip(converted[1:count], first.axes[1:], strict=True):
+    trial = trial.with_arrays([_converted(array, model, log) for array, model in pairs])
+    for axis, model in zip(trial.axes[1:], first.axes[1:], strict=True):
         _check_overlap(axis, model, log)
-    state, *known = converted[count:]
-    return replace(trial, axes=tuple(converted[:count]), state=state, known=tuple(known))
+    return trial
 
 
 def is_repeat(trial: RawTrial, other: RawTrial) -> bool:
@@ -82,7 +84,7 @@ def _converted(array: NamedArray, model: NamedArray, log: Log) -> NamedArray:
     if factor == 1:
         return array
     log.note(f"{describe(array)} was converted from {quoted(unit)} to {quoted(wanted)}.")
-    return array.holding(array.values * factor)
+    return array.scaled(factor)
 
 
 def _check_overlap(axis: NamedArray, model: NamedArray, log: Log) -> None:

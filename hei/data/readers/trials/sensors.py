@@ -1,5 +1,6 @@
 """A list of sensors: on a grid if they form one, and otherwise scattered."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from hei.data.readers.limits import FEWEST_POINTS, check_size
 from hei.data.readers.log import Log, listed
 from hei.data.readers.named_array import NamedArray, describe
-from hei.data.readers.raw_trial import RawTrial
+from hei.data.readers.trials.raw import RawTrial
 from hei.data.trial import Array
 from hei.errors import InputError
 
@@ -39,13 +40,12 @@ def arranged(trial: RawTrial, log: Log) -> RawTrial:
             "its own."
         )
     if len(shape) > 1 and not _is_grid(indices, shape):
-        _check_spread(varying)
         log.note(f"The {len(places):,} sensors form no grid, and were kept as scattered.")
         return replace(trial, axes=(time, *varying))
     check_size("the grid", len(time.values) * prod(shape))
 
     def on_grid(values: Array) -> Array:
-        grid = np.full((len(values), *shape), np.nan)
+        grid = np.full((len(values), *shape), np.nan, values.dtype)
         grid[:, *indices] = values
         return grid
 
@@ -65,8 +65,9 @@ def _is_grid(indices: tuple[NDArray[np.intp], ...], shape: tuple[int, ...]) -> b
     return bool(2 * joined.sum() > filled.sum())
 
 
-def _check_spread(positions: list[NamedArray]) -> None:
-    places = np.column_stack([(a.values - a.values.mean()) / np.ptp(a.values) for a in positions])
+def check_spread(positions: Sequence[NamedArray]) -> None:
+    centred = [(a.values - a.values.mean()) / (np.ptp(a.values) or 1) for a in positions]
+    places = np.column_stack(centred)
     if len(places) < FEWEST_POINTS:
         raise InputError(f"there are {len(places)} sensors; give at least {FEWEST_POINTS}.")
     widths = np.linalg.svd(places, compute_uv=False)
