@@ -34,7 +34,9 @@ def one_run(backend: Backend) -> Counter[str]:
         with timed(spent, "open"):
             box = backend.open({"DSL.md": bytes(4000)}, raw)
         for n in range(COMMANDS // PHASES):
-            command = f"echo law > work/{n}.pde" + f"; pde score work/{n}.pde" * CALLS_EACH
+            command = (
+                f"cat > work/{n}.pde <<'END'\nlaw\nEND" + f"\npde score work/{n}.pde" * CALLS_EACH
+            )
             with timed(spent, "commands"):
                 outcome = box.run(command, lambda _: Reply({"ok": True}))
             assert outcome.output.count("true") == CALLS_EACH, outcome

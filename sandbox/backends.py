@@ -1,4 +1,4 @@
-"""Choosing a backend, and looking after them all. Each is imported only when it is wanted."""
+"""Choosing a backend, and looking after them all. Docker's client loads only when wanted."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sandbox.base import Backend
 from sandbox.errors import SandboxError
+from sandbox.local import Local
 from sandbox.text import last_line
 
 Notify = Callable[[str], object]
@@ -29,11 +30,11 @@ def choose_backend(
             with failures_explained(name):
                 return _isolated(name, dockerfile, notify)
         case "local" if trusted:
-            return _local()
+            return Local()
         case "local":
             raise SandboxError(
-                "The local sandbox has no isolation, so it runs only the built-in Agent's own "
-                "commands: use `--sandbox docker` or `--sandbox bubblewrap`."
+                "The local sandbox has no shell and no isolation, so it runs only the built-in "
+                "Agent's own commands: use `--sandbox docker` or `--sandbox bubblewrap`."
             )
     raise SandboxError(f"There is no sandbox {name!r}: use auto, docker, bubblewrap or local.")
 
@@ -47,16 +48,15 @@ def build_image(dockerfile: Path, base: str | None = None, notify: Notify | None
 
 
 def clean() -> list[str]:
-    """Remove the containers, volumes and folders of dead runs, and say what they were."""
-    from sandbox import local
+    """Remove the containers and volumes of dead runs, and say what they were."""
     from sandbox.docker import engine, leftovers
 
-    removed = local.remove_abandoned()
     try:
-        api = engine.connect()
+        with failures_explained("docker"):
+            api = engine.connect()
     except SandboxError:
-        return removed
-    return removed + leftovers.remove_abandoned(api)
+        return []
+    return leftovers.remove_abandoned(api)
 
 
 @contextmanager
@@ -91,7 +91,7 @@ def _first_that_starts(trusted: bool, dockerfile: Path, notify: Notify) -> Backe
         if not trusted:
             reasons = "; ".join(dict.fromkeys(str(each).rstrip(".") for each in refusals.values()))
             raise SandboxError(f"These commands need isolation, and no sandbox starts: {reasons}.")
-        backend = _local()
+        backend = Local()
     for name, refusal in refusals.items():
         # Trusted commands lose nothing by it, so the remedy would only be noise.
         notify(f"Not using {name}. {f'{refusal.cause}.' if trusted else refusal}")
@@ -106,9 +106,3 @@ def _isolated(name: str, dockerfile: Path | None, notify: Notify) -> Backend:
     from sandbox.bubblewrap import Bubblewrap
 
     return Bubblewrap.ready()
-
-
-def _local() -> Backend:
-    from sandbox.local import Local
-
-    return Local()

@@ -1,8 +1,8 @@
-"""What every backend puts inside a sandbox, and where."""
+"""What Docker and bubblewrap put inside a sandbox, and where."""
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from sandbox.base import Limits, RawData, Workspace
@@ -18,6 +18,8 @@ USER_ID = 1000
 _ENVIRONMENT = {
     "LANG": "C.UTF-8",
     "TERM": "dumb",
+    "HOME": "/tmp",
+    "TMPDIR": "/tmp",
     "USER": "agent",
     # One thread and fixed hashes make a replayed analysis print what it printed before.
     "OMP_NUM_THREADS": "1",
@@ -61,14 +63,12 @@ class Site:
     """Where and how the supervisor runs commands."""
 
     environment: Mapping[str, str]
+    rlimits: Mapping[str, int]
     root: str = ROOT
-    rlimits: Mapping[str, int] = field(default_factory=dict)
-    alone: bool = True
-    """Whether the sandbox has a PID namespace of its own."""
 
 
-def environment(path: str, tools: str = TOOLS, temporary: str = "/tmp") -> dict[str, str]:
-    return {**_ENVIRONMENT, "PATH": f"{tools}/bin:{path}", "HOME": temporary, "TMPDIR": temporary}
+def environment(path: str) -> dict[str, str]:
+    return {**_ENVIRONMENT, "PATH": f"{TOOLS}/bin:{path}"}
 
 
 def rlimits(limits: Limits, *, memory: bool = False, count: bool = False) -> dict[str, int]:
@@ -90,12 +90,12 @@ def sources() -> dict[str, bytes]:
     }
 
 
-def pde_script(python: str, tools: str = TOOLS) -> bytes:
-    return launcher(python, "-I", "-S", f"{tools}/inside/client.py")
+def pde_script(python: str) -> bytes:
+    return launcher(python, "-I", "-S", f"{TOOLS}/inside/client.py")
 
 
-def supervisor_command(python: str, tools: str = TOOLS) -> list[str]:
-    return [python, "-I", "-S", "-B", tools]
+def supervisor_command(python: str) -> list[str]:
+    return [python, "-I", "-S", "-B", TOOLS]
 
 
 def launcher(*argv: str, prelude: str = "") -> bytes:

@@ -1,22 +1,35 @@
-"""No isolation at all: a temporary folder and a child process, for the product's own commands."""
+"""The built-in Agent's commands, carried out in memory, with no process and no file of the host.
 
-import os
-import shutil
-import site
-import sys
-import tempfile
-from pathlib import Path
+It is no shell. It knows three kinds of line: `pde ...`, `cat FILE...`, and `cat > work/FILE` from a
+quoted here-document. So it needs no isolation, and works wherever Python does.
+"""
 
-from sandbox import layout, owner
-from sandbox.base import DEFAULT_LIMITS, BackendName, Limits, RawData, Sandbox, Workspace
-from sandbox.channel import ChildChannel
+import json
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import Self
+
+from sandbox.base import (
+    DEFAULT_LIMITS,
+    BackendName,
+    Handler,
+    Limits,
+    Outcome,
+    RawData,
+    Request,
+    Sandbox,
+    Workspace,
+)
 from sandbox.errors import SandboxError
-from sandbox.session import Session
+from sandbox.inside.client import ACTIONS_ON_FILES
+from sandbox.inside.output import HeadAndTail
+from sandbox.text import inert, well_formed
 
-PREFIX = "her-pde-local."
-# The folder holds a Unix socket, whose whole path may be only about 100 bytes long.
-MAX_PARENT_BYTES = 52
-NEEDED_BY_PYTHON = ("PYTHONPATH", "LD_LIBRARY_PATH")
+_WRITE = re.compile(r"cat > (work/\w[\w.-]{0,99}) <<'(\w+)'", re.ASCII)
+_PLAIN_WORDS = re.compile(r"[\w ./=-]*", re.ASCII)
+_ABSENT = "No such file or directory"
+_UNKNOWN = 127
 
 
 class Local:
@@ -25,74 +38,57 @@ class Local:
     def open(
         self, workspace: Workspace, raw: RawData | None = None, limits: Limits = DEFAULT_LIMITS
     ) -> Sandbox:
-        contents = layout.Contents.of(workspace, raw)
-        folder = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{owner.mark()}.", dir=_parent()))
-        tools = str(folder / "tools")
-        try:
-            _furnish(folder, contents.data)
-        except OSError as error:
-            shutil.rmtree(folder)
-            raise SandboxError(
-                f"The workspace could not be written to {folder.parent} ({error.strerror}): "
-                "free some space there, or set TMPDIR."
-            ) from error
-        variables = {
-            **layout.environment(os.environ.get("PATH", os.defpath), tools, str(folder / "tmp")),
-            **{name: os.environ[name] for name in NEEDED_BY_PYTHON if name in os.environ},
-            "PYTHONUSERBASE": site.getuserbase(),
-            "PDE_SOCKET": str(folder / "pde"),
-        }
-        place = layout.Site(
-            variables, str(folder / "workspace"), layout.rlimits(limits), alone=False
-        )
-        command = [*layout.supervisor_command(sys.executable, tools), str(folder)]
-        return Session(_LocalChannel(command, variables, folder), place, contents, limits)
+        """None of its commands reads the raw data."""
+        return _Memory(workspace, limits)
 
 
-class _LocalChannel(ChildChannel):
-    """Either end removes the folder, in case the other was killed."""
+class _Memory:
+    def __init__(self, workspace: Workspace, limits: Limits) -> None:
+        self._files = dict(workspace)
+        self._limits = limits
 
-    def __init__(self, argv: list[str], variables: dict[str, str], folder: Path) -> None:
-        super().__init__(argv, env=variables)
-        self._folder = folder
+    def run(self, command: str, handler: Handler, seconds: float | None = None) -> Outcome:
+        output, exit_code = HeadAndTail(self._limits.output_bytes), 0
+        lines = iter(well_formed(command).split("\n"))
+        for line in filter(str.strip, lines):
+            printed, exit_code = self._obey(line, lines, handler)
+            output.add(printed)
+            if exit_code == _UNKNOWN:
+                break
+        return Outcome(inert(bytes(output).decode(errors="replace")), exit_code)
 
-    def close(self) -> str:
-        last_words = super().close()
-        shutil.rmtree(self._folder, ignore_errors=True)
-        return last_words
+    def shell(self, handler: Handler, stdin: int = 0, stdout: int = 1) -> int:
+        raise SandboxError("The local sandbox has no shell: use Docker or bubblewrap.")
 
+    def snapshot(self) -> dict[str, bytes]:
+        return dict(sorted(self._files.items()))
 
-def remove_abandoned() -> list[str]:
-    removed = []
-    for folder in _parent().glob(f"{PREFIX}*"):
-        if owner.is_dead(folder.name.split(".")[1]):
-            shutil.rmtree(folder, ignore_errors=True)
-            if not folder.exists():
-                removed.append(f"folder {folder}")
-    return removed
+    def close(self) -> None:
+        pass
 
+    def __enter__(self) -> Self:
+        return self
 
-def _parent() -> Path:
-    usual = tempfile.gettempdir()
-    return Path(usual if len(os.fsencode(usual)) <= MAX_PARENT_BYTES else "/tmp")
+    def __exit__(self, *exception: object) -> None:
+        pass
 
+    def _obey(self, line: str, rest: Iterator[str], handler: Handler) -> tuple[bytes, int]:
+        if written := _WRITE.fullmatch(line):
+            path, end = written.groups()
+            document = takewhile(lambda each: each != end, rest)
+            self._files[path] = "".join(f"{each}\n" for each in document).encode()
+            return b"", 0
+        match line.split() if _PLAIN_WORDS.fullmatch(line) else None:
+            case ["cat", *paths]:
+                texts = (self._files.get(p, f"cat: {p}: {_ABSENT}\n".encode()) for p in paths)
+                return b"".join(texts), int(any(path not in self._files for path in paths))
+            case ["pde", *argv]:
+                return self._pde(argv, handler)
+        return f"The local sandbox cannot run this: {line}\n".encode(), _UNKNOWN
 
-def _furnish(folder: Path, data: RawData) -> None:
-    python = layout.launcher(sys.executable)
-    pde = layout.pde_script(sys.executable, str(folder / "tools"))
-    programs = {"bin/pde": pde, "bin/python": python, "bin/python3": python}
-    for path, script in {**layout.sources(), **programs}.items():
-        _put(folder / "tools" / path, script, layout.mode(path))
-    (folder / "tmp").mkdir()
-    (folder / "workspace").mkdir()
-    for name, content in data.items():
-        _put(folder / "workspace" / "data" / name, content, 0o444)
-
-
-def _put(target: Path, content: bytes | Path, mode: int) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if isinstance(content, Path):
-        shutil.copyfile(content, target)
-    else:
-        target.write_bytes(content)
-    target.chmod(mode)
+    def _pde(self, argv: list[str], handler: Handler) -> tuple[bytes, int]:
+        named = argv[1:] if argv and argv[0] in ACTIONS_ON_FILES else []
+        texts = {p: self._files[p].decode(errors="replace") for p in named if p in self._files}
+        reply = handler(Request(tuple(argv), texts, {p: _ABSENT for p in named if p not in texts}))
+        self._files.update(reply.files)
+        return f"{json.dumps(dict(reply.record))}\n".encode(), reply.exit_code

@@ -10,7 +10,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from sandbox import Reply, choose_backend
+from sandbox import Reply
+from sandbox.bubblewrap import Bubblewrap
+from tests.support.images import required
 
 ROOT = Path(__file__).parents[1]
 NUMERICAL = {"numpy", "scipy", "pandas", "xarray", "matplotlib", "sympy", "h5py"}
@@ -89,8 +91,7 @@ def test_starting_does_not_import_the_numerical_stack(arguments):
 
 def test_pde_status_does_not_import_the_numerical_stack():
     traced = """sed 's/ -I / -X importtime -I /' "$(command -v pde)" | sh -s status"""
-    local = choose_backend("local", trusted=True, dockerfile=ROOT / "Dockerfile")
-    with local.open({}) as box:
+    with required(Bubblewrap.ready).open({}) as box:
         outcome = box.run(traced, lambda request: Reply({"asked": request.argv}))
     assert '["status"]' in outcome.output
     assert not imported(outcome.output) & (NUMERICAL | {"hei", "harness"})

@@ -33,7 +33,7 @@ def make_agent(
 def pick_backend(name: str, progress: Progress, *, trusted: bool) -> Backend:
     """`trusted`: every command will come straight from the built-in Agent."""
     backend = choose_backend(name, trusted=trusted, dockerfile=DOCKERFILE, notify=progress.note)
-    bare = " (no isolation; only the built-in Agent's own commands run)"
+    bare = " (in memory; it runs no program)"
     progress.note(f"Sandbox: {backend.name}{bare if backend.name == 'local' else ''}.")
     return backend
 

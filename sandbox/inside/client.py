@@ -6,7 +6,6 @@ It starts once for every call, so it imports only modules that are built into th
 
 import _socket
 import marshal
-import posix
 import sys
 
 ACTIONS_ON_FILES = ("validate", "score", "score-batch")
@@ -18,6 +17,8 @@ ABSTRACT_ADDRESS = b"\0pde"
 
 
 def read_candidate(path: str) -> str:
+    import posix  # Here, since the host reads the limits above, and may be Windows.
+
     # Opened without blocking, a FIFO that nobody writes to reads as empty.
     descriptor = posix.open(path, posix.O_RDONLY | posix.O_NONBLOCK)
     posix.set_blocking(descriptor, True)
@@ -47,7 +48,7 @@ def main() -> int:
     message = request(sys.argv[1:])
     connection = _socket.socket(_socket.AF_UNIX)
     try:
-        connection.connect(posix.environ.get(b"PDE_SOCKET", ABSTRACT_ADDRESS))
+        connection.connect(ABSTRACT_ADDRESS)
         connection.sendall(message)
         connection.shutdown(_socket.SHUT_WR)
         text, exit_code = marshal.loads(receive_all(connection))

@@ -1,5 +1,6 @@
 """Starting a command under limits, and ending everything that it started."""
 
+import ctypes
 import fcntl
 import os
 import resource
@@ -12,19 +13,17 @@ from contextlib import suppress
 from pathlib import Path
 
 PR_SET_CHILD_SUBREAPER = 36
+FIRST_PIDS = 100
 
 
 class Processes:
-    def __init__(self, environment: Mapping[str, str], rlimits: Mapping[str, int], alone: bool):
-        """`alone` says that this is a PID namespace of our own, with no other process to spare."""
+    def __init__(self, environment: Mapping[str, str], rlimits: Mapping[str, int]) -> None:
+        if os.getppid() != 1 or os.getpid() > FIRST_PIDS:
+            sys.exit("not in a PID namespace of its own")  # `end` spares no process that it sees.
         self._environment = environment
         self._rlimits = rlimits
-        self._alone = alone and os.getppid() == 1
-        if sys.platform == "linux":
-            import ctypes
-
-            # Orphans then become our children, so `end` can find them and wait until they are gone.
-            ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        # Orphans then become our children, so `end` can wait until they are gone.
+        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
     def start(self, argv: list[str], stdin: int, output: int) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
@@ -38,13 +37,12 @@ class Processes:
         )
 
     def end(self, leader: subprocess.Popen[bytes]) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            os.kill(-1 if self._alone else -leader.pid, signal.SIGKILL)
+        _kill_all()
         leader.wait()
         with suppress(ChildProcessError):
             while True:
                 if os.waitpid(-1, os.WNOHANG)[0] == 0:
-                    _kill_children()
+                    _kill_all()
 
     def _confine(self) -> None:
         for name, wanted in self._rlimits.items():
@@ -59,9 +57,6 @@ class Processes:
             Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def _kill_children() -> None:
-    for pid in filter(str.isdigit, (entry.name for entry in Path("/proc").iterdir())):
-        with suppress(OSError):
-            _, parent, *_ = Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()
-            if int(parent) == os.getpid():
-                os.kill(int(pid), signal.SIGKILL)
+def _kill_all() -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.kill(-1, signal.SIGKILL)

@@ -18,14 +18,12 @@ TOO_LARGE = {
 
 
 class Relay:
-    def __init__(self, host: Host, root: Path, address: str | None) -> None:
+    def __init__(self, host: Host, root: Path) -> None:
         self._host = host
         self._root = root
         self._caller: socket.socket | None = None
         self._listener = socket.socket(socket.AF_UNIX)
-        if address:
-            Path(address).unlink(missing_ok=True)
-        self._listener.bind(address or client.ABSTRACT_ADDRESS)
+        self._listener.bind(client.ABSTRACT_ADDRESS)
         self._listener.listen(socket.SOMAXCONN)
 
     @property

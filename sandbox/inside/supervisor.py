@@ -5,9 +5,7 @@ It runs with the same rights as the commands, so the host trusts nothing that it
 
 import math
 import os
-import shutil
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path, PurePosixPath
@@ -15,7 +13,8 @@ from typing import Any
 
 from . import files, wire
 from .host import Host, HostGone
-from .job import HeadAndTail, Job, resize
+from .job import Job, resize
+from .output import HeadAndTail
 from .processes import Processes
 from .relay import Relay
 
@@ -31,8 +30,7 @@ class Supervisor:
         self._host = host
         self._root = Path(setup["root"])
         self._raw = frozenset(setup["raw"])
-        self._address = setup["environment"].get("PDE_SOCKET")
-        self._processes = Processes(setup["environment"], setup["rlimits"], setup["alone"])
+        self._processes = Processes(setup["environment"], setup["rlimits"])
         self._wakeup = _wake_on_child_exit()
         os.chdir(self._root)
         for folder in FOLDERS:
@@ -76,7 +74,7 @@ class Supervisor:
 
     def _listening(self) -> closing[Relay]:
         """A new socket for each job, so that no call of one is answered during the next."""
-        return closing(Relay(self._host, self._root, self._address))
+        return closing(Relay(self._host, self._root))
 
     def _on_pipes(self, argv: list[str], on_output: Callable[[bytes], None]) -> Job:
         (its_input, our_input), (our_output, its_output) = os.pipe(), os.pipe()
@@ -122,19 +120,13 @@ def _stop_passing_on_ignored_signals() -> None:
 
 
 def main() -> None:
-    """Serve the host. The arguments are folders to remove afterwards."""
     with suppress(OSError):
         Path("/proc/self/comm").write_text("supervisor")  # Out of the way of `pkill python`.
     os.umask(0o022)
     _stop_passing_on_ignored_signals()
     host = Host()
-    try:
+    with suppress(HostGone):
         supervisor = Supervisor(host, host.receive())
         host.send("ready")
         while True:
             supervisor.obey(host.receive())
-    except HostGone:
-        pass
-    finally:
-        for folder in sys.argv[1:]:
-            shutil.rmtree(folder, ignore_errors=True)

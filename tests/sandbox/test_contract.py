@@ -1,10 +1,9 @@
-"""What every backend does alike. The tests of one backend share a sandbox, as a run's turns do."""
+"""What Docker and bubblewrap do alike. Tests share a sandbox, as the turns of a run do."""
 
 import json
 import os
 import pty
 import select
-import sys
 import termios
 import time
 import tracemalloc
@@ -14,11 +13,12 @@ import pytest
 
 from sandbox import Limits, Outcome, Reply, Request, SandboxLost, choose_backend
 from sandbox.docker.image import IMAGE_VARIABLE
+from sandbox.layout import Contents
 from tests.support.images import DOCKERFILE, Bubblewrap, required, sandbox_image
 from tests.support.sandboxes import RAW, WORKSPACE, Actions, is_running, output, unique_sleep
 
 
-@pytest.fixture(scope="module", params=["local", "bubblewrap", "docker"])
+@pytest.fixture(scope="module", params=["bubblewrap", "docker"])
 def shared_box(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "docker":
@@ -64,8 +64,6 @@ def test_a_busy_loop_with_a_child_times_out_and_both_are_gone(box):
 
 @pytest.mark.parametrize("prefix", ["", "nohup", "setsid"])
 def test_a_background_process_neither_holds_the_call_nor_outlives_it(box, prefix):
-    if prefix == "setsid" and sys.platform != "linux":
-        pytest.skip("setsid is a Linux program")
     child = unique_sleep()
     assert output(box, f"{prefix} {child} & sleep 0.1; echo left") == "left\n"
     assert not is_running(child)
@@ -263,4 +261,4 @@ def test_a_failing_handler_closes_the_sandbox(backend):
 @pytest.mark.parametrize("path", ["/etc/x", "../x", "work/../../x", "work//x", ""])
 def test_a_workspace_path_must_be_plain(path):
     with pytest.raises(ValueError, match="plain relative path"):
-        choose_backend("local", trusted=True, dockerfile=DOCKERFILE).open({path: b""})
+        Contents.of({path: b""}, None)

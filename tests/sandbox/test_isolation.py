@@ -16,8 +16,8 @@ from tests.support.sandboxes import RAW, WORKSPACE, Actions, is_running, output,
 SMALL = Limits(memory_bytes=200 * MIB, processes=24, file_bytes=2 * MIB, disk_bytes=5 * MIB)
 
 
-def test_a_command_has_no_privileges_and_writes_only_to_scratch_space(isolated):
-    with isolated.open(WORKSPACE, RAW) as box:
+def test_a_command_has_no_privileges_and_writes_only_to_scratch_space(backend):
+    with backend.open(WORKSPACE, RAW) as box:
         assert output(box, "id -u") == "1000\n"
         status = dict(
             line.split(":", 1) for line in output(box, "cat /proc/$$/status").splitlines()
@@ -38,8 +38,8 @@ def test_a_command_has_no_privileges_and_writes_only_to_scratch_space(isolated):
         output(box, "touch new work/new data/evidence/new /tmp/new")
 
 
-def test_there_is_no_network(isolated):
-    with socket.create_server(("127.0.0.1", 0)) as listener, isolated.open({}) as box:
+def test_there_is_no_network(backend):
+    with socket.create_server(("127.0.0.1", 0)) as listener, backend.open({}) as box:
         port = listener.getsockname()[1]
         socket.create_connection(("127.0.0.1", port)).close()
         listener.accept()[0].close()
@@ -65,14 +65,14 @@ def test_there_is_no_network(isolated):
             listener.accept()
 
 
-def test_nothing_inside_tells_of_the_host(isolated, tmp_path, monkeypatch):
+def test_nothing_inside_tells_of_the_host(backend, tmp_path, monkeypatch):
     folder = tmp_path / "telltale-case"
     folder.mkdir()
     (folder / "telltale.npz").write_bytes(b"raw")
     monkeypatch.chdir(folder)
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     monkeypatch.setenv("DEEPSEEK_API_KEY", "telltale-key")
-    with isolated.open({}, {"a.npz": folder / "telltale.npz"}, Limits(output_bytes=MIB)) as box:
+    with backend.open({}, {"a.npz": folder / "telltale.npz"}, Limits(output_bytes=MIB)) as box:
         seen = box.run(
             "env; cat /proc/self/mountinfo /proc/[0-9]*/{cmdline,environ} /etc/{hosts,passwd};"
             "ls -l /proc/[0-9]*/{cwd,exe,fd} data; python -c 'import numpy; numpy.load(\"none\")'",
@@ -90,24 +90,24 @@ def test_nothing_inside_tells_of_the_host(isolated, tmp_path, monkeypatch):
         assert output(box, f'python -c "{find}"') == "None None None\n"
 
 
-def test_the_freeze_leaves_no_copy_and_no_process(isolated):
+def test_the_freeze_leaves_no_copy_and_no_process(backend):
     holder = unique_sleep()
     places = "work /tmp /dev/shm data/evidence"
     search = "grep -rl raw-observations /workspace /tmp /dev/shm /opt/sandbox | wc -l"
-    with isolated.open(WORKSPACE, RAW) as box:
+    with backend.open(WORKSPACE, RAW) as box:
         output(box, f"for place in {places}; do cp data/trial_a.npz $place; done")
         output(box, f"setsid {holder} < data/trial_a.npz &")
         assert output(box, search) == "5\n"
-    with isolated.open(WORKSPACE) as box:
+    with backend.open(WORKSPACE) as box:
         assert output(box, search) == "0\n"
         assert "/workspace/data" not in output(box, "cat /proc/self/mountinfo")
     assert not is_running(holder)
 
 
-def test_limits_end_the_command_and_spare_the_sandbox(isolated):
-    if isolated.unlimited:
-        pytest.skip(f"here {isolated.name} cannot limit {isolated.unlimited}")
-    with isolated.open({}, limits=SMALL) as box:
+def test_limits_end_the_command_and_spare_the_sandbox(backend):
+    if backend.unlimited:
+        pytest.skip(f"here {backend.name} cannot limit {backend.unlimited}")
+    with backend.open({}, limits=SMALL) as box:
         allocate = "python -c 'print(len(b\"x\" * {} * 2**20))'"
         assert output(box, allocate.format(20)) == f"{20 * MIB}\n"
         assert box.run(allocate.format(300), Actions()).exit_code in (1, 137)
@@ -127,8 +127,8 @@ def test_limits_end_the_command_and_spare_the_sandbox(isolated):
         assert box.run("rm work/*; pde evidence e", desk).exit_code == 0
 
 
-def test_a_command_that_wrecks_its_own_files_leaves_the_sandbox_working(isolated):
-    with isolated.open(WORKSPACE) as box:
+def test_a_command_that_wrecks_its_own_files_leaves_the_sandbox_working(backend):
+    with backend.open(WORKSPACE) as box:
         output(box, "rm -rf /tmp/* /workspace/*; mkdir locked; chmod 000 locked . || true")
         assert box.snapshot() == {}
         assert output(box, "pde status") == '{"ok": true}\n'

@@ -4,16 +4,18 @@ import os
 import signal
 import subprocess
 import sys
+from collections import defaultdict
 from contextlib import contextmanager
 
 import pytest
 from docker.types import Mount
 
-from sandbox import SandboxLost, clean, local, owner
+from sandbox import SandboxLost, clean, owner
 from sandbox.docker.leftovers import OWNER_LABEL
 from tests.support.images import DOCKERFILE
 from tests.support.sandboxes import RAW, Actions, eventually, is_running, output, unique_sleep
 
+VOLUMES_SEEN = defaultdict(set)
 HARNESS = """
 import sys, time
 from sandbox import choose_backend
@@ -42,11 +44,17 @@ def mark_of(pid):
 
 
 def belongings(backend, pid):
-    if backend.name == "docker":
-        ours = {"label": f"{OWNER_LABEL}={mark_of(pid)}"}
-        volumes = backend.api.volumes(filters=ours)["Volumes"] or []
-        return backend.api.containers(all=True, filters=ours) + volumes
-    return list(local._parent().glob(f"{local.PREFIX}{mark_of(pid)}.*"))
+    """Podman labels no anonymous volume, so those are known by the containers that had them."""
+    if backend.name != "docker":
+        return []
+    label = mark_of(pid)
+    containers = backend.api.containers(all=True, filters={"label": f"{OWNER_LABEL}={label}"})
+    VOLUMES_SEEN[pid].update(mount.get("Name") for each in containers for mount in each["Mounts"])
+    return containers + [
+        volume
+        for volume in backend.api.volumes()["Volumes"] or ()
+        if volume["Name"] in VOLUMES_SEEN[pid] or (volume["Labels"] or {}).get(OWNER_LABEL) == label
+    ]
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -59,8 +67,10 @@ def test_nothing_outlives_a_harness_that_is_killed_during_a_command(backend, end
         eventually(lambda: not is_running(command) and not belongings(backend, process.pid))
 
 
+@pytest.mark.parametrize("backend", ["docker"], indirect=True)
 def test_nothing_outlives_a_harness_that_is_killed_between_commands(backend):
     with harness(backend, "true") as process:
+        assert belongings(backend, process.pid)
         process.kill()
         eventually(lambda: not belongings(backend, process.pid))
 
@@ -84,7 +94,8 @@ def test_commands_hear_signals_that_the_harness_ignores(backend):
 
 
 def test_closing_removes_everything_before_it_returns(backend):
-    backend.open({}, RAW).close()
+    with backend.open({}, RAW):
+        assert len(belongings(backend, os.getpid())) == (3 if backend.name == "docker" else 0)
     assert belongings(backend, os.getpid()) == []
 
 
@@ -94,10 +105,10 @@ def test_a_dead_supervisor_is_a_named_failure(backend):
     assert belongings(backend, os.getpid()) == []
 
 
-def test_the_host_keeps_a_deadline_of_its_own(isolated, monkeypatch):
+def test_the_host_keeps_a_deadline_of_its_own(backend, monkeypatch):
     monkeypatch.setattr("sandbox.session.GRACE_SECONDS", 0.1)
     child = unique_sleep()
-    with isolated.open({}) as box, pytest.raises(SandboxLost, match="stopped answering"):
+    with backend.open({}) as box, pytest.raises(SandboxLost, match="stopped answering"):
         box.run(f"kill -STOP $PPID; {child}", Actions(), 0.5)
     eventually(lambda: not is_running(child))
 
@@ -130,16 +141,13 @@ def test_clean_removes_what_a_dead_run_left_and_nothing_else(backend):
             labels = {OWNER_LABEL: mark_of(run.pid)}
             container(labels)
             api.create_volume(labels=labels)
-            folder = local._parent() / f"{local.PREFIX}{mark_of(run.pid)}.x"
-            folder.mkdir()
             clean()
-            while_alive = len(belongings(backend, run.pid)), folder.exists()
+            while_alive = len(belongings(backend, run.pid))
             run.kill()
             run.wait()
-            assert while_alive == (3, True)
-            assert f"folder {folder}" in clean()
+            assert while_alive == 3
+            clean()
             eventually(lambda: not belongings(backend, run.pid))
-            assert not folder.exists()
             assert output(live, "cat data/trial_a.npz") == "raw-observations"
         assert all(api.inspect_container(other) for other in others)
     finally:

@@ -4,7 +4,7 @@ FORMAT = "her-pde/clean@1"
 
 
 def clean(as_json: flags.AsJson = False) -> None:
-    """Remove the containers, volumes and temporary folders that dead runs left behind."""
+    """Remove the containers and volumes that dead runs left behind."""
     import sandbox
 
     removed = sandbox.clean()
