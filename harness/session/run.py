@@ -1,6 +1,5 @@
 """`run` and `score` as plain functions. They print nothing, and raise on bad input."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -96,6 +95,7 @@ def prepare_run(
     experiment = _experiment(
         problem,
         options,
+        folder,
         kind="run",
         agent=name,
         sandbox=backend.name,
@@ -121,7 +121,7 @@ def score_problem(
     """Evaluate and audit one law in the data's own column names, with no Agent."""
     folder = _unused_folder(problem, out)
     parsed = parse(law, problem.trials[0].columns, wide=options.protocol == "full")
-    experiment = _experiment(problem, options, kind="score", law=canonical(parsed))
+    experiment = _experiment(problem, options, folder, kind="score", law=canonical(parsed))
     pipeline = Pipeline(experiment, progress, options.threads)
 
     def score(journal: Journal) -> tuple[Recorder, Ended]:
@@ -151,7 +151,9 @@ def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
     )
 
 
-def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Experiment:
+def _experiment(
+    problem: Problem, options: RunOptions, folder: Path, **particulars: Any
+) -> Experiment:
     case = problem.case
     common = {
         "revision": REVISION,
@@ -165,7 +167,7 @@ def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Ex
         "paper": case.paper,
         "seed": case.seed,
         "noise": case.noise,
-        "case": case.record(),
+        "case": case.record(folder),
         "source_hashes": _source_hashes(case.data.files if case.data else ()),
         "notes": problem.notes,
         "warnings": problem.warnings,
@@ -174,10 +176,15 @@ def _experiment(problem: Problem, options: RunOptions, **particulars: Any) -> Ex
 
 
 def _source_hashes(paths: Sequence[Path]) -> dict[str, str]:
-    """By as much of each path as tells the files apart."""
-    sources = [path.absolute() for path in paths if path.is_file()]
-    root = os.path.commonpath([path.parent for path in sources]) if sources else ""
-    return {path.relative_to(root).as_posix(): sha256(path) for path in sources}
+    """By as much of each path's end as tells the files apart. A folder of frames has many."""
+    files = (
+        each for path in paths for each in (sorted(path.iterdir()) if path.is_dir() else [path])
+    )
+    sources = dict.fromkeys(path.absolute() for path in files if path.is_file())
+    depth = 1
+    while len({path.parts[-depth:] for path in sources}) < len(sources):
+        depth += 1
+    return {"/".join(path.parts[-depth:]).lstrip("/"): sha256(path) for path in sources}
 
 
 def _run_in_folder(

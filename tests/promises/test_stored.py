@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import harness
+from harness.case import load_case
 from harness.cli import main
 from harness.record import Run
 from harness.rules.messages import Notice, notice_of
@@ -14,7 +15,7 @@ from harness.session.replay import replay_run
 from harness.session.resume import resume_run
 from harness.session.run import RunOptions
 from tests.promises.record import SCRIPT
-from tests.support.runs import edit
+from tests.support.runs import TRUE_LAW, edit
 from tests.support.servers import MockDeepSeek
 
 pytestmark = pytest.mark.usefixtures("released")
@@ -138,3 +139,12 @@ def test_a_study_is_summarised_again_but_not_added_to(protocol, capsys):
     assert harness.load(Path(name, new["results"][0]["folder"])).law == new["results"][0]["law"]
     assert main([*command, "--seeds", "2"]) == 2
     assert "Another release made the runs" in capsys.readouterr().err
+
+
+def test_a_new_run_names_no_absolute_path(released):
+    trials = [str(path) for path in sorted((released / "data").glob("[ab].*"))]
+    flags = ["--law", TRUE_LAW, "--protocol", "paper", "--out", str(released / "new")]
+    assert main(["score", *trials, *flags]) == 0
+    assert [path for path, data in contents("new").items() if bytes(released) in data] == []
+    assert list(stored("new")["source_hashes"]) == ["a.npz", "b.npz"]
+    assert all(path.exists() for path in load_case(Path("new/case.yaml")).data.files)
