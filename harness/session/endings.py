@@ -1,7 +1,6 @@
 """The name of every way in which a run can end. A model's faults bring their own names."""
 
 from harness.agents.base import AgentError
-from harness.errors import HarnessError
 from harness.record.events import Ended
 from harness.record.journal import NO_ROOM
 from sandbox import SandboxError
@@ -16,14 +15,6 @@ FINAL = {
 """After any other ending, `harness resume` can go on."""
 
 
-class Divergence(HarnessError):
-    """What happens now is not what the record says."""
-
-    def __init__(self, turn: int, subject: str, recorded: object, replayed: object) -> None:
-        super().__init__(f"At turn {turn}, {subject} differs from the record.")
-        self.turn, self.subject, self.recorded, self.replayed = turn, subject, recorded, replayed
-
-
 def final(status: str, detail: str = "") -> Ended:
     return Ended(status, f"{FINAL[status]} {detail}".strip())
 
@@ -36,9 +27,6 @@ def foreseen(error: BaseException) -> Ended | None:
         return Ended("sandbox_failed", str(error))
     if isinstance(error, OSError) and error.errno in NO_ROOM:
         return Ended("disk_full", "The disk is full: free some space.")
-    if isinstance(error, Divergence):
-        remedy = "A record that is not the built-in Agent's needs Docker or bubblewrap."
-        return Ended("diverged", f"{error} {remedy}")
     return None
 
 

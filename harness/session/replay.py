@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.agents.base import Agent, AgentError
+from harness.agents.base import AgentError
 from harness.agents.replay import ReplayAgent
 from harness.controller.recorder import Recorder
 from harness.record import Run, files
@@ -18,13 +18,13 @@ from harness.record.reader import ARCHIVE, ARCHIVE_FORMAT, RESULT
 from harness.record.setup import REVISION
 from harness.rules.messages import whole_output
 from harness.session import verify
-from harness.session.choices import backend_for_record, make_agent
-from harness.session.endings import FINAL, Divergence
+from harness.session.choices import backend_for_record
+from harness.session.endings import FINAL
 from harness.session.other_release import OtherRelease, stored_entries
 from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from harness.session.result import archive_of, result_of
-from harness.session.verify import RecordEnded, VerifyingJournal, outline, require_same
+from harness.session.verify import Divergence, RecordEnded, VerifyingJournal, outline, require_same
 from hei.evaluation import Audit, Json
 from sandbox import Backend, Workspace
 
@@ -81,22 +81,15 @@ class _Replay:
     def verify(self) -> bool:
         """Whether the record goes all the way to a result."""
         run = self.run
-        if altered := run.altered_trials():
-            recorded, now = (
-                run.setup.data_hashes.get(altered[0]),
-                files.sha256(run.folder / altered[0]),
-            )
-            raise Divergence(0, f"the hash of {altered[0]}", recorded, now)
+        _require_same_trials(run)
         for number, (revision, events) in enumerate(run.stretches):
+            if revision == REVISION:
+                pipeline = Pipeline(run.experiment, self._progress)
+                _require_true_abridgements(pipeline, events)
+            else:
+                pipeline = OtherRelease(run, revision, events, self._progress)
             feeds_back = revision != REVISION and run.setup.protocol == "full"
             self.fed_back += len(list(stored_entries(events))) if feeds_back else 0
-            pipeline = (
-                Pipeline(run.experiment, self._progress)
-                if revision == REVISION
-                else OtherRelease(run, revision, events, self._progress)
-            )
-            if revision == REVISION:
-                _require_true_abridgements(pipeline, events)
             ending = self._follow(pipeline, events, revision if number else None)
         if not (run.result and run.result.get("status") in tuple(FINAL)):
             return False
@@ -122,7 +115,7 @@ class _Replay:
         self, pipeline: Pipeline, events: list[Event], revised_to: int | None
     ) -> Ended | None:
         """Go through one stretch of the record. None if it breaks off."""
-        journal = VerifyingJournal(events, files=self._files)
+        journal = VerifyingJournal(events, self._files)
         recorder = pipeline.recorder(journal, self._history)
         ending = None
         try:
@@ -143,11 +136,7 @@ class _Replay:
         setup = self.run.setup
         if setup.kind == "score":
             return pipeline.score(recorder)
-        agent: Agent = ReplayAgent(self.run.history.conversation)
-        if self._backend.name == "local":
-            # Anyone can label a record "builtin". Without isolation none of its commands is run:
-            # the built-in Agent acts afresh, and the record must agree with it.
-            agent = make_agent(None, setup, recorder, self._progress)
+        agent = ReplayAgent(self.run.history.conversation)
         return pipeline.search(recorder, agent, self._backend, self._files)
 
     @cached_property
@@ -156,6 +145,13 @@ class _Replay:
         return backend_for_record(
             setup, self._sandbox, self._progress, trusted=setup.agent == "builtin"
         )
+
+
+def _require_same_trials(run: Run) -> None:
+    if altered := run.altered_trials():
+        path = altered[0]
+        now = files.sha256(run.folder / path)
+        raise Divergence(0, f"the hash of {path}", run.setup.data_hashes.get(path), now)
 
 
 def _require_true_abridgements(pipeline: Pipeline, events: list[Event]) -> None:

@@ -18,7 +18,6 @@ from harness.session.finish import REPORT, add_report, run_to_end
 from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from harness.session.run import RunOptions
-from harness.session.verify import VerifyingJournal
 from hei.evaluation import Json
 
 
@@ -72,13 +71,6 @@ def _go_on(run: Run, options: RunOptions, progress: Progress, outside: Agent | N
             pipeline.revise(recorder, sandbox, REVISION)
         if backend is None:
             return recorder, pipeline.score(recorder)
-        if backend.name == "local":
-            # The record's commands, outputs and files may be a stranger's. So the built-in Agent
-            # starts afresh, and the record is only compared with what it does.
-            recorder = pipeline.recorder(VerifyingJournal(run.events, then=journal))
-            return recorder, pipeline.search(
-                recorder, make_agent(None, setup, recorder, progress), backend
-            )
         agent = outside or make_agent(model, setup, recorder, progress)
         return recorder, pipeline.search(recorder, agent, backend, workspace)
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
+from harness.errors import HarnessError
 from harness.record.events import Event, PhaseChange, Resumed, Said, Scored, Submitted
-from harness.record.journal import Journal, Snapshot
+from harness.record.journal import Snapshot
 from harness.rules.messages import Message, notice_of, whole_output
-from harness.session.endings import Divergence
 from hei.actions import RECORD_FORMAT
 from hei.evaluation import Json
 from sandbox import Workspace
@@ -27,33 +27,34 @@ _DIRECT = {"search_error", "sealed_error", "transfer_errors"}
 _TOLD = ("law", "status", *sorted(_DIRECT), "log_evidence", "misfit")
 
 
+class Divergence(HarnessError):
+    """What happens now is not what the record says."""
+
+    def __init__(self, turn: int, subject: str, recorded: object, replayed: object) -> None:
+        super().__init__(f"At turn {turn}, {subject} differs from the record.")
+        self.turn, self.subject, self.recorded, self.replayed = turn, subject, recorded, replayed
+
+
 class RecordEnded(Exception):
     """The run has gone as far as its record."""
 
 
 class VerifyingJournal:
-    """Once the record is used up, events go to `then`; with none, `RecordEnded` is raised."""
+    """Once the record is used up, `RecordEnded` is raised."""
 
-    def __init__(
-        self, recorded: Iterable[Event], then: Journal | None = None, files: Workspace | None = None
-    ) -> None:
+    def __init__(self, recorded: Iterable[Event], files: Workspace | None) -> None:
         self.expected = deque(filter(_is_checked, recorded))
         self.files = files
         """The workspace as the last event left it."""
         self.reworded: list[int] = []
         """The turns at which a command printed other text, though the same scores."""
-        self._then = then
 
     def clock(self) -> float:
         """The recorded time, so that the wall-time budget runs out where it did."""
-        if self.expected:
-            return self.expected[0].elapsed
-        return self._then.clock() if self._then else 0.0
+        return self.expected[0].elapsed if self.expected else 0.0
 
     def append(self, event: Event, snapshot: Snapshot | None = None) -> None:
-        if not self.expected and self._then:
-            self._then.append(event, snapshot)
-        elif _is_checked(event):
+        if _is_checked(event):
             if not self.expected:
                 raise RecordEnded
             self._check(self.expected.popleft(), event)

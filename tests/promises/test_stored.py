@@ -74,7 +74,7 @@ def test_a_paper_run_replays_exactly(isolation, name):
 
 @pytest.mark.parametrize("name", ["builtin-full", "model-full", "score-full"])
 def test_a_full_run_replays_on_its_recorded_scores_and_says_so(isolation, name, capsys):
-    assert main(["replay", name]) == 0
+    assert main(["replay", name, "--sandbox", "auto" if name == "model-full" else "local"]) == 0
     said = capsys.readouterr().out
     assert f"{stored(name)['evaluations']} recorded score" in said
     assert "fed back" in said
@@ -100,10 +100,10 @@ def test_recorded_scores_do_not_cover_for_other_commands(isolation, file, old, n
 
 
 @pytest.mark.parametrize("when", ["at-once", "in-phase-1", "in-phase-2"])
-def test_the_builtin_agent_takes_over_its_interrupted_run(isolation, when):
+def test_the_builtin_agent_takes_over_its_interrupted_run(when):
     folder = Path(f"builtin-stopped-{when}")
     before = (folder / "transcript.jsonl").read_bytes()
-    result = resume_run(folder, RunOptions(report=False))
+    result = resume_run(folder, RunOptions(sandbox="local", report=False))
     assert (result["status"], result["truth"]["recovered"]) == ("submitted", True)
     assert (folder / "transcript.jsonl").read_bytes().startswith(before)
 

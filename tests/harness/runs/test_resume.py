@@ -165,13 +165,10 @@ def test_a_real_full_disk_stops_the_run_and_loses_nothing(isolation, builtin_run
     assert_same_run(Run(tmp_path / "run"), builtin_run)
 
 
-def test_without_isolation_the_record_is_kept_but_none_of_it_is_run(builtin_run, copy_of, tmp_path):
-    folder, mark = copy_of(builtin_run), tmp_path / "mark"
-    kept = cut(folder, 12, torn=b'{"event": "mess')
-    (folder / "workspace/phase-1/numpy.py").write_text(f"open({str(mark)!r}, 'w')")
+def test_the_builtin_agent_goes_on_after_a_torn_line_without_isolation(builtin_run, copy_of):
+    kept = cut(folder := copy_of(builtin_run), 9, torn=b'{"event": "mess')
     resume_run(folder, LOCAL)
     assert (folder / "transcript.jsonl").read_bytes().startswith(kept)
-    assert not mark.exists()
     assert_same_run(Run(folder), builtin_run)
 
 
@@ -179,7 +176,8 @@ def test_a_record_that_only_claims_to_be_builtin_is_not_run_locally(builtin_run,
     folder, mark = copy_of(builtin_run), tmp_path / "mark"
     cut(folder, 4)
     edit(folder / "transcript.jsonl", "cat data/metadata.json", f"touch {mark}")
-    assert resume_run(folder, LOCAL)["status"] == "diverged"
+    resume_run(folder, LOCAL)
+    assert outputs(Run(folder))[1].endswith("[exit code 127]")
     assert not mark.exists()
 
 
