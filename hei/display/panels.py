@@ -1,6 +1,7 @@
 """The two kinds of panel, a map and a curve, and their colour scales."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
@@ -94,7 +96,7 @@ class Map:
             cell.x0 + left + (side - width) / 2, cell.y0 + 0.45 + (side - height) / 2, width, height
         )
         axes = _axes(figure, frame, self.title, self.across)
-        axes.set_ylabel(_label(self.up.label))
+        axes.set_ylabel(drawable(self.up.label))
         axes.set_yticks(*up_ticks)
         axes.yaxis.set_label_coords(-(0.1 + up_ticks.width) / width, 0.5)
         image = axes.pcolorfast(
@@ -143,17 +145,19 @@ class Curve:
 
 def _axes(figure: Figure, frame: Bbox, title: str, across: Ruler) -> Axes:
     axes = figure.add_axes(place(figure, frame))
-    axes.set_title(_label(title, 40))
-    axes.set_xlabel(_label(across.label))
+    axes.set_title(drawable(title, 40))
+    axes.set_xlabel(drawable(across.label))
     # A label that is placed by hand spares matplotlib measuring every tick, on every drawing.
     axes.xaxis.set_label_coords(0.5, -0.22 / frame.height)
     axes.set_xticks(*_ticks(across.edges[0], across.edges[-1], room=frame.width))
     return axes
 
 
-def _label(text: str, longest: int = _LONGEST_LABEL) -> str:
-    """Short, and with only such letters as the font has."""
-    text = "".join(c if c.isprintable() and ord(c) < 0x2300 else "?" for c in text)
+def drawable(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """Short, and with only such letters as the font has. A unit that has others is left out."""
+    letters = get_font(findfont("DejaVu Sans")).get_charmap()
+    text = "".join(c if c.isprintable() and ord(c) in letters else "?" for c in text)
+    text = re.sub(r" \([^()]*\?[^()]*\)", "", text)
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 

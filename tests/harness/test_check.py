@@ -2,7 +2,9 @@ import json
 
 import numpy as np
 import pytest
+from PIL import Image
 
+from harness.case import load_case
 from harness.cli.app import main
 from tests.support.data_files import rows, wave
 
@@ -51,3 +53,26 @@ def test_a_case_is_checked_like_data(capsys):
     assert main(["check", "burgers", "--noise", "0.1", "--json"]) == 0
     trials = json.loads(capsys.readouterr().out)["trials"]
     assert [trial["relative_noise"] for trial in trials] == pytest.approx([0.1, 0.1], rel=0.15)
+
+
+def test_check_draws_what_it_read_but_not_over_the_data(table, tmp_path, capsys):
+    assert main(["check", table, "--plot", str(picture := tmp_path / "read.png")]) == 0
+    assert np.asarray(Image.open(picture)).std() > 20
+    before = picture.read_bytes()
+    assert main(["check", "--plot", str(picture), str(tmp_path / "frame_1.png")]) == 2
+    assert "among the data" in capsys.readouterr().err and picture.read_bytes() == before
+
+
+def test_flags_and_a_stored_case_reduce_alike(table, tmp_path, capsys):
+    flags = ["--keep", "t=1:3", "--keep", "x=2mm:", "--bin", "x=2", "--units", "t=ms"]
+    assert main(["check", table, *flags, "--json"]) == 0
+    by_flags = json.loads(capsys.readouterr().out)
+    assert by_flags["trials"][0]["shape"] == [20, 20] and by_flags["units"]["t"] == "ms"
+    (tmp_path / "a.yaml").write_text(
+        "data:\n  files: a.csv\n  read: {keep: {t: [1, 3], x: '2mm:'}, bin: x=2, units: {t: ms}}"
+    )
+    (tmp_path / "run").mkdir()
+    load_case(tmp_path / "a.yaml").save(stored := tmp_path / "run" / "case.yaml")
+    assert "../a.csv" in stored.read_text() and str(tmp_path) not in stored.read_text()
+    assert main(["check", str(stored), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == by_flags

@@ -1,12 +1,20 @@
 """`harness check`"""
 
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 from harness.cli import flags, terminal
+from harness.errors import HarnessError
 from hei.data.readers import ReadOptions
 
 if TYPE_CHECKING:
     from harness.problem import Problem
+
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw what was read into a .png or .pdf file.")
+]
 
 
 @flags.with_reading_flags
@@ -15,12 +23,20 @@ def check(
     inputs: flags.Inputs,
     seed: flags.Seed = None,
     noise: flags.Noise = None,
+    plot: Plot = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Say what was read: axes, spacing, gaps and the noise level."""
     from harness.problem import load_problem
 
-    record = _record(load_problem(inputs, seed=seed, noise=noise, read=read))
+    if plot and (plot.suffix.lower() not in (".png", ".pdf") or _is_among(plot, inputs)):
+        raise HarnessError(
+            "--plot takes a .png or .pdf file that is not among the data; rename it."
+        )
+    problem = load_problem(inputs, seed=seed, noise=noise, read=read)
+    record = _record(problem)
+    if plot:
+        _draw(problem, record["units"], plot)
     if as_json:
         terminal.print_json(record)
         return
@@ -30,9 +46,32 @@ def check(
         terminal.say(f"Note: {text}")
     for text in record["warnings"]:
         terminal.say(f"Warning: {text}", "yellow")
-    columns = record["columns"]
-    names = [columns["state"], *columns["positions"], columns["time"], *columns["inputs"]]
-    terminal.say(f"A law is written D({names[0]},{columns['time']}) = ... in {', '.join(names)}.")
+    columns = problem.trials[0].columns
+    sides = "; ".join(f"D({state},{columns.time}) = ..." for state in columns.states)
+    names = ", ".join([*columns.states, *columns.positions, columns.time, *columns.inputs])
+    terminal.say(f"A law is written {sides} in {names}.")
+    if plot:
+        terminal.say(f"The picture is in {plot}.")
+
+
+def _is_among(plot: Path, inputs: list[str]) -> bool:
+    """A shell pattern after --plot would have the first frame overwritten."""
+    given = [Path(name).resolve() for name in inputs]
+    is_beside = any(p.parent == plot.resolve().parent and p.suffix == plot.suffix for p in given)
+    return plot.exists() and (is_beside or plot.resolve().parent in given)
+
+
+def _draw(problem: "Problem", units: dict[str, str], path: Path) -> None:
+    from hei.display.preview import preview
+
+    figure = preview(problem.trials, units)
+    try:
+        if path.suffix.lower() == ".pdf":
+            path.write_bytes(figure.pdf())
+        else:
+            figure.image().save(path, format="PNG")
+    except OSError as error:
+        raise HarnessError(f"{path} cannot be written ({error.strerror}); check --plot.") from None
 
 
 def _record(problem: "Problem") -> dict[str, Any]:
@@ -59,11 +98,12 @@ def _record(problem: "Problem") -> dict[str, Any]:
 
 def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:
     def titled(name: str) -> str:
-        return f"{name} ({units[name]})" if name in units else name
+        return f"{name} ({units[name]})" if units.get(name, "1") != "1" else name
 
     frames, *points = summary["shape"]
     grid = "×".join(map(str, points))
-    terminal.say(f"{summary['source']}: {frames} frames of {grid} points", "bold")
+    kind = "scattered sensors" if summary["scattered"] else "points"
+    terminal.say(f"{summary['source']}: {frames} frames of {grid} {kind}", "bold")
     terminal.table(
         ["axis", "points", "from", "to", "spacing"],
         [
@@ -72,9 +112,9 @@ def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:
                 axis["points"],
                 f"{axis['first']:.6g}",
                 f"{axis['last']:.6g}",
-                _step(axis),
+                "" if summary["scattered"] and at else _step(axis),
             ]
-            for name, axis in summary["axes"].items()
+            for at, (name, axis) in enumerate(summary["axes"].items())
         ],
     )
     for name, values in summary["values"].items():
@@ -83,12 +123,13 @@ def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:
             f"{titled(name)} runs from {values['min']:.6g} to {values['max']:.6g}, with standard "
             f"deviation {values['std']:.4g} and {gaps}."
         )
+        if "noise" in values:
+            terminal.say(
+                f"Estimated noise: {values['noise']:.3g}, or {values['noise'] / values['std']:.1%} "
+                "of the state's standard deviation."
+            )
     if summary["unmeasured_points"]:
         terminal.say(f"Points never measured: {summary['unmeasured_points']:,}.")
-    terminal.say(
-        f"Estimated noise: {summary['noise']:.3g}, or {summary['relative_noise']:.1%} of the "
-        "state's standard deviation."
-    )
     terminal.say()
 
 

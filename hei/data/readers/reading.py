@@ -21,7 +21,7 @@ from hei.data.readers.trials.agreement import agreed, is_repeat
 from hei.data.readers.trials.magnitude import in_range
 from hei.data.readers.trials.raw import RawTrial
 from hei.data.readers.trials.tidying import tidied
-from hei.data.readers.units import FOREIGN
+from hei.data.readers.units import symbol
 from hei.data.readers.variable import Variable
 from hei.data.trial import Trial
 from hei.errors import InputError
@@ -128,7 +128,7 @@ def _reading(trials: list[tuple[str, RawTrial]], options: ReadOptions, log: Log)
     renamed = {token: array.name for token, array in pairs if array.name not in ("", token)}
     for token, name in renamed.items():
         log.note(f"{quoted(name)} is called {token} in laws.")
-    stated = {token: printable(FOREIGN.get(a.unit, a.unit)) for token, a in pairs if a.unit}
+    stated = {token: printable(symbol(a.unit)) for token, a in pairs if a.unit}
     made = tuple(_trial(trial, columns) for trial in found)
     sources = tuple(source for source, _ in trials)
     return Reading(made, sources, log.notes, log.warnings, stated, renamed)

@@ -43,6 +43,7 @@ FOREIGN = {
     )
     for word in words.split()
 }
+USUAL = ("s", "ms", "µs", "min", "h", "d", "yr", "m", "cm", "mm", "µm", "nm", "km", "°C", "K")
 PIXEL, FRAME = COUNTS = ("px", "frame")
 RATIO = "1"
 AMOUNT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?([^\W\d]*)")
@@ -64,13 +65,19 @@ def measure(unit: str) -> tuple[str, float]:
         return text[1:], PREFIXES[text[0]]
     word = text.lower().replace("deg c", "degc")
     for spelling, prefix in SPELLED.items():
-        if word.startswith(spelling):
+        if word.startswith(spelling) and not word.startswith("micron"):
             base, size = measure(word.removeprefix(spelling))
             return base, size * PREFIXES[prefix]
     if compound := re.fullmatch(r"(\w+)/(\w+)", text):
         (above, top), (below, bottom) = map(measure, compound.groups())
         return f"{above}/{below}", top / bottom
     return WORDS.get(word) or WORDS.get(word.removesuffix("s")) or (text, 1.0)
+
+
+def symbol(unit: str) -> str:
+    """`h` for `hours`, and `µm` for `um`."""
+    usual = (known for known in USUAL if measure(known) == measure(unit))
+    return next(usual, unit)
 
 
 def is_time(unit: str) -> bool:

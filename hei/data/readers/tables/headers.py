@@ -11,6 +11,7 @@ import numpy as np
 from hei.data.readers import names, units
 from hei.data.readers.dates import MOMENT
 from hei.data.readers.figures import Figure, figures, pattern
+from hei.data.readers.limits import FEWEST_POINTS
 from hei.data.readers.log import Log, quoted
 from hei.data.readers.named_array import NamedArray
 from hei.data.readers.trials.placing import unplaced
@@ -81,13 +82,24 @@ def series_of(columns: Sequence[Variable]) -> list[Series]:
 def _told_apart(columns: list[Variable]) -> list[Series]:
     """`T1_5cm` and `T2_5cm` are at one depth, so they belong to two series."""
     whole = Series(tuple(columns), tuple(column.label for column in columns))
+    if any(map(_numbers_profiles, whole.varying)):
+        whole = replace(
+            whole, labels=tuple(re.sub(r"(?<=\d)_(?=\d)", " ", c.label) for c in columns)
+        )
     rest = [slot for slot in whole.slots if slot not in whole.varying]
     if whole.is_dated or len(set(zip(*whole.varying, strict=True))) == len(columns) or not rest:
         return [whole] if whole.varying else []
-    parts: dict[tuple[Figure, ...], list[Variable]] = defaultdict(list)
-    for column, key in zip(columns, zip(*rest, strict=True), strict=True):
-        parts[key].append(column)
-    return [Series(tuple(part), tuple(c.label for c in part)) for part in parts.values()]
+    parts: dict[tuple[Figure, ...], dict[Variable, str]] = defaultdict(dict)
+    for column, label, key in zip(columns, whole.labels, zip(*rest, strict=True), strict=True):
+        parts[key][column] = label
+    return [Series(tuple(part), tuple(part.values())) for part in parts.values()]
+
+
+def _numbers_profiles(slot: Sequence[Figure]) -> bool:
+    """Whether every head has all the tails, in a unit in which they are hardly decimals."""
+    heads, tails = {figure.value for figure in slot}, {figure.tail for figure in slot}
+    is_product = len(heads) * len(tails) == len(slot) and len(tails) >= FEWEST_POINTS
+    return is_product and min(heads) == 1 < len(heads) and slot[0].unit not in ("", "m")
 
 
 def _is_stated(slot: Sequence[Figure]) -> bool:

@@ -101,7 +101,7 @@ def _moments(
     low, high = (_moment(end, start, options) if end else None for end in (first, last))
     day = pandas.Timedelta(days=1)
     if CLOCK.fullmatch(last):  # Times of day mean their first span that meets the recording.
-        high += day * (low is not None and high < low)
+        high += day if low is not None and high < low else 0 * day
         if high < start:
             low, high = low and low + day, high + day
     elif last and ":" not in last:  # The last day or month is meant whole.

@@ -12,6 +12,7 @@ from hei.data.readers.named_array import NamedArray, describe
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.spacing import spacing, unrounded
 from hei.data.readers.trials.placing import in_wanted_units
+from hei.data.readers.trials.ranges import extent
 from hei.data.readers.trials.raw import RawTrial
 from hei.data.readers.trials.sensors import check_spread
 from hei.data.trial import Array
@@ -39,13 +40,16 @@ def tidied(trial: RawTrial, options: ReadOptions, log: Log) -> RawTrial:
                 log.warn(f"{describe(axis)} is out of order, and the data was sorted by it.")
     for state in trial.states:
         _check_state(state, log)
+    time = trial.axes[0]
     for at, axis in enumerate(trial.lines):
         trial = trial.with_axis(at, _spaced(axis, at == 0, log))
     trial = in_wanted_units(trial, options, log)
-    time = trial.axes[0]
     if time.dated:
-        unit = "seconds" if time.unit == "s" else time.unit
-        log.note(f"{describe(time)} holds dates, and now counts {unit} from the first frame.")
+        span = f" {extent(time)}" if time.origin else ""
+        log.note(
+            f"{describe(time)} holds dates{span}, and now counts from the first frame, in "
+            f"{trial.axes[0].unit}."
+        )
     for axis in trial.lines:
         for text in _irregularities(axis.values):
             log.note(f"{describe(axis)} {text}.")
