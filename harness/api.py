@@ -35,6 +35,8 @@ def discover(
     model: str | None = None,
     base_url: str | None = None,
     max_tokens: int | None = None,
+    temperature: float | Literal["default"] | None = None,
+    reasoning_effort: str | None = None,
     description: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -48,7 +50,16 @@ def discover(
     The run and its report go to `out`, or to a new folder under `runs/`. Progress
     goes to standard error. A run that ends with no law raises `HarnessError`.
     """
-    options = RunOptions(agent, protocol, sandbox, model, base_url, max_tokens)
+    options = RunOptions(
+        agent,
+        protocol,
+        sandbox,
+        model,
+        base_url,
+        max_tokens,
+        temperature=temperature,
+        reasoning_effort=reasoning_effort,
+    )
     with flags_explained():
         problem = _problem(data, coords, read_options(reading))
     if description is not None:

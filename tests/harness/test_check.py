@@ -56,7 +56,8 @@ def test_a_case_is_checked_like_data(capsys):
 
 
 def test_check_draws_what_it_read_but_not_over_the_data(table, tmp_path, capsys):
-    assert main(["check", table, "--plot", str(picture := tmp_path / "read.png")]) == 0
+    picture = tmp_path / "read.png"
+    assert main(["check", table, "--plot", str(picture)]) == 0
     assert np.asarray(Image.open(picture)).std() > 20
     before = picture.read_bytes()
     assert main(["check", "--plot", str(picture), str(tmp_path / "frame_1.png")]) == 2

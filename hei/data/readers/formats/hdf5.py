@@ -31,9 +31,7 @@ class Hdf5:
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        import h5py
-
-        with h5py.File(path, "r") as file:
+        with opened(path) as file:
             entries = datasets(file, log)
             netcdf = any(key.startswith(NETCDF_MARKS) for *_, d in entries for key in d.attrs)
             netcdf = netcdf or "_NCProperties" in file.attrs
@@ -41,6 +39,17 @@ class Hdf5:
             groups = dict.fromkeys(g[:n] for g, *_ in entries for n in range(len(g) + 1))
             stamps = [v for g in groups for v in _attributes(file["/" + "/".join(g)], TIMES, g)]
             yield _pdebench([*found, *stamps, *_attributes(file, STEPS, ())], log)
+
+
+def opened(path: Path) -> Any:
+    import h5py
+
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:  # Many clusters' file systems have no locks.
+        if "lock" not in str(error):
+            raise
+        return h5py.File(path, "r", locking=False)
 
 
 def datasets(file: Any, log: Log) -> list[tuple[tuple[str, ...], str, Any]]:

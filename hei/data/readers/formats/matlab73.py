@@ -8,7 +8,13 @@ from typing import Any
 
 from hei.data.readers import limits
 from hei.data.readers.formats.cf import text_of
-from hei.data.readers.formats.hdf5 import SIGNATURE, datasets, is_self_contained, read_numbers
+from hei.data.readers.formats.hdf5 import (
+    SIGNATURE,
+    datasets,
+    is_self_contained,
+    opened,
+    read_numbers,
+)
 from hei.data.readers.formats.matlab import (
     NUMERIC_CLASSES,
     OBJECT_CLASSES,
@@ -32,9 +38,7 @@ class Matlab73:
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        import h5py
-
-        with h5py.File(path, "r") as file:
+        with opened(path) as file:
             entries = [e for e in datasets(file, log) if not (*e[0], e[1])[0].startswith("#")]
             objects = {(*g, name)[0] for g, name, d in entries if _class(d) in OBJECT_CLASSES}
             if objects and not _may_be_loaded_whole(file):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from math import nan
 from typing import Any
 
@@ -35,14 +35,16 @@ PLAIN = {
 FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 LOOKALIKES = FULL_WIDTH | {ord("−"): "-", 0x200B: "", 0xFEFF: ""}
 SAMPLED_CELLS = 2000
+REMEMBERED_CELLS = 20_000
 
 
 def trimmed(cell: str) -> str:
     """Without padding, odd spaces and minus signs, or a spreadsheet's guard against formatting."""
-    text = " ".join(cell.translate(LOOKALIKES).split())
+    text = " ".join((cell if cell.isascii() else cell.translate(LOOKALIKES)).split())
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
+@lru_cache(maxsize=REMEMBERED_CELLS)  # Telling a dialect asks about each cell many times.
 def number(cell: str, decimal: str) -> float | None:
     text = trimmed(cell)
     if NUMBERS[decimal].fullmatch(text):
