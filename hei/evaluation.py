@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 from hei.data.trial import Array
+from hei.instrument.findings import Flaw
 from hei.language.tree import Law
 
 Json: TypeAlias = dict[str, Any]
+Grade: TypeAlias = Literal["adequate", "approximate", "undecided", "none"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class FieldEstimate:
     arguments: tuple[str, ...]
     values: Array
     std: Array | None = None
+    positive: bool = False
+    """Whether it was fitted as an exponential. Its band is then a factor: exp(±1.96 std/C)."""
+    across_rivals: tuple[float, float] | None = None
+    """The lowest and highest band of its mean among the laws that forecast as well as this one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,8 @@ class Forecast:
     """The error of "nothing changes"."""
     state: int = 0
     """Which of a system's states. A trial has one forecast for each."""
+    scattered: bool = False
+    """Then each of `axes` holds one coordinate of every sensor, and frames are (time, sensor)."""
 
 
 @dataclass(frozen=True)
@@ -63,13 +71,18 @@ class Rival:
 class Verdict:
     adequate: bool
     reasons: tuple[str, ...]
-    """Plain sentences that say why."""
+    """Plain sentences that say why, the most telling first."""
     misfit: float
     sealed_misfit: float | None
     log_evidence: float
     noise: tuple[float, ...]
     """The noise's standard deviation in the data's units, for each state of each trial."""
     rivals: tuple[Rival, ...] = ()
+    grade: Grade | None = None
+    """None in a record that is older than grades: it is then `adequate` or `none`."""
+    explained: float | None = None
+    """The share of the held-out change, beyond the noise, that the law forecasts."""
+    instrument: tuple[Flaw, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +100,8 @@ class Audit:
     verdict: Verdict | None = None
     forecasts: tuple[Forecast, ...] = ()
     warnings: tuple[str, ...] = ()
+    held_out: tuple[Forecast, ...] = ()
+    """Where the verdict rests on them: each trial's visible frames, forecast block by block."""
 
 
 class Evaluator(Protocol):

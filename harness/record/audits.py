@@ -11,12 +11,13 @@ from harness.record import files
 from hei.data.columns import Columns
 from hei.data.trial import Array
 from hei.evaluation import Audit, FieldEstimate, Forecast, Rival, Verdict
+from hei.instrument.findings import Flaw
 from hei.language import Law, canonical, parse
 
 FIELDS, FIELDS_FORMAT = "fields.npz", "her-pde/fields@1"
 AUDIT, AUDIT_FORMAT = "audit.npz", "her-pde/audit@1"
 
-_PARTS = {part.__name__: part for part in (Audit, FieldEstimate, Forecast, Rival, Verdict)}
+_PARTS = {part.__name__: part for part in (Audit, FieldEstimate, Flaw, Forecast, Rival, Verdict)}
 
 
 def field_arrays(audit: Audit) -> dict[str, Array]:

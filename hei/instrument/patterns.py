@@ -5,7 +5,7 @@ high differences leave only them and the noise, and their sizes maximise the lik
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,13 @@ def of_sensors(trial: Trial, sigma: float) -> Pattern:
 
 
 def of_frames(trial: Trial, sigma: float) -> Pattern:
-    return _pattern(trial, [0], 4, sigma)
+    """Read on the calmer sensors, since a driven end may be as unsteady as any lamp."""
+    flat = trial.state.reshape(len(trial.times), -1)
+    flat = flat[:, :: 1 + flat.shape[1] // MOST_UNITS]
+    series = replace(trial, state=flat)
+    unrest = np.ma.masked_invalid(differenced(series, [0], 4)).std(axis=0).filled(np.inf)
+    calmer = np.argsort(unrest)[: max(3, 2 * int(np.isfinite(unrest).sum()) // 3)]
+    return _pattern(replace(trial, state=flat[:, calmer]), [0], 4, sigma)
 
 
 def have_one_pattern(first: Trial, second: Trial, sensors: Pattern, sigma: float) -> bool:
