@@ -58,6 +58,7 @@ class Docker:
             on_failure.callback(belongings.remove)
             variables = layout.environment(self._search_path())
             holder = self._fill_volumes(contents.data, belongings.labels)
+            belongings.add_volumes_of(holder)
             container = self._create(holder, bool(contents.data), limits, belongings.labels)
             channel = AttachedChannel(self.api, container, belongings)
             self.api.start(container)

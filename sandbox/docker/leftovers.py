@@ -30,6 +30,7 @@ class Belongings:
     def __init__(self, api: docker.APIClient) -> None:
         self._api = api
         self._id = uuid.uuid4().hex
+        self._volumes: list[str] = []
         self.labels = {OWNER_LABEL: owner.mark(), SANDBOX_LABEL: self._id}
         self._watcher = subprocess.Popen(
             [
@@ -49,10 +50,17 @@ class Belongings:
             start_new_session=True,
         )
 
+    def add_volumes_of(self, container: str) -> None:
+        """Podman labels no anonymous volume, so it could not be found without its container."""
+        self._volumes += [each["Name"] for each in self._api.inspect_container(container)["Mounts"]]
+
     def remove(self) -> None:
         """Return once all is gone, or Docker itself is."""
         with suppress(SandboxError):
             _remove_sandbox(self._api, self._id)
+        for volume in self._volumes:
+            with suppress(APIError, OSError):
+                self._api.remove_volume(volume)
         self._watcher.communicate(b"done\n")
 
 
