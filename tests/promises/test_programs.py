@@ -16,8 +16,14 @@ from tests.support.runs import TRUE_LAW
 pytestmark = pytest.mark.usefixtures("released")
 
 
+def program(manual):
+    return "".join(re.findall(r"```python\n(.*?)```", manual.read_text("utf-8"), re.DOTALL))
+
+
 def test_the_released_manuals_program_prints_what_it_said(capsys):
-    code = "".join(re.findall(r"```python\n(.*?)```", Path("python.md").read_text("utf-8"), re.S))
+    code = program(Path("python.md"))
+    if code in program(Path(__file__).parents[2] / "docs" / "python.md"):
+        pytest.skip("today's manual holds the same program, and test_api.py runs it")
     exec(compile(code, "python.md", "exec"), {})
     promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     assert promised and capsys.readouterr().out.splitlines() == promised

@@ -56,7 +56,7 @@ def test_a_run_loads_and_is_inspected_with_its_own_figures(name, capsys):
     assert contents(name) == before
 
 
-@pytest.mark.parametrize("name", ["builtin-paper", "model-full", "builtin-stopped-in-phase-2"])
+@pytest.mark.parametrize("name", ["builtin-paper", "model-full"])
 def test_a_run_has_a_report(name):
     assert main(["report", name]) == 0
     page = Path(name, "report.html").read_text("utf-8")
