@@ -10,12 +10,10 @@ from hei.audit.judge import equivalence_key
 from hei.evaluation import Rival, Score
 from hei.instrument.noise import Level
 from hei.language.tree import Law
-from hei.likelihood.evidence import ALLOWANCE
+from hei.likelihood.evidence import ALLOWANCE, UNRESOLVED
 from hei.likelihood.fit import Fit
 from hei.likelihood.system import System
 
-UNRESOLVED = 0.4
-"""Of the floor's variance, for detail in the fields that is finer than their modes."""
 CHANCE = 3.5
 """Standard deviations of a reduced χ² that are put down to chance."""
 DECISIVE = 5.0

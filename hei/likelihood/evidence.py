@@ -13,6 +13,8 @@ from hei.likelihood.window import Window
 
 ALLOWANCE = 0.1
 """Of the misfit, for the approximations in the residual's covariance."""
+UNRESOLVED = 0.4
+"""Of the floor's variance, for detail in the fields that is finer than their modes."""
 EULER_CHARGE = 10.0
 DISCRETISATION = 1e-3
 """A field must also explain more than this share of the motion, as no solver or sensor is exact."""
@@ -40,6 +42,8 @@ class Evidence:
         self._windows, self._still = windows, still
         self._rows = sum(window.rows for window in windows)
         noise = max(level.slow / level.sigma for level in levels) ** 2
+        floor = max(level.floor / level.sigma for level in levels) ** 2
+        self._ceiling = 1 + UNRESOLVED * floor
         self._noise_share = max((1 + ALLOWANCE) * noise, FAINTEST)
 
     def log_evidence(self, law: Law, fit: Fit) -> float:
@@ -74,5 +78,11 @@ class Evidence:
         A large Occam factor counts with χ² here, or a coarser fit would save it for free.
         """
         left = max(fit.chi2 / self._rows, fit.cost / self._rows - SMALL_OCCAM)
-        left = min(max(left, self._noise_share), 1.0)
-        return max(0.0, self._rows * (1 - left) + GRID_ERRORS * float(np.log(left))) / 2
+        share = min(max(left, self._noise_share) / self._ceiling, 1.0)
+        gained = _cost(self._ceiling) - _cost(share * self._ceiling)
+        return max(0.0, self._rows * gained + GRID_ERRORS * float(np.log(share))) / 2
+
+
+def _cost(misfit: float) -> float:
+    """−2 log likelihood for each constraint. Above 1, the noise is scaled up to match."""
+    return misfit if misfit < 1 else 1 + float(np.log(misfit))

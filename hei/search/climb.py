@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hei.search import edits, ratios
+from hei.search import closed_forms, edits, ratios
 from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.screen import Screen
 from hei.search.terms import Term, Terms
@@ -23,9 +23,7 @@ class Climb:
         self.merits: dict[Terms, float] = {}
         self.edits: dict[Terms, str] = {}
         """By which each law was first reached."""
-        self._screen = Screen(
-            regression, [t.on(self._words.everywhere) for t in self._words.library]
-        )
+        self._screen = Screen(regression, self._words.screened)
         self._reshapings = cache(self._screen_of_shapes)
 
     def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
@@ -50,14 +48,25 @@ class Climb:
         return self.best(self._screen.additions((), 2 * SHORTLIST), "add")
 
     def constants(self) -> Terms:
-        return self.best(self._screen.constants(), "constants") if self._words.wide else ()
+        """The best law with no field, one equation at a time."""
+        here: Terms = ()
+        states = self._words.columns.states if self._words.wide else ()
+        # An equation is chosen against what the others leave, so first they get terms to spare.
+        for state in states[1:]:
+            here = self._screen.constants(state, here)[-1]
+        for state in (*states, *states[:-1]):
+            others = tuple(term for term in here if term.state != state)
+            here = self.best(self._screen.constants(state, others), "constants")
+        return here
 
     def summit(self, start: Terms) -> Terms:
         """Cheap edits come first, and dearer ones only when those fail."""
         here = self.best([start], "start")
         while True:
             for name, edit in EDITS.items():
-                there = self.best(edit(self, here), name)
+                there = here
+                with suppress(np.linalg.LinAlgError, ArithmeticError):
+                    there = self.best(edit(self, here), name)
                 if self.merit(there) > self.merit(here) + 0.01:
                     here = there
                     break
@@ -87,15 +96,21 @@ class Climb:
     def _screen_of_shapes(self, term: Term) -> Screen:
         return Screen(self.regression, edits.reshapings(term, self._words))
 
-    def _tied(self, parent: Terms) -> Iterator[Terms]:
-        return ratios.tied(self.regression, parent) if self._words.wide else iter(())
-
-    def _polynomial(self, parent: Terms) -> Iterator[Terms]:
-        return ratios.polynomials(self.regression, parent) if self._words.wide else iter(())
-
 
 def _plain(edit: edits.Edit) -> Callable[[Climb, Terms], Iterator[Terms]]:
     return lambda climb, parent: edit(parent, climb.regression.words)
+
+
+def _wide(
+    edit: Callable[[Regression, Terms], Iterator[Terms]], above: float = 0.0
+) -> Callable[[Climb, Terms], Iterator[Terms]]:
+    """An edit that fits numbers, for laws whose misfit is `above` some level."""
+
+    def wide(climb: Climb, parent: Terms) -> Iterator[Terms]:
+        if climb.regression.words.wide and climb.misfit(parent) > above:
+            yield from edit(climb.regression, parent)
+
+    return wide
 
 
 EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
@@ -109,8 +124,13 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "split": _plain(edits.split),
     "complete": _plain(edits.completed),
     "reshape": Climb._reshaped,
-    "tie": Climb._tied,
-    "polynomial": Climb._polynomial,
+    "exchange": _plain(edits.exchanged),
+    "moving field": _plain(edits.set_moving),
+    "tie": _wide(ratios.tied),
+    "polynomial": _wide(ratios.polynomials),
+    "formula": _wide(closed_forms.closed),
+    "curve": _wide(closed_forms.curved),
+    "forcing": _wide(closed_forms.forced, above=AT_THE_NOISE),
 }
 
 

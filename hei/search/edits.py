@@ -1,6 +1,6 @@
 """Single changes to a law that need no data. Each yields laws in their shortest form."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 from typing import TypeAlias
 
@@ -38,8 +38,9 @@ def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
 
 def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """With a field moved into or out of a derivative: in one term, or in two of one order."""
-    pairs = [(a, b) for a, b in combinations(parent, 2) if a.order == b.order]
-    for chosen in (*combinations(parent, 1), *pairs):
+    movable = [term for term in parent if set(term.support) <= set(words.everywhere)]
+    pairs = [(a, b) for a, b in combinations(movable, 2) if a.order == b.order]
+    for chosen in (*combinations(movable, 1), *pairs):
         rest = without(parent, *chosen)
         yield summed([*rest, *map(moved_out, chosen)])
         inside = (*rest, *(moved_in(term, words.everywhere) for term in chosen))
@@ -59,6 +60,15 @@ def resupported(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
             yield replaced(parent, term, term.on(axes))
             if not term.support:
                 yield replaced(parent, term, moved_in(term, words.everywhere).on(axes))
+
+
+def set_moving(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With one coefficient made a field of the time or of the state."""
+    for term in parent:
+        if len(term.support) < 2:
+            flux = moved_in(moved_out(term), words.everywhere) if term.order > 1 else term
+            for placed in dict.fromkeys([moved_out(term), flux]):
+                yield from (replaced(parent, term, new) for new in words.moving(placed))
 
 
 def split(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
@@ -84,7 +94,8 @@ def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
         return term.state, term.order, is_loose or (part.shape, len(set(part.axes)))
 
     for a, b in combinations(parent, 2):
-        if kind(a.on(a.support + b.support)) == kind(b.on(a.support + b.support)):
+        wider = max(a.support, b.support, key=len)
+        if {*a.support, *b.support} == set(wider) and kind(a.on(wider)) == kind(b.on(wider)):
             yield a, b
 
 
@@ -102,6 +113,14 @@ def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
             yield from (replaced(parent, term, whole), summed([whole]))
 
 
+def exchanged(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With another shape for a reaction in every equation that it enters."""
+    for reaction in dict.fromkeys(term.operator for term in parent if not term.order):
+        sides = [term for term in parent if term.operator == reaction]
+        for shape in words.shapes if len(sides) > 1 else ():
+            yield summed([*without(parent, *sides), *(shaped(term, shape) for term in sides)])
+
+
 def reshapings(term: Term, words: Vocabulary) -> list[Term]:
     """The term with each other dependence on plain values, or with none."""
     return [shaped(term, shape) for shape in words.shapes if shape or _has_slopes(term)]
@@ -110,6 +129,14 @@ def reshapings(term: Term, words: Vocabulary) -> list[Term]:
 def shaped(term: Term, shape: Shape) -> Term:
     bare = {(part.outer, part.slopes) for part in term.operator}
     return term.of(piece(*shape, *slopes, outer=outer) for outer, slopes in bare)
+
+
+def families(terms: Iterable[Term]) -> dict[Term, list[Term]]:
+    """The terms that differ only in their shapes, by what they have in common."""
+    found: dict[Term, list[Term]] = {}
+    for term in filter(_has_slopes, terms):
+        found.setdefault(shaped(term, ()).on(()), []).append(term)
+    return found
 
 
 def _has_slopes(term: Term) -> bool:

@@ -1,12 +1,15 @@
 """The survey's loop: the regression proposes laws, and the evaluator's fit decides among them."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
 
 from hei.errors import CodedError
 from hei.language import Law, canonical, parse
+from hei.language.expand import inner_constants
+from hei.language.structure import equivalence_key
 from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.evidence import Figures
 from hei.likelihood.fit import Fit
@@ -14,7 +17,7 @@ from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.search.climb import Climb
 from hei.search.edits import without
 from hei.search.regression import AT_THE_NOISE, Pilot, Regression
-from hei.search.spelling import spelled
+from hei.search.spelling import revalued, spelled
 from hei.search.terms import Terms
 from hei.search.vocabulary import Vocabulary
 
@@ -26,6 +29,8 @@ PROGRESS = 1.3
 """Above the noise, a round must divide the misfit by this to earn another."""
 PLAUSIBLE = 2.0
 """A law of constants is fitted if the regression gives it less than so many times the misfit."""
+MIMICRY = 0.97
+"""Fields that leave more than this share of the constraints to test them mimic nothing."""
 CLOSE = 10.0
 """Nats of the regression's evidence within which the evaluator must decide."""
 BIAS = 0.7
@@ -37,31 +42,48 @@ class Exploration:
         self._evaluator, self._words = evaluator, words
         self.figures: dict[Law, Figures] = {}
         """Of every law that was fitted."""
-        self._tried: set[Law] = set()
+        self._tried: set[Hashable] = set()
         self.leader: Pilot | None = None
         self.climb: Climb | None = None
         """The last one that met the leader."""
 
     def run(self) -> None:
-        for order, size in GUESSES:
-            guess = self._guess(self._words, order, size)
-            if not (self.leader and self.is_adequate(self.leader)):
+        orders = (1, 2) if self._words.wide else (1,)
+        for (derivative, size), order in product(GUESSES, orders):
+            leader = self.leader
+            is_settled = leader is not None and self.is_adequate(leader)
+            if is_settled and not self._may_mimic(leader):
+                return
+            guess = self._guess(replace(self._words, order=order), derivative, size)
+            if not is_settled and (derivative == 2 or not self._words.wide):
                 self._follow(guess)
-            elif len(self._words.everywhere) == 1 and _has_fields(self.leader.terms):
-                # On a line the data is scarce, and fields can mimic a longer law of constants.
-                climb = Climb(Regression(self._evaluator, guess))
-                if climb.misfit(plain := climb.constants()) < PLAUSIBLE:
-                    self._better(guess, plain, climb)
+                continue
+            climb = Climb(Regression(self._evaluator, guess))
+            plain = climb.constants()
+            if not is_settled or climb.misfit(plain) < PLAUSIBLE:
+                self._better(guess, plain, climb)
+            if self.leader and self.leader is not leader:
+                self._follow(self.leader)
+
+    def _may_mimic(self, leader: Pilot | None) -> bool:
+        """In the scarce data of one trial on a line, fields can pass for a law of constants."""
+        is_scarce = len(self._words.everywhere) == 1 and not self._words.repeated
+        if not (leader and self._words.wide and is_scarce and _has_fields(leader.terms)):
+            return False
+        return bool(leader.fit.freedom < MIMICRY * self._evaluator.stillness.freedom)
 
     def evidence(self, law: Law) -> float:
         return sum(self._evaluator.weigher.account(law, self.figures[law]).values())
 
     def is_adequate(self, pilot: Pilot) -> bool:
-        return bool(pilot.misfit < AT_THE_NOISE + 3 * np.sqrt(2 / pilot.fit.freedom))
+        limit = AT_THE_NOISE + 3 * np.sqrt(2 / pilot.fit.freedom)
+        return bool(pilot.misfit < limit and pilot.evidence > 0)
 
     def _guess(self, words: Vocabulary, order: int, size: float) -> Pilot:
         terms = words.derivatives(order)
         system = self._evaluator.system(spelled(terms, words), self._evaluator.windows)
+        # The sign is such that no wave obeys the guess: it would be weighed as if it had no noise.
+        size *= (-1) ** (order // 2 + words.order)
         fields = [np.array([size * unit]) for unit in system.units()]
         return Pilot(terms, words, Fit(fields, None, system.weigh(fields), np.inf, system.rows))
 
@@ -79,7 +101,9 @@ class Exploration:
     def _round(self, pilot: Pilot) -> Pilot:
         climb = Climb(Regression(self._evaluator, pilot))
         start = pilot.terms if np.isfinite(pilot.evidence) else ()
-        best, plain, here = climb.summit(start), climb.constants(), pilot
+        plain, here = climb.constants(), pilot
+        # From nothing, one term explains too little of a system to be told from another.
+        best = climb.summit(plain if pilot.words.columns.others and not start else start)
         if pilot is self.leader:
             self.climb = climb
         if climb.misfit(plain) < PLAUSIBLE * max(climb.misfit(best), 1.0):
@@ -108,7 +132,7 @@ class Exploration:
 
         def untried(within: float) -> list[Terms]:
             near = (t for t in climb.ranked() if climb.merit(t) > climb.merit(parent) - within)
-            return [t for t in near if spelled(t, climb.regression.words) not in self._tried]
+            return [t for t in near if _key(t, climb.regression.words) not in self._tried]
 
         simple = (terms for terms in untried(margin) if prior(terms) > prior(parent) - 1)
         yield from sorted(simple, key=lambda terms: -(prior(terms) // PER_FREEDOM))[:2]
@@ -117,14 +141,15 @@ class Exploration:
     def _better(self, here: Pilot, terms: Terms, climb: Climb) -> Pilot:
         """Fit `terms`, and give whichever of the two laws has more evidence."""
         law = spelled(terms, here.words)
-        if not terms or law in self._tried:
+        if not terms or (key := _key(terms, here.words)) in self._tried:
             return here
-        self._tried.add(law)
+        self._tried.add(key)
         try:
             law = parse(canonical(law), law.columns, wide=here.words.wide)
             fit = self._evaluator.fit(law)
             self.figures[law] = self._evaluator.weigher.figures(fit)
-            there = Pilot(terms, here.words, fit, self.evidence(law))
+            inner = [float(fit.coefficients[k][0]) for k in sorted(inner_constants(law))]
+            there = Pilot(revalued(terms, here.words, inner), here.words, fit, self.evidence(law))
             if self.is_adequate(there):
                 self._evaluator.score(law)  # While the fit is at hand: the Agent will ask.
         except (CodedError, np.linalg.LinAlgError, ArithmeticError):
@@ -132,6 +157,10 @@ class Exploration:
         if not self.leader or there.evidence > self.leader.evidence:
             self.leader, self.climb = there, climb
         return there if there.evidence > here.evidence else here
+
+
+def _key(terms: Terms, words: Vocabulary) -> Hashable:
+    return equivalence_key(spelled(terms, words))
 
 
 def _has_fields(terms: Terms) -> bool:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from hei.language.tree import Column
-from hei.search.edits import like_pairs, shaped, without
+from hei.search.edits import families, like_pairs, shaped, without
 from hei.search.regression import Regression
 from hei.search.terms import Term, Terms, rounded, scaled, summed
 from hei.search.vocabulary import HIGHEST_POWER
@@ -30,14 +30,15 @@ def tied(regression: Regression, parent: Terms) -> Iterator[Terms]:
 
 def polynomials(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """A function of the state, or a patchwork of terms, may be one field times a polynomial."""
-    families: dict[Term, list[Term]] = {}
-    for term in parent:
-        if all(part.slopes or not part.outer for part in term.operator):
-            families.setdefault(shaped(term, ()).on(()), []).append(term)
-    for bare, terms in families.items():
+    for bare, terms in families(parent).items():
         support = [name for term in terms for name in term.support]
         factors = [factor for term in terms for part in term.operator for factor in part.shape]
-        if support and (len(terms) > 1 or not all(isinstance(f, Column) for f in factors)):
+        is_fixed = set(support) <= set(regression.words.everywhere)
+        if (
+            support
+            and is_fixed
+            and (len(terms) > 1 or not all(isinstance(f, Column) for f in factors))
+        ):
             powers = [
                 shaped(bare, (Column(bare.state),) * n).on(support)
                 for n in range(HIGHEST_POWER + 1)

@@ -12,6 +12,8 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.errors import NumericalError
+from hei.language.expand import inner_constants
+from hei.likelihood.estimate import FittedField
 from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.evidence import Figures
 from hei.likelihood.fit import Fit
@@ -19,7 +21,7 @@ from hei.likelihood.parsimony import log_prior
 from hei.likelihood.posterior import Posterior, Quadratic, most_evident
 from hei.likelihood.prior import Prior
 from hei.likelihood.system import System
-from hei.search.spelling import spelled
+from hei.search.spelling import linear, spelled
 from hei.search.terms import Term, Terms
 from hei.search.vocabulary import Vocabulary
 
@@ -41,6 +43,12 @@ class Pilot(NamedTuple):
     evidence: float = -np.inf
 
     @property
+    def linear(self) -> list[int]:
+        """Which of the fit's unknowns are the terms' fields. The rest stand inside functions."""
+        inner = inner_constants(spelled(self.terms, self.words))
+        return [k for k in range(len(self.fit.coefficients)) if k not in inner]
+
+    @property
     def misfit(self) -> float:
         """Infinite for a law that was only guessed."""
         return self.fit.misfit if np.isfinite(self.evidence) else np.inf
@@ -57,6 +65,8 @@ class Regression:
     def __init__(self, evaluator: FullEvaluator, pilot: Pilot) -> None:
         self._evaluator, self.words = evaluator, pilot.words
         self._pilot, self._fit = terms, fit = pilot.terms, pilot.fit
+        self._linear = pilot.linear
+        self._fields = [fit.coefficients[k] for k in self._linear]
         residual = np.concatenate(fit.weighed.residuals)
         self.rows = len(residual)
         self._states = self.system(terms).cleaned(fit.weighed, 1 / max(1.0, pilot.misfit))
@@ -67,13 +77,14 @@ class Regression:
         self.estimate = cache(self._estimate)
 
         whole, details = residual.copy(), []
-        for k, (term, field) in enumerate(zip(terms, fit.coefficients, strict=True)):
+        for k, (term, field) in enumerate(zip(terms, self._fields, strict=True)):
             count = min(len(field), self.design(term).shape[1])
             whole += self.design(term)[:, :count] @ field[:count]
             details.append(self._detail(k, count))
         self._targets = np.column_stack([whole, *details])
         # Any term can take a little of a misfit that is not noise, so the prior counts for more.
-        self._doubt = self.rows / INDEPENDENT * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
+        independent = INDEPENDENT * len(self.words.columns.states)
+        self._doubt = self.rows / independent * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
         self.detail = float(np.mean(self._targets[:, 1:].sum(axis=1) ** 2))
         """The misfit that the pilot's fields would leave, if they were as coarse as these."""
         self.frozen = self._frozen_modes()
@@ -90,7 +101,7 @@ class Regression:
         return np.hstack([self.columns(terms[part], counts[part]) for part in halves])
 
     def system(self, terms: Terms) -> System:
-        law = spelled(terms, self.words)
+        law = linear(terms, self.words)
         return self._evaluator.system(law, self._evaluator.windows, self._fit.stepping)
 
     def target(self, terms: Terms) -> Array:
@@ -103,6 +114,19 @@ class Regression:
         posterior = self.estimate(terms).posterior
         fields = zip(terms, posterior.model.split(posterior.mean), strict=True)
         return np.asarray(self.target(terms) - sum(self.design(t) @ field for t, field in fields))
+
+    def field(self, terms: Terms, term: Term) -> tuple[dict[str, Array], Array, Array]:
+        """One term's field under a law: its axes, values and standard deviations."""
+        posterior, index = self.estimate(terms).posterior, terms.index(term)
+        own = posterior.model.split(np.arange(len(posterior.mean), dtype=float))[index].astype(int)
+        law = linear((term,), self.words)
+        (field,), positions = law.fields, law.columns.positions
+        root = posterior.root[:, own]
+        fitted = FittedField(field, posterior.priors[index], posterior.mean[own], root, positions)
+        axes = self._evaluator.domain.axes_of(law)
+        estimate = fitted.on(axes)
+        assert estimate.std is not None
+        return {name: axes[name] for name in field.arguments}, estimate.values, estimate.std
 
     def size(self, term: Term) -> int:
         return min(MODES[len(term.support)], self._evaluator.space(term.support).size)
@@ -123,7 +147,7 @@ class Regression:
 
     def _detail(self, index: int, count: int) -> Array:
         """What a field of the pilot explains with the modes beyond its first `count`."""
-        fields, weighed = list(self._fit.coefficients), self._fit.weighed
+        fields, weighed = list(self._fields), self._fit.weighed
         if len(fields[index]) == count:
             return np.zeros(self.rows)
         fields[index] = fields[index] * (np.arange(len(fields[index])) < count)
@@ -135,9 +159,8 @@ class Regression:
         if not (posterior := self._fit.posterior):
             return 0.0
         decided = posterior.model.split(1 - posterior.variances / posterior.spread**2)
-        return float(
-            sum(d[self.size(t) :].sum() for t, d in zip(self._pilot, decided, strict=True))
-        )
+        pairs = zip(self._pilot, self._linear, strict=True)
+        return float(sum(decided[k][self.size(term) :].sum() for term, k in pairs))
 
     def _lacking(self, terms: Terms) -> Array:
         """A field's fine detail passes to a like one of the new law, or else is left to explain."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hei.data.trial import Array
 from hei.likelihood.parsimony import log_prior
@@ -33,7 +33,10 @@ class Screen:
         self._blocks = blocks
         self._own = blocks @ blocks.transpose(0, 2, 1)
         self._cross = cache(lambda term: blocks.reshape(-1, len(columns)) @ regression.design(term))
-        self._priors = np.array([_log_prior(term.on(()), regression.words) for term in terms])
+        self._priors = np.array([_log_prior(term, regression.words) for term in terms])
+        everywhere = regression.words.everywhere
+        self._plain = np.flatnonzero([term.support == everywhere for term in terms])
+        """Those whose first mode stands for the term with a constant."""
 
     def additions(self, parent: Terms, count: int) -> Iterator[Terms]:
         """`parent` with each of the best few terms: with a constant, and with a field."""
@@ -50,36 +53,43 @@ class Screen:
         explained = np.linalg.solve(factors, (self._blocks @ residual / excess)[..., None])[..., 0]
         gains = explained**2 / 2 - np.log(np.diagonal(factors, axis1=1, axis2=2))
         if self._regression.words.wide:
-            constants = [term.on(()) for term in self._terms]
-            yield from self._best(parent, constants, gains[:, 0], count)
-        yield from self._best(parent, self._terms, gains.sum(axis=1), count)
+            yield from self._best(parent, self._plain, gains[:, 0], count, constant=True)
+        yield from self._best(parent, np.arange(len(own)), gains.sum(axis=1), count, constant=False)
 
-    def _best(self, parent: Terms, terms: Sequence[Term], gains: Array, count: int) -> list[Terms]:
+    def _best(
+        self, parent: Terms, among: NDArray[np.intp], gains: Array, count: int, constant: bool
+    ) -> list[Terms]:
         found: dict[Terms, None] = {}
-        for i in np.argsort(-self._priors - gains, kind="stable")[: 4 * count]:
-            if len(found) < count and (child := summed([*parent, terms[i]])) != parent:
+        for i in among[
+            np.argsort(-(self._priors + gains)[among], kind="stable")[: 4 * count]
+        ].tolist():
+            term = self._terms[i].on(()) if constant else self._terms[i]
+            if len(found) < count and (child := summed([*parent, term])) != parent:
                 found[child] = None
         return list(found)
 
-    def constants(self) -> Iterator[Terms]:
-        """The best set of constant terms of each size, by a beam search from all pairs.
+    def constants(self, state: str, others: Terms) -> list[Terms]:
+        """`others` with the best constant terms for one equation, ever more, by a beam search.
 
         Terms that balance each other gain only together, which no single edit would see.
         """
-        regression = self._regression
-        target, columns = regression.target(()), self._blocks[:, 0]
+        own = [i for i in self._plain if self._terms[i].state == state]
+        target, columns = self._regression.residual(others), self._blocks[own, 0]
         gram, moments = columns @ columns.T, columns @ target
         gram[np.diag_indices_from(gram)] += 1 + 1e-12 * np.diag(gram)
-        every = range(len(columns))
-        sets = np.array(list(combinations(every, 2)))
-        for _ in range(2, LARGEST_SET + 1):
+        priors, every = self._priors[own] - self._priors[own].max(), range(len(own))
+        sets, found = np.array(every)[:, None], []
+        for size in range(1, LARGEST_SET + 1):
             values = np.linalg.solve(gram[sets[..., None], sets[:, None]], moments[sets, None])
             left = target @ target - np.sum(values[..., 0] * moments[sets], axis=1)
             costs = len(target) / 2 * np.log(left.clip(0) + len(target) / 4)
-            sets = sets[np.argsort(costs - self._priors[sets].sum(axis=1), kind="stable")[:BEAM]]
-            yield from (summed(self._terms[i].on(()) for i in each) for each in sets[:2])
-            grown = {tuple(sorted((*s, i))) for s in sets.tolist() for i in every if i not in s}
+            sets = sets[np.argsort(costs - priors[sets].sum(axis=1), kind="stable")]
+            for each in sets[1::-1]:
+                found.append(summed([*others, *(self._terms[own[i]].on(()) for i in each)]))
+            kept = sets[: BEAM if size > 1 else None].tolist()
+            grown = {tuple(sorted((*s, i))) for s in kept for i in every if i not in s}
             sets = np.array(sorted(grown))
+        return found
 
 
 @cache

@@ -1,16 +1,49 @@
 """A sum of terms as a law of the candidate language."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import groupby
 
-from hei.language.tree import Binary, Equation, Field, Law, Negate, Node, Number
+from hei.language.tree import Binary, Equation, Field, Law, Negate, Node, Number, rewritten
+from hei.search.functions import Guess
 from hei.search.terms import Axes, Piece, Term, Terms, derivative
 from hei.search.vocabulary import Vocabulary
 
 
 def spelled(terms: Terms, words: Vocabulary) -> Law:
-    """The field of the kth term is Ck. Terms must come by equation, as `summed` leaves them."""
+    """Terms must come by equation, as `summed` leaves them."""
+    indices: dict[Node, int] = {}
+
+    def numbered(node: Node) -> Node:
+        if not isinstance(node, Field | Guess):
+            return node
+        arguments = node.arguments if isinstance(node, Field) else ()
+        return Field(indices.setdefault(node, len(indices)), arguments)
+
+    return linear(terms, words).rewritten(numbered)
+
+
+def guesses(terms: Terms, words: Vocabulary) -> list[float]:
+    """The inner constants, in the order of the text."""
+    nodes = linear(terms, words).nodes
+    return list(dict.fromkeys(node.value for node in nodes if isinstance(node, Guess)))
+
+
+def revalued(terms: Terms, words: Vocabulary, values: Sequence[float]) -> Terms:
+    """With other values for those."""
+    new: dict[Node, Node] = {
+        Guess(old): Guess(value) for old, value in zip(guesses(terms, words), values, strict=True)
+    }
+
+    def changed(part: Piece) -> Piece:
+        factors = (rewritten(factor, lambda node: new.get(node, node)) for factor in part.factors)
+        return part._replace(factors=tuple(factors))
+
+    return tuple(term._replace(operator=tuple(map(changed, term.operator))) for term in terms)
+
+
+def linear(terms: Terms, words: Vocabulary) -> Law:
+    """With the inner constants as numbers, so that the field of the kth term is Ck."""
     columns = words.columns
     sides: dict[str, list[Node]] = {}
     for index, term in enumerate(terms):

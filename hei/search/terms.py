@@ -103,8 +103,8 @@ def moved_out(term: Term) -> Term:
     def lowered(part: Piece) -> Piece:
         if not part.outer:
             return part
-        *rest, last = part.factors
-        base, axes = peeled(last)
+        rest, own = list(part.factors), Column(term.state)
+        base, axes = peeled(rest.pop(rest.index(own) if own in rest and not part.slopes else -1))
         last = derivative(base, (*axes, part.outer[0]))
         return piece(*rest, last, outer=part.outer[1:], weight=part.weight)
 

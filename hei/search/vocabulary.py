@@ -1,16 +1,16 @@
 """What a law may be made of, and the terms that may join one."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
 from hei.data.columns import Columns
-from hei.data.trial import Array, Trial
-from hei.language.expand import evaluate, expand
-from hei.language.tree import Binary, Call, Column, Law, Negate, Node, Number
+from hei.data.trial import Trial
+from hei.language.tree import Column, Node
+from hei.search.functions import PLAIN, applied, suits
 from hei.search.terms import (
     Axes,
     Piece,
@@ -43,18 +43,24 @@ class Vocabulary:
     """Of the state: those that are defined, and neither flat nor wild, over its range."""
     level: float = 0.0
     """About which the state varies, when that is far from zero."""
+    repeated: bool = False
+    """Whether there are several trials. In one, a field of space and time explains anything."""
 
     @classmethod
     def of(cls, trials: Sequence[Trial], wide: bool) -> "Vocabulary":
         columns = trials[0].columns
+        words = cls(columns, wide, repeated=len(trials) > 1)
         if columns.others:
-            return cls(columns, wide)
+            return words
         values = np.concatenate([trial.state[np.isfinite(trial.state)] for trial in trials])
         is_offset = wide and abs(values.mean()) > FAR_FROM_ZERO * values.std()
         low, high = np.quantile(values[:: len(values) // 10**5 + 1], [0.02, 0.98])
-        span = np.linspace(low, high, 200)
-        functions = tuple(f for f in _functions(Column(columns.state)) if _suits(f, columns, span))
-        return cls(columns, wide, 1, functions, rounded(values.mean(), 4) if is_offset else 0.0)
+        suitable = (f for f in PLAIN if suits(f, np.linspace(low, high, 200)))
+        return replace(
+            words,
+            functions=tuple(applied(function, columns.state) for function in suitable),
+            level=rounded(values.mean(), 4) if is_offset else 0.0,
+        )
 
     @property
     def everywhere(self) -> Axes:
@@ -64,6 +70,36 @@ class Vocabulary:
     def supports(self) -> list[Axes]:
         sizes = range(0 if self.wide else 1, len(self.everywhere) + 1)
         return [axes for size in sizes for axes in combinations(self.everywhere, size)]
+
+    def moving(self, term: Term) -> list[Term]:
+        """The term with each field of the time or of its state that it may have."""
+        if not self.wide:
+            return []
+        time, u = self.columns.time, Column(term.state)
+        found = [term.on([time])]
+        if self.repeated and len(self.everywhere) == 1:
+            found.append(term.on([*self.everywhere, time]))
+        if all(part.slopes or not part.outer for part in term.operator):
+            pieces = (
+                p._replace(factors=tuple(f for f in p.factors if f != u)) for p in term.operator
+            )
+            if len({part.shape for part in term.operator}) == 1:
+                found.append(term.of(pieces).on([term.state]))
+        return found
+
+    @cached_property
+    def screened(self) -> list[Term]:
+        """The library with fields of position, and its simplest terms with moving ones."""
+        terms = []
+        for term in self.library:
+            terms.append(term.on(self.everywhere))
+            part = term.operator[0]
+            is_whole = term.order < 2 or len(term.operator) == len(self.everywhere)
+            is_short = len(part.factors) <= 1 + (term.order == 1) and term.order <= 2
+            is_plain = all(isinstance(f, Column) for p in term.operator for f in p.shape)
+            if is_whole and is_short and is_plain:
+                terms += (each for moving in self.moving(term) for each in summed([moving]))
+        return list(dict.fromkeys(terms))
 
     @cached_property
     def shapes(self) -> list[Shape]:
@@ -114,9 +150,14 @@ class Vocabulary:
             for order in range(1, HIGHEST_ORDER + 1):
                 for shape in multipliers if order <= 2 else [()]:
                     along = [piece(*shape, derivative(u, [axis] * order)) for axis in axes]
-                    yield along
-                    yield from ([part] for part in along)
+                    # What crosses between states is taken to have no direction of its own.
+                    is_own = {u, *shape} <= {Column(n) for n in (state, *self.columns.inputs)}
+                    if is_own or order != 1:
+                        yield along
+                    if is_own or order == 1:
+                        yield from ([part] for part in along)
         u = Column(state)
+        yield [piece(u, outer=[axis, axis]) for axis in axes]
         yield [piece(*[derivative(u, [axis])] * 2) for axis in axes]
         yield [piece(derivative(u, [a, a, b, b])) for a in axes for b in axes]
         for a, b in combinations(axes, 2):
@@ -127,27 +168,3 @@ class Vocabulary:
             rate = derivative(u, [self.columns.time])
             yield [piece(rate)]
             yield [piece(derivative(u, [self.columns.time, axis, axis])) for axis in axes]
-
-
-def _functions(u: Node) -> list[Node]:
-    one = Number(1)
-    return [
-        *(Call(name, u) for name in ("SIN", "COS", "EXP", "TANH", "SQRT", "LOG", "ABS")),
-        Call("EXP", Negate(u)),
-        *(Binary("*", u, Call(name, u)) for name in ("LOG", "ABS")),
-        *(Binary("/", u, Binary("+", one, v)) for v in (u, Binary("^", u, Number(2)))),
-    ]
-
-
-def _suits(function: Node, columns: Columns, u: Array) -> bool:
-    """A function with no constant inside means something only for a state of order one."""
-    if not 0.2 < np.ptp(u) < 30 or np.abs(u).max() > 30:
-        return False
-    values = np.asarray(evaluate(expand(Law(function, columns)).free, lambda _: u))
-    if not np.isfinite(values).all():
-        return False
-    steps = np.abs(np.diff(values))
-    is_power = any(
-        (values @ u**n) ** 2 > 0.999 * (values @ values) * np.sum(u ** (2 * n)) for n in (1, 2)
-    )
-    return bool(steps.max() < 30 * steps.mean()) and not is_power

@@ -1,0 +1,59 @@
+"""The survey on systems, waves, moving fields and formulas."""
+
+import pytest
+
+from hei.data.split import visible
+from hei.language import parse
+from hei.language.structure import equivalence_key
+from hei.likelihood.evaluator import FullEvaluator
+from hei.paper import PaperSettings
+from hei.search import survey
+from hei.simulate import System, add_noise, simulate
+
+XX = "D(D(u,x),x)"
+
+
+def source(value):
+    if isinstance(value, dict):
+        return value
+    return {"kind": "formula" if isinstance(value, str) else "constant", "value": value}
+
+
+def found(law, fields, **excitations):
+    system = System.model_validate(
+        {
+            "grid": {"t": {"points": 61}, "x": {"start": 0.3, "stop": 1.3, "points": 65}},
+            "law": law,
+            "fields": {f"C{i}": source(value) for i, value in enumerate(fields)},
+            "excitations": excitations,
+        }
+    )
+    trials = add_noise(simulate(system, 0)[0], 0.02, 0)
+    record = survey(FullEvaluator(visible(trials), PaperSettings()), wide=True)
+    return parse(record["laws"][0]["law"], system.columns, wide=True)
+
+
+def is_same(law, text):
+    return equivalence_key(law) == equivalence_key(parse(text, law.columns, wide=True))
+
+
+@pytest.mark.parametrize(
+    ("law", "fields"),
+    [
+        (f"D(D(u,t),t) = C0()*{XX} + C1()*D(u,t)", [0.2, -1.0]),
+        (f"D(u,t) = C0()*{XX} + C1()*u*v; D(v,t) = C2()*D(v,x) + C3()*u", [0.004, -0.7, 0.2, 1.0]),
+        (f"D(u,t) = C0()*{XX} + C1(t)*D(u,x)", [0.002, "0.3*SIN(17*t)+0.2*COS(9*t^2)"]),
+    ],
+)
+def test_it_finds_the_order_the_coupling_and_the_change_in_time(law, fields):
+    assert is_same(found(law, fields), law)
+
+
+def test_a_field_that_is_a_formula_comes_out_as_one():
+    law = found(f"D(u,t) = C0()*{XX} + C1(x)*D(u,x)", [0.004, "0.1/x"])
+    assert is_same(law, f"D(u,t) = C0()*{XX} + C1()*D(u,x)/x")
+
+
+def test_a_constant_inside_a_function_follows_the_units_of_the_state():
+    law = f"D(u,t) = C0()*{XX} + C1()*SIN(C2()*u)"
+    assert is_same(found(law, [0.002, 3e3, 2e-3], spread=1e3), law)
