@@ -73,9 +73,11 @@ def _chosen_groups(
     tables: dict[tuple[str, ...], list[Variable]], options: ReadOptions
 ) -> list[tuple[str, ...]]:
     """Numbered groups are trials. Others need --var, or --sheet."""
+    paths = {tuple(name.strip("/").split("/")[:-1]) for name in options.states} - {()}
+    if named := [group for group in tables if group in paths]:
+        return named
     if options.sheet or len(set(map(unnumbered, tables))) == 1:
-        paths = {tuple(name.strip("/").split("/")[:-1]) for name in options.states}
-        return [group for group in tables if group in paths] or list(tables)
+        return list(tables)
     if not options.states:
         groups = listed(quoted("/".join(group)) for group in tables)
         raise InputError(f"{groups} each hold a table; pick one with --var GROUP/STATE.")

@@ -23,6 +23,7 @@ MOMENT = re.compile(r"\d+[-/.: ]+(\d+|[A-Za-z]{3,9})[-/.: ,]+\d+|\d+:\d\d|[A-Za-
 ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 ORDERS = ["dmy", "mdy"]
 HOUR, DAY = 3600.0, 86400.0
+PERIODS = (24, 365, 366, 1440, DAY)
 NO_YEAR = 1900
 """Times of day are put on its first day."""
 
@@ -71,11 +72,36 @@ def epoch(text: str) -> Any:
     return origin if origin is not None and origin.year > 1582 else None
 
 
-def are_compact(numbers: Array) -> bool:
-    """Whether all are dates written as 20240131, with or without hours, minutes and seconds."""
-    if not (numbers.size and numbers.min() > 19e6) or np.any(numbers % 1):
-        return False
-    return all(COMPACT.fullmatch(f"{number:.0f}") for number in np.unique(numbers))
+def written_as_numbers(numbers: Array) -> NDArray[Any] | None:
+    """As text, if all are dates such as 20240131 or 202401311330, or times of day such as 1330."""
+    distinct = np.unique(numbers)
+    if not distinct.size or np.any(distinct % 1):
+        return None
+    if distinct[0] > 19e6 and all(COMPACT.fullmatch(f"{number:.0f}") for number in distinct):
+        return np.asarray(numbers.astype(np.int64).astype(str))
+    hours, minutes = np.divmod(distinct, 100)
+    steps = np.diff(60 * hours + minutes)
+    # Minutes that step evenly up to 60, and then jump to the next hundred.
+    is_even = steps.size > 4 and np.mean(steps == steps[0]) > 0.8 and 0 < steps[0] < 60
+    if is_even and 0 <= hours[0] < hours[-1] <= 24 and minutes.max() < 60:
+        return np.array([f"{number // 100 % 24:.0f}:{number % 100:02.0f}:00" for number in numbers])
+    return None
+
+
+def counted_on(times: Array, log: Log) -> Array:
+    """Hours of the day, or days of the year, that start again once."""
+    distinct = times[np.sort(np.unique(times, return_index=True)[1])]
+    steps = np.diff(distinct)
+    if len(steps) < 3 or np.count_nonzero(~(steps > 0)) != 1 or not distinct[-1] < distinct[0]:
+        return times
+    before, after = distinct[steps.argmin() :][:2]
+    turn = f"The time goes back from {before:g} to {after:g}"
+    for period in PERIODS:
+        if np.isclose(after + period - before, np.median(steps), rtol=0.01):
+            log.warn(f"{turn}, as a clock or a calendar does, and was counted on.")
+            return np.where(times < distinct[0], times + period, times)
+    log.warn(f"{turn}, and the frames were sorted by it; if a clock was reset, give --keep.")
+    return times
 
 
 def _clock(texts: list[str], order: str | None) -> tuple[Array, float] | None:

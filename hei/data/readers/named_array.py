@@ -11,7 +11,7 @@ from hei.data.readers import dates, names, units
 from hei.data.readers.log import Log, counted, quoted
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.tables.cells import number
-from hei.data.readers.variable import Variable
+from hei.data.readers.variable import Variable, named
 from hei.data.trial import Array
 from hei.errors import InputError
 
@@ -74,17 +74,31 @@ def coordinate(
     unit, _, since = (variable.unit or "").partition(" since ")
     if variable.numeric:
         numbers = _doubles(variable, values).real
-        if not (variable.role[0] == names.TIME and not unit and dates.are_compact(numbers)):
-            is_date = variable.name.casefold() in ("date", "datetime", "datum")
-            if is_date and not unit and DAY_NUMBERS[0] < numbers[0] < DAY_NUMBERS[1]:
-                log.note(f"{variable.title} was read as a spreadsheet's day numbers.")
-                unit, since = "days", "1899-12-30"
-            dated = bool(since and units.is_time(unit))
-            origin = dates.epoch(since) if dated else None
-            return NamedArray(variable.name, numbers, unit or None, dated, origin)
-        values = numbers.astype(np.int64).astype(str)
+        is_time = variable.role[0] == names.TIME or bool(named([variable], options.time or "?"))
+        if not is_time and not since:
+            return NamedArray(variable.name, numbers, unit or None)
+        if unit or (texts := dates.written_as_numbers(numbers)) is None:
+            return _numbered_time(variable, dates.counted_on(numbers, log), log)
+        log.note(f"{variable.title} was read as dates or times of day without their marks.")
+        values = texts
     elapsed, origin = dates.seconds(values, options.dates, log, once=once)
     return NamedArray(variable.name, elapsed, dated=True, origin=origin)
+
+
+def _numbered_time(variable: Variable, numbers: Array, log: Log) -> NamedArray:
+    unit, _, since = (variable.unit or "").partition(" since ")
+    if not unit and numbers.size and DAY_NUMBERS[0] < numbers[0] < DAY_NUMBERS[1]:
+        if variable.name.casefold() in ("date", "datetime", "datum"):
+            log.note(f"{variable.title} was read as a spreadsheet's day numbers.")
+            unit, since = "days", "1899-12-30"
+        elif np.any(numbers % 1):
+            log.warn(
+                f"{variable.title} may be a spreadsheet's day numbers; if so, give --units t=d."
+            )
+    dated = bool(since and units.is_time(unit))
+    return NamedArray(
+        variable.name, numbers, unit or None, dated, dates.epoch(since) if dated else None
+    )
 
 
 def _doubles(variable: Variable, stored: NDArray[Any]) -> Array:

@@ -71,6 +71,8 @@ def measure(unit: str) -> tuple[str, float]:
     if compound := re.fullmatch(r"(\w+)/(\w+)", text):
         (above, top), (below, bottom) = map(measure, compound.groups())
         return f"{above}/{below}", top / bottom
+    if word != text and re.fullmatch("[cmun]m|[mu]s", word):  # A header in capitals.
+        return measure(word)
     return WORDS.get(word) or WORDS.get(word.removesuffix("s")) or (text, 1.0)
 
 

@@ -80,6 +80,8 @@ def _why_unreadable(path: Path, head: bytes) -> str:
         return PICKLE_REFUSAL
     if head.startswith(ARCHIVES):
         return "this is a compressed archive; unpack it first."
+    if suffix in (".csv", ".tsv", ".txt"):
+        return "this text holds control characters, as a power cut leaves; remove them."
     for marks, remedy in OTHER_FORMATS.items():
         if any(mark in head[:12] for mark in marks):
             return remedy

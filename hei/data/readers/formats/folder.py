@@ -58,7 +58,7 @@ def _open_folder(folder: Path, options: ReadOptions, log: Log) -> Iterator[list[
             f"a folder is one trial, in {FEWEST_FRAMES} or more numbered files of one frame each, "
             "and this one is not; name the data files in it."
         )
-    if rest := [file.name for file in files if file not in series[0]]:
+    if rest := sorted(file.name for file in set(files) - set(series[0])):
         log.note(f"{counted(len(rest), 'other file')} left out: {listed(map(quoted, rest))}.")
     with open_frames(series[0], options, log) as variables:
         yield variables

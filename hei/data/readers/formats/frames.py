@@ -199,10 +199,12 @@ def _rows(
     frames: Sequence[Frame], columns: list[Variable], time: Variable | None
 ) -> list[Variable]:
     parts: list[list[Any]] = []
+    total = 0
     for frame in frames:
         with frame.open() as own:
             parts.append([_found(frame, own, column.label).values().ravel() for column in columns])
-        check_size("the frames so far", len(columns) * sum(len(part[0]) for part in parts))
+        total += sum(map(len, parts[-1]))
+        check_size("the frames so far", total, "name fewer files")
     joined = [
         Variable.of(column.label, np.concatenate(values), stated_unit=column.stated_unit)
         for column, values in zip(columns, zip(*parts, strict=True), strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from math import prod
 from pathlib import Path
@@ -32,7 +33,13 @@ class Npy:
         variables = stored_variables("", lambda: path.open("rb"))
         if not variables:
             raise InputError(PICKLE_REFUSAL)
+        if not variables[0].label:  # A plain array is mapped, so that a part costs only itself.
+            variables = [replace(variables[0], load=partial(_part, path), cost=0)]
         yield variables
+
+
+def _part(path: Path, index: Any) -> Any:
+    return npy.open_memmap(path, mode="r")[index].copy()
 
 
 def stored_variables(label: str, opener: Callable[[], IO[bytes]]) -> list[Variable]:

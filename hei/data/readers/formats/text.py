@@ -22,6 +22,7 @@ from hei.errors import InputError
 
 SAMPLED_BYTES = 1 << 16
 SAMPLED_LINES = 1000
+REMARK = r"[#%](?!N/A|DIV|VALUE|NUM)|(?i:total|sum|mean|average|min|max)\W*$"
 
 
 class Text:
@@ -124,7 +125,7 @@ def _too_many_cells(line: int) -> InputError:
 
 
 def _without_remarks(table: Any, log: Log) -> Any:
-    """Without the rows that hold no value: blanks, comments, footers and repeated headers."""
+    """Without blanks, comments, totals, footers and repeated headers."""
     is_comment = np.zeros(len(table), dtype=bool)
     has_value = table.select_dtypes("number").notna().any(axis="columns").to_numpy().copy()
     for name, column in table.select_dtypes(exclude="number").items():
@@ -133,7 +134,7 @@ def _without_remarks(table: Any, log: Log) -> Any:
         found = [isinstance(cell, int | float) or is_value(trimmed(cell)) for cell in distinct]
         has_value[open_rows] = np.array([*found, False])[codes]
         if name == 0:
-            is_comment = column.astype(str).str.startswith(("#", "%"), na=False).to_numpy()
+            is_comment = column.astype(str).str.match(REMARK, na=False).to_numpy()
     kept = has_value & ~is_comment
     if remarks := int(table[~kept].notna().any(axis="columns").sum()):
         log.note(f"{counted(remarks, 'line')} of text within or below the table left out.")

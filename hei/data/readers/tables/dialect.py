@@ -31,7 +31,7 @@ SPACED_CELL = re.compile(
 DATE_COMMAS = re.compile(r"(?<=\d), ?(?=\d{4}\b ?,? ?\d+:|\d{4}$|\d+:\d)|(?<=:\d\d),(?=\d+$)")
 LENGTH_UNIT = re.compile(r'% *Length unit[:,;\s"]+(\w+)')
 PARAVIEW = {f"Points{mark}{at}": name for mark in ":_" for at, name in enumerate("xyz")}
-STATISTICS = {"", "smp", "avg", "min", "max", "std", "tot", "wvc", "med", "tmn", "tmx"}
+STATISTICS = {"smp", "avg", "min", "max", "std", "tot", "wvc", "med", "tmn", "tmx"}
 VOTING_ROWS = 50
 
 
@@ -176,19 +176,33 @@ def _is_data(row: list[str], columns: list[int]) -> bool:
 
 def _header(above: list[list[str]], columns: int) -> tuple[tuple[str, ...], int]:
     """The labels, with any row of units joined to them, and the number of lines that they took."""
-    if len(above) > 2 and {cell.casefold() for cell in above[-1]} <= STATISTICS:
+    if len(above) > 2 and 2 * sum(cell.casefold() in STATISTICS for cell in above[-1]) > columns:
         labels, used = _header(above[:-1], columns)  # A Campbell logger's row of statistics.
         return labels, used + 1
     full = [row for row in above if sum(map(bool, row)) >= max(2, columns - 1) or _is_named(row)]
     if not full:
         return (), 0
     at = max(index for index, row in enumerate(above) if row is full[-1])
+    if at and (placed := _placed_below(above[at - 1], above[at])):
+        return placed, 2
     if at + 1 < len(above) and _is_units(above[at + 1]):
         at += 1
     if not (at and len(above[at - 1]) >= columns and _is_units(above[at])):
         return tuple(above[at]), 1
     pairs = zip_longest(above[at - 1], above[at], fillvalue="")
     return tuple(_with_unit(name, unit.strip("()[]")) for name, unit in pairs), 2
+
+
+def _placed_below(labels: list[str], row: list[str]) -> tuple[str, ...]:
+    """Under `time, TC1, TC2`, a row such as `depth (cm), 5, 10` places the columns."""
+    name, unit = names.split_unit(row[0])
+    is_time = names.role(*names.split_unit(labels[0]))[0] == names.TIME
+    places = [cell for cell in row[1:] if cell]
+    if not (
+        is_time and names.is_position(names.role(name, unit)[0]) and all(map(is_value, places))
+    ):
+        return ()
+    return (labels[0], *(f"{name}={cell}{unit or ''}" if cell else "" for cell in row[1:]))
 
 
 def _with_unit(label: str, unit: str) -> str:

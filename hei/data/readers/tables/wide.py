@@ -32,7 +32,7 @@ def wide_observations(
     every = _series(columns, options)
     if not every:
         return None
-    table = Table([c for c in columns if not any(c in s.columns for s in every)], options, log)
+    table = Table(_outside(every, columns), options, log)
     stacks = {_stack(series, options): series for series in every}
     states = _states(list(stacks), options)
     series = stacks[states[0]]
@@ -81,7 +81,7 @@ def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
     every = series_of(columns)
     longest = len(every[0].columns) if every else 0
     every = [series for series in every if len(series.columns) >= min(longest, FEWEST_POINTS)]
-    rest = [column for column in columns if not any(column in s.columns for s in every)]
+    rest = _outside(every, columns)
     table = Table(rest, options, Log())
     times = [column for column in rest if _has_time([column], options)]
     a_row_a_frame = any(2 * table.distinct(time) > time.size for time in times)
@@ -99,6 +99,11 @@ def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
     return every if longest >= SURELY_WIDE and not names_a_column else []
 
 
+def _outside(every: list[Series], columns: Sequence[Variable]) -> list[Variable]:
+    members = {column for series in every for column in series.columns}
+    return [column for column in columns if column not in members]
+
+
 def _listed(columns: list[Variable]) -> Series:
     """Columns that --at picks, which keep a name and a unit if they share one."""
     found = series_of(columns)
@@ -112,7 +117,10 @@ def _stack(series: Series, options: ReadOptions) -> Variable:
 
     def load(index: object) -> object:
         if text := next((column for column in series.columns if not column.numeric), None):
-            raise InputError(f"column {text.title} holds text; name that text with --missing.")
+            raise InputError(
+                f"column {text.title} holds text such as {quoted(text.values().flat[0])}; write "
+                "plain numbers, or name that text with --missing if it means no measurement."
+            )
         return np.concatenate([column.values().ravel() for column in series.columns])
 
     label = series.label or next(iter(options.states), "u")

@@ -228,3 +228,27 @@ def test_times_with_no_header_or_across_two_cells(saved):
     path = saved(logged().to_csv(header=False))
     assert "--at" in refusal(path)
     assert "holds dates from 2024-06-13T21:00:00" in told(assert_soil(path, at=DEPTHS))
+
+
+@pytest.mark.parametrize(
+    ("times", "seconds_each"),
+    [
+        ((21 + np.arange(12) / 2) % 24, 3600),
+        (np.array([int(moment.strftime("%H%M")) for moment in MOMENTS]), 1),
+    ],
+)
+def test_times_of_day_as_numbers_pass_midnight_too(times, seconds_each):
+    (trial,) = read(logged().set_axis(pd.Index(times, name="time"))).trials
+    np.testing.assert_array_equal(trial.state, SOIL)
+    np.testing.assert_allclose(np.diff(trial.times) * seconds_each, 1800)
+
+
+def test_dates_as_numbers_under_any_name():
+    stamps = [int(moment.strftime("%Y%m%d%H%M")) for moment in MOMENTS]
+    assert_soil(logged().set_axis(pd.Index(stamps, name="START")), time="START")
+
+
+def test_a_row_of_depths_under_the_names_and_a_row_of_totals(saved):
+    header = "time (s),A,B,C,D,E,F\ndepth (cm)," + ",".join(map(str, DEPTHS)) + "\n"
+    body = logged().set_axis(SECONDS).to_csv(header=False) + "Average" + ",12.1" * 6
+    assert assert_soil(saved(header + body)).units == {"time": "s", "depth": "cm"}
