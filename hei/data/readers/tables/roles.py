@@ -29,7 +29,7 @@ ROW_NUMBER = re.compile(r"column 1|unnamed: 0|index|#|record", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Observations:
-    """Equally long columns, with the time first among the `axes`.
+    """Arrays that broadcast to (row, column of a series), with the time first among the `axes`.
 
     `labels` is an unused column that might tell trials apart.
     """
@@ -57,6 +57,7 @@ def long_observations(columns: Sequence[Variable], options: ReadOptions, log: Lo
     log.note(f"Each row gives the state {listed(v.title for v in states)} at {where}{trials}.")
     axes = [coordinate(v, v.values().ravel(), options, log, once=False) for v in (time, *positions)]
     values = [measured(variable, options, log) for variable in (*states, *known)]
+    axes, values = ([a.holding(a.values.reshape(-1, 1)) for a in some] for some in (axes, values))
     return Observations(axes, values[: len(states)], values[len(states) :], trial)
 
 

@@ -24,10 +24,13 @@ from hei.data.readers.trials.raw import RawTrial
 from hei.data.readers.trials.reduction import loaded
 from hei.data.readers.trials.sensors import points
 from hei.data.readers.variable import Variable
+from hei.data.trial import Array
 from hei.errors import InputError
 
 FEWEST_READINGS = 2
 MOST_UNPLACED = 0.02
+UNWANTED = -1
+"""A spare cell after the last, for the readings that are missing or in other frames."""
 
 
 def table_trials(columns: Sequence[Variable], options: ReadOptions, log: Log) -> Iterator[RawTrial]:
@@ -42,9 +45,9 @@ def table_trials(columns: Sequence[Variable], options: ReadOptions, log: Log) ->
 
 
 def _placed_rows(axes: list[NamedArray], log: Log) -> NDArray[np.bool_]:
-    placed = np.ones(len(axes[0].values), dtype=bool)
+    placed = np.ones(max(len(axis.values) for axis in axes), dtype=bool)
     for axis in axes:
-        absent = ~np.isfinite(axis.values)
+        absent = ~np.isfinite(axis.values).all(axis=1)
         problem = f"{describe(axis)} is missing in {counted(int(absent.sum()), 'row')}"
         if absent.mean() > MOST_UNPLACED:
             raise InputError(f"{problem}; give every row all its coordinates.")
@@ -73,33 +76,44 @@ def _by_sensor(
     table: Observations, rows: NDArray[np.intp], label: str, options: ReadOptions, log: Log
 ) -> RawTrial:
     """Rows at the same place are one sensor's."""
-    axes = [axis.holding(axis.values[rows]) for axis in table.axes]
-    (times, frame), *positions = (points(axis, log) for axis in axes)
-    sensor = np.zeros(len(rows), dtype=np.intp)
-    first = sensor[:1]
-    for line, index in positions:
-        _, first, sensor = np.unique(sensor * len(line) + index, True, True)
-    check_frames(len(times))
-    if np.median(np.bincount(sensor)) < FEWEST_READINGS:
+    lines, indices = zip(*(_points(table, axis, rows, log) for axis in table.axes), strict=True)
+    frame, *places = indices[0], *np.broadcast_arrays(*indices[1:])
+    sensor, first = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp)
+    for line, index in zip(lines[1:], places, strict=True):
+        _, first, sensor = np.unique(sensor * len(line) + index.ravel(), True, True)
+    sensor = sensor.reshape(places[0].shape if places else (1, 1))
+    check_frames(len(lines[0]))
+    if frame.shape == sensor.shape and np.median(np.bincount(sensor.ravel())) < FEWEST_READINGS:
         raise InputError(
             f"the {len(rows):,} rows lie at {len(first):,} places in "
-            f"{listed(map(describe, axes[1:]))}, so no sensor stays where it is; name the true "
-            "coordinates with --axes, or round the positions to those of the sensors."
+            f"{listed(map(describe, table.axes[1:]))}, so no sensor stays where it is; name the "
+            "true coordinates with --axes, or round the positions to those of the sensors."
         )
 
     def load(frames: slice) -> tuple[list[NamedArray], list[NamedArray]]:
-        inside = (frame >= frames.start) & (frame < frames.stop)
         shape = (frames.stop - frames.start, len(first))
         check_size("the frames of every sensor", prod(shape))
-        cells = (frame[inside] - frames.start) * shape[1] + sensor[inside]
-        if repeats := len(cells) - int(np.count_nonzero(np.bincount(cells))):
-            log.note(f"{counted(repeats, 'repeated row')} left out.")
-        filled = [_filled(table, a, rows[inside], cells, shape) for a in table.states + table.known]
+        cells = (frame - frames.start) * shape[1] + sensor
+        cells[(cells < 0) | (cells >= prod(shape))] = UNWANTED
+        filled = [_filled(table, array, rows, cells, shape) for array in table.states + table.known]
+        taken = np.zeros(prod(shape) + 1, dtype=bool)
+        taken[cells] = True
+        if repeats := np.count_nonzero(cells != UNWANTED) - np.count_nonzero(taken[:-1]):
+            log.note(f"{counted(int(repeats), 'repeated reading')} left out.")
         return filled[: len(table.states)], filled[len(table.states) :]
 
-    lines = (times, *(line[index[first]] for line, index in positions))
-    placed = tuple(axis.holding(line) for axis, line in zip(axes, lines, strict=True))
-    return loaded(RawTrial(placed, label=label, scattered=True), load, options, log)
+    at_sensors = (line[index.ravel()[first]] for line, index in zip(lines[1:], places, strict=True))
+    axes = (a.holding(line) for a, line in zip(table.axes, (lines[0], *at_sensors), strict=True))
+    return loaded(RawTrial(tuple(axes), label=label, scattered=True), load, options, log)
+
+
+def _points(
+    table: Observations, axis: NamedArray, rows: NDArray[np.intp], log: Log
+) -> tuple[Array, NDArray[np.intp]]:
+    values = axis.values if len(axis.values) == 1 else axis.values[rows]
+    is_long = table.states[0].values.shape[1] == 1
+    line, index = points(axis.holding(values.ravel()), log, stamped=is_long)
+    return line, index.reshape(values.shape)
 
 
 def _filled(
@@ -109,21 +123,27 @@ def _filled(
     cells: NDArray[np.intp],
     shape: tuple[int, int],
 ) -> NamedArray:
-    values = array.values.ravel()[rows]
-    present = ~np.isnan(values)
-    grid = np.full(prod(shape), np.nan, values.dtype)
-    grid[cells[present]] = values[present]
-    if (clash := present & (grid[cells] != values)).any():
-        row = rows[clash.argmax()]
-        place = ", ".join(f"{quoted(a.name)} = {spelled(a, a.values[row])}" for a in table.axes)
-        remedy = (
-            "name a column of trials with --trial, or all the coordinates with --axes, or leave "
-            "that time out with --keep"
-        )
-        if table.labels:
-            name, one = names.token(table.labels.name), table.labels.values().flat[0]
-            remedy = f"give --trial {name}, or keep one, as in --keep {quoted(f'{name}={one}')}"
-        raise InputError(
-            f"several rows give different values of {describe(array)} at {place}; {remedy}."
-        )
-    return array.holding(grid.reshape(shape))
+    values = array.values if len(rows) == len(array.values) else array.values[rows]
+    values = np.broadcast_to(values, cells.shape)
+    cells = np.where(np.isnan(values), UNWANTED, cells)
+    grid = np.full(prod(shape) + 1, np.nan, values.dtype)
+    grid[cells] = values
+    if (clash := (grid[cells] != values) & (cells != UNWANTED)).any():
+        row, column = np.unravel_index(clash.argmax(), clash.shape)
+        raise _clash(table, array, int(rows[row]), int(column))
+    return array.holding(grid[:-1].reshape(shape))
+
+
+def _clash(table: Observations, array: NamedArray, row: int, column: int) -> InputError:
+    where = [a.values[row % len(a.values), column % a.values.shape[1]] for a in table.axes]
+    place = (f"{quoted(a.name)} = {spelled(a, v)}" for a, v in zip(table.axes, where, strict=True))
+    remedy = (
+        "name a column of trials with --trial, or all the coordinates with --axes, or leave that "
+        "time out with --keep"
+    )
+    if table.labels:
+        name, one = names.token(table.labels.name), table.labels.values().flat[0]
+        remedy = f"give --trial {name}, or keep one, as in --keep {quoted(f'{name}={one}')}"
+    return InputError(
+        f"several rows give different values of {describe(array)} at {', '.join(place)}; {remedy}."
+    )

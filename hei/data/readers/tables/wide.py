@@ -1,4 +1,4 @@
-"""Tables with a column for each probe or frame, as rows of one observation each."""
+"""Tables with a column for each probe or frame."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hei.data.readers import names, units
-from hei.data.readers.limits import FEWEST_POINTS, check_size
+from hei.data.readers.limits import FEWEST_POINTS
 from hei.data.readers.log import Log, quoted
 from hei.data.readers.named_array import NamedArray, coordinate, measured
 from hei.data.readers.options import ReadOptions
@@ -48,25 +48,19 @@ def wide_observations(
     inputs = known_inputs(others, options)
     unused = [v for v in others if v not in inputs and (v in stacks or table.varies(v))]
     report_unused(unused, states[0], log)
-    rows, points = columns[0].size, len(series.columns)
-    check_size("the table", rows * points * (len(states) + len(inputs)))
-
-    def repeated(array: NamedArray) -> NamedArray:
-        return array.holding(np.tile(array.values.ravel(), points))
 
     def values(variable: Variable) -> NamedArray:
         array = measured(variable, options, log)
         if variable not in stacks:
-            return repeated(array)
+            return array.holding(array.values.reshape(-1, 1))
         if stacks[variable] is series:
             return array
         return _at_points_of(array, _across(stacks[variable], options, log), across)
 
     once = len(keys) == 1 and trial is None
-    down = [repeated(coordinate(v, v.values().ravel(), options, log, once=once)) for v in keys]
-    spread = [axis.holding(np.repeat(axis.values, rows)) for axis in across]
-    if trial:
-        trial = Variable.of(trial.label, np.tile(trial.values().ravel(), points))
+    down = [coordinate(v, v.values().ravel(), options, log, once=once) for v in keys]
+    down = [axis.holding(axis.values[:, None]) for axis in down]
+    spread = [axis.holding(axis.values[None]) for axis in across]
     axes = [*down, *spread] if _has_time(keys, options) else [*spread, *down]
     hint = next(
         (v for v in table.free if not (v.numeric or holds_dates(v)) and table.varies(v)), None
@@ -113,7 +107,7 @@ def _listed(columns: list[Variable]) -> Series:
 
 
 def _stack(series: Series, options: ReadOptions) -> Variable:
-    """All the columns, end to end."""
+    """The columns side by side."""
 
     def load(index: object) -> object:
         if text := next((column for column in series.columns if not column.numeric), None):
@@ -121,11 +115,11 @@ def _stack(series: Series, options: ReadOptions) -> Variable:
                 f"column {text.title} holds text such as {quoted(text.values().flat[0])}; write "
                 "plain numbers, or name that text with --missing if it means no measurement."
             )
-        return np.concatenate([column.values().ravel() for column in series.columns])
+        return np.column_stack([column.values().ravel() for column in series.columns])
 
     label = series.label or next(iter(options.states), "u")
     unit = None if series.label else _state_unit(series.columns[0])
-    return Variable(label, (sum(c.size for c in series.columns),), load, stated_unit=unit)
+    return Variable(label, (series.columns[0].size, len(series.columns)), load, stated_unit=unit)
 
 
 def _state_unit(column: Variable) -> str | None:
@@ -218,7 +212,7 @@ def _is_time(name: str) -> bool:
 def _at_points_of(array: NamedArray, own: list[NamedArray], wanted: list[NamedArray]) -> NamedArray:
     """Another series, at the first state's points. It is missing where it has no column."""
     theirs = zip(*(axis.values for axis in own), strict=True)
-    columns = dict(zip(theirs, array.values.reshape(len(own[0].values), -1), strict=True))
-    blank = np.full(len(array.values) // len(own[0].values), np.nan)
+    columns = dict(zip(theirs, array.values.T, strict=True))
+    blank = np.full(len(array.values), np.nan)
     points = zip(*(axis.values for axis in wanted), strict=True)
-    return array.holding(np.concatenate([columns.get(point, blank) for point in points]))
+    return array.holding(np.column_stack([columns.get(point, blank) for point in points]))

@@ -45,6 +45,8 @@ def arranged(trial: RawTrial, log: Log) -> RawTrial:
     check_size("the grid", len(time.values) * prod(shape))
 
     def on_grid(values: Array) -> Array:
+        if np.array_equal(np.ravel_multi_index(indices, shape), np.arange(prod(shape))):
+            return values.reshape(-1, *shape if values.shape[1] > 1 else [1] * len(shape))
         grid = np.full((len(values), *shape), np.nan, values.dtype)
         grid[:, *indices] = values
         return grid
