@@ -1,4 +1,4 @@
-"""MATLAB's MAT files up to version 7: through SciPy, or mat-io if they hold dates or strings."""
+"""MATLAB's MAT files up to version 7: arrays through SciPy, and objects through mat-io."""
 
 import struct
 import warnings
@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
+from io import BytesIO
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -25,7 +27,10 @@ NUMERIC_CLASSES = {"double", "single", "logical"} | {
 }
 OBJECT_CLASSES = ("datetime", "duration", "string", "table", "timetable")
 HEADER_BYTES = 128
-OBJECTS_OFFSET = slice(116, 124)
+ENTRY_BYTES = 4096
+OBJECT_BLOCK = "__function_workspace__"
+"""SciPy's name for the last entry, in which all the dates, strings and tables lie."""
+OPAQUE, OPAQUE_CLASS = "opaque", 17
 COMPRESSED = 15
 
 
@@ -37,20 +42,27 @@ class Matlab:
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        sizes, listed = list(_sizes(path)), _listing(path)
-        shared = sum(sizes[len(listed) :])  # All the objects lie in one last block.
-        check_size("the file's dates, strings and tables", shared // 8, SAVE_LESS)
-        variables = []
-        for (name, (shape, kind)), size in zip(listed.items(), sizes, strict=False):
-            if kind.removeprefix("complex ") in NUMERIC_CLASSES:
+        entries = list(_entries(path))
+        decodes = any(name == OBJECT_BLOCK for name, *_ in entries) and can_decode_objects(log)
+        variables, whole = [], []
+        for name, shape, kind, size in entries:
+            if name == OBJECT_BLOCK or kind in ("struct", "cell"):
+                check_size(quoted(name), size // 8, SAVE_LESS)
+                if name != OBJECT_BLOCK:
+                    whole.append(name)
+            elif kind in NUMERIC_CLASSES:
                 variables.append(
                     Variable(name, shape, partial(_load, path, name), cost=prod(shape))
                 )
-            elif kind in ("struct", "cell", *OBJECT_CLASSES):
-                check_size(quoted(name), size // 8, SAVE_LESS)
-                variables.extend(unpacked(_whole(path, name), (), name, options))
-            elif kind != "char":
+            elif kind not in ("char", OPAQUE):
                 log.note(unreadable_class(name, kind))
+        if decodes:
+            whole += [
+                n for n, (_, k) in through_matio("whosmat", path).items() if k in OBJECT_CLASSES
+            ]
+        for name in whole:
+            read = partial(through_matio, "load_from_mat") if decodes else _through_scipy
+            variables += unpacked(read(path, variable_names=[name])[name], (), name, options)
         yield with_cells_of_axes(variables, log)
 
 
@@ -58,17 +70,14 @@ def unreadable_class(name: str, kind: str) -> str:
     return f"{quoted(name)} is of MATLAB class {quoted(kind)}, and was left out."
 
 
-def _has_objects(path: Path) -> bool:
-    with path.open("rb") as file:
-        return bool(file.read(HEADER_BYTES)[OBJECTS_OFFSET].strip(b" \0"))
-
-
-def _listing(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
-    from scipy.io import whosmat
-
-    if _has_objects(path):
-        return dict(through_matio("whosmat", path))
-    return {name: (shape, kind) for name, shape, kind in whosmat(path)}
+def can_decode_objects(log: Log) -> bool:
+    """mat-io is installed only where it comes ready built."""
+    if find_spec("matio") is None:
+        log.warn(
+            "MATLAB's dates, strings and tables were left out; `pip install mat-io` reads them."
+        )
+        return False
+    return True
 
 
 def through_matio(function: str, path: Path, **arguments: Any) -> Any:
@@ -79,27 +88,44 @@ def through_matio(function: str, path: Path, **arguments: Any) -> Any:
         return getattr(matio, function)(path, **arguments)
 
 
-def _whole(path: Path, name: str) -> Any:
+def _through_scipy(path: Path, variable_names: list[str]) -> Any:
     from scipy.io import loadmat
 
-    read = partial(through_matio, "load_from_mat") if _has_objects(path) else loadmat
-    return read(path, variable_names=[name])[name]
+    return loadmat(path, variable_names=variable_names)
 
 
 def _load(path: Path, name: str, index: Any) -> Any:
-    return _whole(path, name)[index]
+    return _through_scipy(path, [name])[name][index]
 
 
-def _sizes(path: Path) -> Iterator[int]:
-    """Each variable's bytes once inflated, which no library tells of a struct or a cell."""
+def _entries(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, int]]:
+    """Each variable's name, shape, class, and bytes once inflated.
+
+    SciPy is shown one header at a time, since it fails on that of a date or a string.
+    """
+    from scipy.io import whosmat
+
     with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(HEADER_BYTES).endswith(b"IM") else ">II")
+        header = file.read(HEADER_BYTES)
+        tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
         while head := file.read(tag.size):
             kind, size = tag.unpack(head)
-            end = file.tell() + size
-            if kind == COMPRESSED:
-                _, size = tag.unpack(zlib.decompressobj().decompress(file.read(4096), tag.size))
-            yield size
+            end, start = file.tell() + size, file.read(min(size, ENTRY_BYTES))
+            if end > path.stat().st_size:
+                raise EOFError("it is smaller than its header says")
+            inner = (
+                zlib.decompressobj().decompress(start, ENTRY_BYTES)
+                if kind == COMPRESSED
+                else head + start
+            )
+            flags, _ = tag.unpack_from(inner, 2 * tag.size)
+            listed = (
+                [("", (), OPAQUE)]
+                if flags % 256 == OPAQUE_CLASS
+                else whosmat(BytesIO(header + inner))
+            )
+            name, shape, stated = listed[0]
+            yield name, shape, stated, tag.unpack_from(inner)[1]
             file.seek(end)
 
 

@@ -18,6 +18,7 @@ from hei.data.readers.formats.hdf5 import (
 from hei.data.readers.formats.matlab import (
     NUMERIC_CLASSES,
     OBJECT_CLASSES,
+    can_decode_objects,
     through_matio,
     unpacked,
     unreadable_class,
@@ -41,7 +42,7 @@ class Matlab73:
         with opened(path) as file:
             entries = [e for e in datasets(file, log) if not (*e[0], e[1])[0].startswith("#")]
             objects = {(*g, name)[0] for g, name, d in entries if _class(d) in OBJECT_CLASSES}
-            if objects and not _may_be_loaded_whole(file):
+            if objects and not (can_decode_objects(log) and _may_be_loaded_whole(file)):
                 objects = set()
             variables = [
                 variable

@@ -78,7 +78,8 @@ def _by_sensor(
     """Rows at the same place are one sensor's."""
     lines, indices = zip(*(_points(table, axis, rows, log) for axis in table.axes), strict=True)
     frame, *places = indices[0], *np.broadcast_arrays(*indices[1:])
-    sensor, first = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp)
+    sensor: NDArray[np.intp] = np.zeros(1, dtype=np.intp)
+    first = sensor
     for line, index in zip(lines[1:], places, strict=True):
         _, first, sensor = np.unique(sensor * len(line) + index.ravel(), True, True)
     sensor = sensor.reshape(places[0].shape if places else (1, 1))

@@ -104,7 +104,8 @@ def _stepped(axis: NamedArray, step: float, unit: str | None, log: Log) -> Named
         log.note(f"{describe(axis)} counts points, and now runs in steps of {size}.")
         return NamedArray(axis.name, axis.values * step, unit)
     if names.is_label(axis.name):  # Serial numbers only give the order.
-        return NamedArray(axis.name, step * np.searchsorted(distinct, axis.values), unit)
+        rank = np.searchsorted(distinct, axis.values).astype(np.float64)
+        return NamedArray(axis.name, step * rank, unit)
     found *= (axis.unit and unit and units.factor(axis.unit, unit)) or 1.0
     if not np.isclose(found, step, rtol=1e-3, atol=0):
         raise InputError(

@@ -7,7 +7,6 @@ import zipfile
 
 import h5py
 import hdf5plugin
-import matio
 import netCDF4
 import numpy as np
 import openpyxl
@@ -142,11 +141,15 @@ def test_zstd(tmp_path):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
-def test_matlab_dates_strings_and_tables(tmp_path, version):
+def test_matlab_dates_strings_and_tables(tmp_path, version, monkeypatch):
+    matio = pytest.importorskip("matio")
     path, note = tmp_path / "a.mat", np.array([["pit 4"]], np.dtypes.StringDType())
     stamps = MOMENTS.to_numpy().reshape(-1, 1)
     matio.save_to_mat(path, {"u": U, "when": stamps, "x": X, "note": note}, version=version)
     assert_reads(path, U, T * 3600)
+    with monkeypatch.context() as without:
+        without.setitem(sys.modules, "matio", None)
+        assert "pip install mat-io" in told(assert_reads(path, step="t=0.25"))
     matio.save_to_mat(path, {"log": files.rows()}, version=version)
     assert_reads(path)
 
