@@ -73,7 +73,7 @@ class Screen:
 
         Terms that balance each other gain only together, which no single edit would see.
         """
-        own = [i for i in self._plain if self._terms[i].state == state]
+        own = [i for i in self._plain.tolist() if self._terms[i].state == state]
         target, columns = self._regression.residual(others), self._blocks[own, 0]
         gram, moments = columns @ columns.T, columns @ target
         gram[np.diag_indices_from(gram)] += 1 + 1e-12 * np.diag(gram)
