@@ -122,8 +122,11 @@ class _Regressions:
 
     def __init__(self, trial: Trial, along: Sequence[int], order: int, sigma: float) -> None:
         differences = differenced(trial, along, order) / sigma
-        widths = [3 if axis in along else 1 for axis in range(differences.ndim)]
-        state = centres(ndimage.uniform_filter(trial.state, widths), differences.shape)
+        # This mean is orthogonal to the differences, or its own noise would pass for a gain.
+        state, side = trial.state, (order + 2) / (4 * order + 4)
+        for axis in along:
+            state = ndimage.correlate1d(state, [side, 1 - 2 * side, side], axis)
+        state = centres(state, differences.shape)
         units = int(np.prod([differences.shape[axis] for axis in along]))
         d, u = (
             np.moveaxis(each, along, range(len(along))).reshape(units, -1)[

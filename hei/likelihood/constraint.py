@@ -8,7 +8,7 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.errors import NumericalError
-from hei.language.algebra import Constant, Operation, in_order
+from hei.language.algebra import ZERO, Constant, Operation, in_order
 from hei.language.expand import Expansion, Expr, FieldPart, Jet, evaluate_all, partial, parts
 from hei.likelihood.covariance import Slopes
 from hei.likelihood.prior import FieldSpace
@@ -34,6 +34,16 @@ class Constraint:
         self._positive = frozenset[Jet]().union(*(_needing_a_sign(each.rhs) for each in equations))
 
     @cached_property
+    def _bends(self) -> dict[tuple[int, Jet, Jet], Expr]:
+        """The second derivatives of F, each pair of jets once."""
+        return {
+            (row, a, b): bend
+            for (row, a), slope in self._slopes.items()
+            for own, b in self._slopes
+            if own == row and a <= b and (bend := partial(slope, b)) != ZERO
+        }
+
+    @cached_property
     def smooth(self) -> State:
         return self.window.smooth.kept_positive(self._positive)
 
@@ -55,8 +65,12 @@ class Constraint:
         left = window.rates(self.orders)
         for row in range(count):
             left[row] -= values[row]
+        rest = {jet: window.measured(jet) - self.smooth(jet) for _, jet in slopes}
         for (row, jet), slope in slopes.items():
-            left[row] -= slope * (window.measured(jet) - self.smooth(jet))
+            left[row] -= slope * rest[jet]
+        bends = at_nodes(list(self._bends.values()), self.smooth, fields)
+        for (row, a, b), bend in zip(self._bends, bends, strict=True):
+            left[row] -= bend * (rest[a] * rest[b] - window.noise_product(a, b)) / (1 + (a == b))
         return window.weak(left), {k: np.broadcast_to(s, left.shape[1:]) for k, s in slopes.items()}
 
     def multipliers(self, index: int, fields: Fields, state: State) -> dict[FieldPart, Array]:

@@ -7,7 +7,7 @@ from math import ceil, prod
 from typing import TypeAlias
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from hei.data.trial import Array
 from hei.instrument.denoise import pool
@@ -29,6 +29,8 @@ MOST_ROWS_ON_A_LINE = 1200
 SHORTEST_SPAN = 6
 NARROWEST_PATCH = 32
 LIVELY = 50.0
+LOST = 0.003
+"""The share of the signal that a span may leave out, where noise hides it from frame to frame."""
 
 
 @dataclass(frozen=True)
@@ -93,16 +95,26 @@ def _spans(times: Array, series: Array, frames: range, most: int, fineness: floa
     basis = polynomials(times[part], min(length, most, steady))
     power = np.mean((basis.values.T @ series[part]) ** 2, axis=1)
     left = np.sum(np.mean(series[part] ** 2, axis=1)) - power.sum()
-    if left > 1.1 * (length - basis.count) + SIGNIFICANT and length >= 2 * SHORTEST_SPAN:
+    lost = _signal_in(series[part] - basis.values @ (basis.values.T @ series[part]))
+    is_rich = left > 1.1 * (length - basis.count) + SIGNIFICANT or lost > LOST * power.sum()
+    if is_rich and length >= 2 * SHORTEST_SPAN:
         halves = frames[: length // 2], frames[length // 2 :]
         return [span for half in halves for span in _spans(times, series, half, most, fineness)]
     if basis.count > TIME_MODES:
         lively = int(np.max(np.flatnonzero(power > SIGNIFICANT), initial=0))
         tests = int(np.clip(lively, 3, basis.count - SPARE))
-        return [Extent(frames.start, frames.stop, tests, min(basis.count, tests + SPARE + 1))]
+        # Products of the state reach the tests from modes well beyond them, however faint.
+        return [Extent(frames.start, frames.stop, tests, min(length, steady, 2 * tests + SPARE))]
     # A third test more than triples the cost, so the search takes it only for a lively record.
     third = length > 5 and power[3] > (SIGNIFICANT if fineness > 1 else LIVELY)
     return [Extent(frames.start, frames.stop, 3 if third else min(2, length - 3), basis.count)]
+
+
+def _signal_in(series: Array) -> float:
+    """The power that surely stands above unit noise in some band of the slowest changes."""
+    surplus = np.mean(fft.dct(series, axis=0, norm="ortho") ** 2, axis=1) - 1
+    chance = np.sqrt(2 * np.arange(1, len(series) + 1) / series.shape[1])
+    return float(np.max(np.cumsum(surplus) - SURE * chance))
 
 
 def _patches(

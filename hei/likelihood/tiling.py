@@ -128,7 +128,7 @@ def _channel(
         frame.bases[1:],
     )
     flaws = in_modes(level, denoiser(measured), frame.bases, points, sigma)
-    return Channel(measured, denoiser, sigma, flaws)
+    return Channel(measured, denoiser, scarcity * level.slow, sigma, flaws)
 
 
 def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Array]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,8 +84,10 @@ class Channel:
 
     modes: Array
     denoiser: Denoiser
+    noise: float
+    """Of each mode."""
     sigma: float
-    """The noise of each mode, with the floor that stands for discretisation."""
+    """The same, with the floor that stands for discretisation."""
     flaws: Flaws
 
 
@@ -122,6 +124,14 @@ class Window:
         underived = (0,) * len(self.columns.positions)
         pairs = zip(self.columns.states, orders, strict=True)
         return np.array([self.measured(Jet(state, underived, order)) for state, order in pairs])
+
+    def noise_product(self, a: Jet, b: Jet) -> Array | float:
+        """What noise adds to the mean product of two measured jets, at the nodes."""
+        if a.column != b.column:
+            return 0.0
+        pairs = zip(*(self.frame.sampled((jet.time, *jet.orders)) for jet in (a, b)), strict=True)
+        shares = reduce(np.multiply.outer, [np.sum(first * second, axis=1) for first, second in pairs])
+        return np.asarray(self.channels[self.columns.states.index(a.column)].noise ** 2 * shares)
 
     def stepped(self, stepping: Stepping) -> "Window":
         return self._stepped[stepping] if stepping else self
