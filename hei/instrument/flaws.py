@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import ceil, prod
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hei.data.trial import Array
 from hei.instrument.denoise import placed
@@ -32,6 +33,8 @@ class Flaws:
     variance: tuple[Array, Array] | None = None
     """Where noise follows the signal: its share by the modes in time, and at the points."""
     sensor_set: int = 0
+    has_gains: bool = False
+    """Then theirs is the last of the histories."""
 
     def variances(self, counts: Sequence[int]) -> list[Array]:
         """The noise's covariance on the first modes, as a matrix in time and one in space."""
@@ -46,10 +49,18 @@ class Flaws:
 
 
 def in_modes(
-    level: Level, smooth: Array, bases: Sequence[Modes], axes: Sequence[Array], sigma: float
+    level: Level,
+    smooth: Array,
+    bases: Sequence[Modes],
+    axes: Sequence[Array],
+    sigma: float,
+    unresolved: Array | None = None,
 ) -> Flaws:
-    """`smooth` holds the modes of the denoised state, on `bases` with time first."""
-    if not (level.sensors or level.frames or level.profile):
+    """`smooth` holds the modes of the denoised state, on `bases` with time first.
+
+    `unresolved` is a variance that each cell has beyond its noise, in units of σ².
+    """
+    if not (level.sensors or level.frames or level.profile) and unresolved is None:
         return Flaws()
     finer = [
         modes(axis).first(ceil(FINER * basis.count))
@@ -67,8 +78,9 @@ def in_modes(
         patterns,
         [size / sigma * history for size, history in sizes if size],
         _flicker(level.frames, smooth, bases) / sigma,
-        _variance(level, state, bases[0].values),
+        _variance(level, state, bases[0].values, axes, unresolved),
         level.sensor_set,
+        bool(level.sensors.gain),
     )
 
 
@@ -96,10 +108,24 @@ def _flicker(frames: Pattern, smooth: Array, bases: Sequence[Modes]) -> Array:
     return np.concatenate(shapes)
 
 
-def _variance(level: Level, state: Array, clock: Array) -> tuple[Array, Array] | None:
+def _variance(
+    level: Level, state: Array, clock: Array, axes: Sequence[Array], unresolved: Array | None
+) -> tuple[Array, Array] | None:
     """The nearest product of a function of time and one of the place."""
-    if level.profile is None:
+    if level.profile is None and unresolved is None:
         return None
-    shares = level.profile(np.tensordot(clock, state, 1))
+    frames = np.tensordot(clock, state, 1)
+    shares = level.profile(frames) if level.profile else np.ones(frames.shape)
+    if unresolved is not None:
+        pairs = zip(axes, frames.shape[1:], strict=True)
+        shares = shares + unresolved[:, *np.ix_(*(_nearest_cells(*pair) for pair in pairs))]
     by_frame = shares.reshape(len(shares), -1).mean(axis=1) / shares.mean()
     return clock.T * by_frame @ clock, shares.mean(axis=0)
+
+
+def _nearest_cells(axis: Array, count: int) -> NDArray[np.intp]:
+    """To the points at which `placed` gives the modes."""
+    if count == len(axis):
+        return np.arange(count)
+    cells = np.interp(np.linspace(axis[0], axis[-1], count), axis, np.arange(len(axis)))
+    return np.asarray(np.round(cells), np.intp)

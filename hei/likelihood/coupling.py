@@ -29,9 +29,7 @@ class Coupling:
             [(channel.flaws, s.of_state(k)) for k, channel in enumerate(window.channels)]
             for window, s in zip(windows, covariances, strict=True)
         ]
-        shared = [
-            np.vstack([_sensors(*p) for p in state]) for state in zip(*self._pairs, strict=True)
-        ]
+        shared = [_shared(state) for state in zip(*self._pairs, strict=True)]
         own = [[_flicker(*pair) for pair in pairs] for pairs in self._pairs]
         self.cuts = np.cumsum([window.rows for window in windows])[:-1]
         self._columns = np.cumsum([block.shape[1] for block in chain(shared, *own)])[:-1]
@@ -95,6 +93,22 @@ def _added(flaws: Flaws, s: Covariance, sensors: Array, flicker: Array) -> Array
             added = history * along(values, flaws.patterns)
             error += along(added, [place.T for place in flaws.first(s.modes)])
     return error
+
+
+def _shared(pairs: Sequence[tuple[Flaws, Covariance]]) -> Array:
+    """The response to one state's sensors.
+
+    A gain of −1 on all of them would explain any record away. So the gains have a mean of zero,
+    weighted by the signal that each sensor gives to the tests.
+    """
+    response, first = np.vstack([_sensors(*pair) for pair in pairs]), pairs[0][0]
+    if first.has_gains:
+        power = np.sum([np.sum(flaws.histories[-1] ** 2, axis=0) for flaws, _ in pairs], axis=0)
+        tapered = [pattern.T * np.hanning(len(pattern)) for pattern in first.patterns]
+        mean = along(power, tapered).ravel()
+        gains = response[:, -len(mean) :]
+        gains -= np.outer(gains @ mean, mean / (mean @ mean or 1.0))
+    return response
 
 
 def _sensors(flaws: Flaws, s: Covariance) -> Array:

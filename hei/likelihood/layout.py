@@ -54,15 +54,16 @@ Box: TypeAlias = tuple[Extent, ...]
 def layout(
     times: Array,
     axes: Sequence[Array],
-    states: Iterable[Array],
+    states: Iterable[tuple[Array, Array]],
     fineness: float,
     equations: int = 1,
 ) -> list[Box]:
     """Boxes (time, *positions) that tile states on one grid, given in units of their noise.
 
+    Each state comes twice: without the sensors' pattern, which is rough in space, and whole.
     The `equations` of a system share each window's rows.
     """
-    bands, series = zip(*(_signal(times, axes, state) for state in states), strict=True)
+    bands, series = zip(*(_signal(times, axes, *state) for state in states), strict=True)
     patches = _patches(axes, np.max(bands, axis=0), fineness, equations)
     # A rate is known the better, the longer it is followed. On a line that is affordable.
     affordable = MOST_ROWS_ON_A_LINE // (equations * patches[0][0].tests) if len(axes) == 1 else 0
@@ -71,9 +72,12 @@ def layout(
     return list(product(spans, *patches))
 
 
-def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int], Array]:
+def _signal(
+    times: Array, axes: Sequence[Array], plain: Array, whole: Array
+) -> tuple[list[int], Array]:
     """How many modes of each position hold signal, and the history of each mode that does."""
-    histories = along(state, [modes(axis).values.T for axis in axes])
+    analysis = [modes(axis).values.T for axis in axes]
+    histories = along(plain, analysis)
     power = np.tensordot(modes(times).values.T, histories, 1) ** 2
     pooled = pool(np.minimum(power, 10 * SIGNIFICANT), 5 if len(axes) == 1 else 3)
     # Among so many modes a few pass by chance, so a cluster counts only if part of it is sure.
@@ -84,6 +88,7 @@ def _signal(times: Array, axes: Sequence[Array], state: Array) -> tuple[list[int
         max(band, len(axis) // 3) if band > 0.9 * MOST_MODES else band
         for band, axis in zip(bands, axes, strict=True)
     ]
+    histories = histories if whole is plain else along(whole, analysis)
     return bands, histories[:, signal.any(axis=0)]
 
 

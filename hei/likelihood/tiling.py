@@ -1,16 +1,19 @@
 """Trials, cut into the windows on which laws are tested."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil
+from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from hei.data.trial import Array, Trial
 from hei.errors import InputError
 from hei.instrument.calibration import by_trial
 from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import in_modes, marks
+from hei.instrument.fronts import blurred, fronts, nearness
 from hei.instrument.gaps import bridged, expanded, holes, inflation
 from hei.instrument.noise import Level
 from hei.instrument.patterns import damped
@@ -26,6 +29,48 @@ MOST_ROWS = 16_000
 RECENT_FRAMES = 7
 FEWEST_FRAMES = 4
 FEWEST_POINTS = 5
+
+
+class _Record(NamedTuple):
+    """One state of one trial."""
+
+    filled: Array
+    missing: Mask
+    level: Level
+    near_front: Array | None
+
+    @classmethod
+    def of(cls, trial: Trial, level: Level) -> "_Record":
+        front = fronts(trial)
+        near = nearness(front) if front.any() else None
+        return cls(bridged(trial.state), np.isnan(trial.state), level, near)
+
+    def in_sigmas(self) -> tuple[Array, Array]:
+        """The signal that the windows are to resolve, without the sensors' pattern and with it."""
+        level, near = self.level, self.near_front
+        whole = self.filled if near is None else blurred(self.filled, near)
+
+        def scaled(state: Array) -> Array:
+            return np.asarray((state - state.mean()) * (1 - self.missing.mean()) / level.sigma)
+
+        if level.sensors.gain:
+            return scaled(damped(whole, level.sensors, level.sigma)), scaled(whole)
+        plain = scaled(damped(whole, level.sensors, level.sigma))
+        return plain, plain
+
+    def unresolved(self, measured: Array, frame: Frame) -> Array | None:
+        """The variance, in σ², of what a frame's modes lose of a front.
+
+        It is no white noise that the modes would average away, so it counts in full for each, and
+        at each place for as long as the frame lasts.
+        """
+        if self.near_front is None or not self.near_front[frame.box].any():
+            return None
+        lost = self.filled[frame.box] - along(measured, [basis.values for basis in frame.bases])
+        cells = [len(basis.values) / basis.count for basis in frame.bases]
+        power = ndimage.gaussian_filter(lost**2, cells) - self.level.noise**2
+        share = prod(cells) * self.near_front[frame.box] / self.level.sigma**2
+        return np.asarray(np.max(share * np.maximum(power, 0), axis=0, keepdims=True))
 
 
 def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = False) -> list[Window]:
@@ -63,24 +108,18 @@ def _on_one_grid(
     trials: Sequence[Trial], levels: Sequence[Sequence[Level]], numbers: Sequence[int], finer: bool
 ) -> Iterator[Window]:
     first = trials[numbers[0]]
-    filled = {n: [bridged(state) for state in trials[n].states] for n in numbers}
-    scaled = (
-        _in_sigmas(*each)
+    records = {
+        n: [_Record.of(*each) for each in zip(trials[n].each_state(), levels[n], strict=True)]
         for n in numbers
-        for each in zip(trials[n].states, filled[n], levels[n], strict=True)
-    )
+    }
+    scaled = (record.in_sigmas() for n in numbers for record in records[n])
     equations = len(first.states)
     boxes = layout(first.times, first.axes, scaled, FINER if finer else 1.0, equations)
     rows = len(trials) * equations * sum(np.prod([extent.tests for extent in box]) for box in boxes)
     for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
         frame = Frame(first.times, first.axes, box)
         for n in numbers:
-            yield _window(n, trials[n], filled[n], levels[n], frame)
-
-
-def _in_sigmas(state: Array, filled: Array, level: Level) -> Array:
-    plain = damped(filled, level.sensors, level.sigma)
-    return np.asarray((plain - plain.mean()) * np.isfinite(state).mean() / level.sigma)
+            yield _window(n, trials[n], records[n], frame)
 
 
 def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:
@@ -97,10 +136,8 @@ def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:
     return [boxes[number] for number in sorted(sorted(range(len(boxes)), key=turn)[:count])]
 
 
-def _window(
-    number: int, trial: Trial, filled: Sequence[Array], levels: Sequence[Level], frame: Frame
-) -> Window:
-    missing = [np.isnan(state[frame.box]) for state in trial.states]
+def _window(number: int, trial: Trial, records: Sequence[_Record], frame: Frame) -> Window:
+    missing = [record.missing[frame.box] for record in records]
     hole = np.any([holes(m) if m.any() else np.zeros(m.shape[1:], bool) for m in missing], axis=0)
     points = [axis[part] for axis, part in zip(trial.axes, frame.box[1:], strict=True)]
     reach = [
@@ -109,16 +146,14 @@ def _window(
     ]
     usable = along(hole.astype(float), reach) <= 1e-3 * along(np.ones(hole.shape), reach)
     inputs = {name: _input(trial, values, frame) for name, values in trial.inputs.items()}
-    states = zip(filled, missing, levels, strict=True)
-    channels = tuple(_channel(*state, hole, frame, points) for state in states)
+    channels = tuple(_channel(record, hole, frame, points) for record in records)
     return Window(number, trial.columns, frame, channels, inputs, usable.ravel())
 
 
-def _channel(
-    filled: Array, missing: Mask, level: Level, hole: Mask, frame: Frame, points: Sequence[Array]
-) -> Channel:
+def _channel(record: _Record, hole: Mask, frame: Frame, points: Sequence[Array]) -> Channel:
+    level, missing = record.level, record.missing[frame.box]
     scarcity = inflation(missing & ~hole, frame.bases, [len(tests) for tests in frame.tests])
-    measured = expanded(filled[frame.box], missing, frame.bases)
+    measured = expanded(record.filled[frame.box], missing, frame.bases)
     sigma = scarcity * level.sigma
     # Each mode in time has its own share of the sensors' pattern, and so its own noise.
     pattern = marks(measured, frame.bases, level.sensors)
@@ -127,7 +162,9 @@ def _channel(
         scarcity * level.slow,
         frame.bases[1:],
     )
-    flaws = in_modes(level, denoiser(measured), frame.bases, points, sigma)
+    flaws = in_modes(
+        level, denoiser(measured), frame.bases, points, sigma, record.unresolved(measured, frame)
+    )
     return Channel(measured, denoiser, scarcity * level.slow, sigma, flaws)
 
 

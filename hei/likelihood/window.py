@@ -130,7 +130,9 @@ class Window:
         if a.column != b.column:
             return 0.0
         pairs = zip(*(self.frame.sampled((jet.time, *jet.orders)) for jet in (a, b)), strict=True)
-        shares = reduce(np.multiply.outer, [np.sum(first * second, axis=1) for first, second in pairs])
+        shares = reduce(
+            np.multiply.outer, [np.sum(first * second, axis=1) for first, second in pairs]
+        )
         return np.asarray(self.channels[self.columns.states.index(a.column)].noise ** 2 * shares)
 
     def stepped(self, stepping: Stepping) -> "Window":
