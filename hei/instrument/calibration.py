@@ -8,6 +8,7 @@ import numpy as np
 from hei.data.trial import Trial
 from hei.instrument import patterns
 from hei.instrument.digitiser import censored, clipping_limits, rounding_step
+from hei.instrument.filtered import in_band
 from hei.instrument.noise import Level, coloured, rounded, white_level
 from hei.instrument.spikes import despiked
 
@@ -75,7 +76,7 @@ def _calibrated(raw: Trial) -> tuple[Trial, Level]:
     if step > NOTICEABLE * level.white:
         level = rounded(level, trial, step)
     if not trial.scattered:
-        level = _with_patterns(trial, level)
+        level = in_band(_with_patterns(trial, level), trial)
     return _steadied(trial, level), level
 
 

@@ -34,18 +34,23 @@ def fronts(trial: Trial) -> NDArray[np.bool_]:
         padded = np.pad(rough, [(FLANK, FLANK)] + [(0, 0)] * (state.ndim - 1))
         flanks = np.maximum(padded[: -2 * FLANK], padded[2 * FLANK :])
         along = np.moveaxis(state, axis, 0)
-        steep = (along[4:] - along[:-4]) ** 2 > np.maximum((STEEP * span) ** 2, 10 * rough)
+        # Two cells on each side, since one bad sensor is no step.
+        inner, outer = along[3:-1] - along[1:-3], along[4:] - along[:-4]
+        steep = inner * outer > np.maximum((STEEP * span) ** 2, 10 * rough)
         ridge = rough > np.maximum(RIDGE * flanks, (ROUGH * span) ** 2)
         np.moveaxis(found, axis, 0)[2:-2] |= steep & ridge
     # A front lasts, while chance and a lone spike mark a few cells.
     labels, _ = ndimage.label(found, np.ones((3,) * state.ndim))
-    return np.asarray(found & (np.bincount(labels.ravel()) >= 4 * POOL ** (state.ndim - 1))[labels])
+    fewest = max(4 * POOL, len(state) / 10) * POOL ** (state.ndim - 2)
+    return np.asarray(found & (np.bincount(labels.ravel()) >= fewest)[labels])
 
 
 def nearness(front: NDArray[np.bool_]) -> Array:
     """1 at and beside the fronts, and falling smoothly to 0 away from them."""
     widths = _widths(front.shape)
-    near = ndimage.maximum_filter(front, [2 * FLANK + 1, *(1 + 2 * round(3 * w) for w in widths[1:])])
+    near = ndimage.maximum_filter(
+        front, [2 * FLANK + 1, *(1 + 2 * round(3 * w) for w in widths[1:])]
+    )
     return np.asarray(ndimage.gaussian_filter(near.astype(float), widths))
 
 

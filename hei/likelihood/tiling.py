@@ -25,6 +25,7 @@ from hei.numerics.tensor import along
 Mask = NDArray[np.bool_]
 
 FINER = 1.25
+NARROW = 4.0
 MOST_ROWS = 16_000
 RECENT_FRAMES = 7
 FEWEST_FRAMES = 4
@@ -45,13 +46,19 @@ class _Record(NamedTuple):
         near = nearness(front) if front.any() else None
         return cls(bridged(trial.state), np.isnan(trial.state), level, near)
 
+    @property
+    def caution(self) -> float:
+        """Noise in a narrow band peaks well above its level, and must not pass for signal there."""
+        return 2.0 if self.level.slow > NARROW * self.level.noise else 1.0
+
     def in_sigmas(self) -> tuple[Array, Array]:
         """The signal that the windows are to resolve, without the sensors' pattern and with it."""
         level, near = self.level, self.near_front
         whole = self.filled if near is None else blurred(self.filled, near)
 
         def scaled(state: Array) -> Array:
-            return np.asarray((state - state.mean()) * (1 - self.missing.mean()) / level.sigma)
+            present = 1 - self.missing.mean()
+            return np.asarray((state - state.mean()) * present / (self.caution * level.sigma))
 
         if level.sensors.gain:
             return scaled(damped(whole, level.sensors, level.sigma)), scaled(whole)
@@ -159,7 +166,7 @@ def _channel(record: _Record, hole: Mask, frame: Frame, points: Sequence[Array])
     pattern = marks(measured, frame.bases, level.sensors)
     denoiser = Denoiser(
         measured * level.slow / np.hypot(level.slow or 1.0, pattern) if level.sensors else measured,
-        scarcity * level.slow,
+        record.caution * scarcity * level.slow,
         frame.bases[1:],
     )
     flaws = in_modes(

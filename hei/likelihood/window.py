@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, reduce
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +52,9 @@ class Frame:
             count = round(max(MODES_PER_TEST * extent.tests + 4, 1.2 * extent.band))
             self.bases.append(modes(points).first(count))
             nodes = round(NODES_PER_MODE * max(self.bases[-1].count, 1.5 * extent.tests)) + 2
+            if len(axes) == 1 and nodes + count / 2 > len(points):
+                # Modes this fine have overtones, which other nodes would take for long waves.
+                nodes = (len(points) - 1) * ceil(nodes / (len(points) - 1))
             rules.append(space_tests(points, extent.tests, nodes))
         self.nodes = [nodes for nodes, _ in rules]
         self.tests = [tests for _, tests in rules]
