@@ -29,8 +29,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.signal import savgol_filter
 
-from benchmarks.terms import design, on_library, print_head, print_row
-from harness.case import bundled_cases
+from benchmarks.terms import FIELD_CASES, design, on_library, print_head, print_row
 from harness.problem import load_problem
 from hei.language.expand import FieldPart
 
@@ -153,7 +152,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("cases", nargs="*", default=list(bundled_cases()))
+    parser.add_argument("cases", nargs="*", default=list(FIELD_CASES))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--noise", default="0.05")

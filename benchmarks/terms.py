@@ -4,6 +4,20 @@ import numpy as np
 
 from hei.language.expand import FieldPart, Jet, evaluate, expand
 
+FIELD_CASES = (
+    "advection",
+    "bistable",
+    "burgers",
+    "groundwater",
+    "layered-flow",
+    "nonlinear-diffusion",
+    "orthotropic-diffusion",
+    "reaction-diffusion",
+    "source",
+    "variable-diffusion",
+)
+"""The bundled cases of one state and first order whose unknowns are fields of position."""
+
 Term = tuple[tuple[int, ...], ...]
 """A product of derivatives of u, each by its orders. In one dimension ((0,), (1,)) is u u_x."""
 

@@ -13,8 +13,7 @@ from dataclasses import replace
 
 from scipy.interpolate import make_interp_spline
 
-from benchmarks.terms import print_head, print_row
-from harness.case import bundled_cases
+from benchmarks.terms import FIELD_CASES, print_head, print_row
 from harness.problem import load_problem
 from hei.errors import NumericalError
 from hei.language import canonical, parse
@@ -78,7 +77,7 @@ def main():
 
     print_head("called adequate", "true law", "lacks a term", "changes in time")
     total = Counter()
-    for name in bundled_cases():
+    for name in FIELD_CASES:
         counts = Counter(found for seed in seeds for found in verdicts(name, seed, arguments.noise))
         report(name, counts)
         total += counts

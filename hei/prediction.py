@@ -1,6 +1,6 @@
 """A fitted law run forward from a state that the user gives, on that state's own grid."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from hei.simulate import forecast
 from hei.simulate.differences import Boundary
 
 Grid: TypeAlias = Mapping[str, Array]
+ByState: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 _ROUNDING = 1e-6
 
@@ -22,33 +23,72 @@ _ROUNDING = 1e-6
 def predict(
     audit: Audit,
     recorded: Grid,
-    initial: ArrayLike,
+    initial: ByState,
     times: ArrayLike,
-    boundary: Boundary | ArrayLike,
+    boundary: Boundary | ByState,
     inputs: Mapping[str, ArrayLike],
-) -> xr.DataArray:
+    rate: ByState | None = None,
+) -> xr.DataArray | xr.Dataset:
     """`recorded` is the data's grid, which is wider than the audit's under the paper's protocol."""
-    columns = audit.law.columns
+    law, columns = audit.law, audit.law.columns
     clock = _clock(times)
-    given = _grid_of(initial, audit, recorded)
+    _check_times(clock, audit)
+    starts = _by_state(initial, columns.states, "initial")
+    given = _grid_of(starts[0], audit, recorded)
     kept = {name: _with_fields(name, given[name], audit, recorded) for name in columns.positions}
     grid = {name: given[name][kept[name]] for name in columns.positions}
 
     def frames(values: ArrayLike, what: str) -> Array:
         return _broadcast(values, {columns.time: clock, **given}, what)[:, *kept.values()]
 
+    own = slice(None) if law.others else 0
+    waves = [equation.state for equation in law.equations if equation.order == 2]
+    if bool(waves) == (rate is None):
+        raise InputError(
+            "The law is of second order in time: give the initial `rate` too, or 0 for rest."
+            if waves
+            else "The law is of first order in time, so it takes no `rate`."
+        )
+    rates = [] if rate is None else _by_state(rate, waves, "rate")
+    rims = [] if isinstance(boundary, str) else _by_state(boundary, columns.states, "boundary")
     values = forecast(
-        audit.law,
+        law,
         _fields_on(grid, audit),
         tuple(grid.values()),
-        frames(initial, "initial")[0],
+        np.array([frames(each, "initial")[0] for each in starts])[own],
         clock,
-        measured=None if isinstance(boundary, str) else frames(boundary, "boundary"),
+        measured=np.array([frames(each, "boundary") for each in rims])[own] if rims else None,
         inputs={name: frames(known, name) for name, known in inputs.items()},
         boundary=cast(Boundary, boundary) if isinstance(boundary, str) else "held",
+        rates={name: frames(each, "rate")[0] for name, each in zip(waves, rates, strict=True)},
+        ranges=audit.axes,
     )
     coords = {columns.time: clock, **grid}
-    return xr.DataArray(values, coords=coords, dims=list(coords), name=columns.state)
+    if not law.others:
+        return xr.DataArray(values, coords=coords, dims=list(coords), name=columns.state)
+    states = zip(columns.states, values, strict=True)
+    return xr.Dataset({name: (list(coords), each) for name, each in states}, coords)
+
+
+def _by_state(values: ByState, names: Sequence[str], what: str) -> list[ArrayLike]:
+    """From a mapping or a Dataset. One state needs neither, and one number stands for all."""
+    if isinstance(values, Mapping):
+        if all(name in values for name in names):
+            return [values[name] for name in names]
+    elif len(names) == 1 or np.isscalar(values):
+        return [values] * len(names)
+    example = ", ".join(f'"{name}": ...' for name in names)
+    raise InputError(f"`{what}` must give each state by its name, as in {{{example}}}.")
+
+
+def _check_times(clock: Array, audit: Audit) -> None:
+    known = audit.axes.get(audit.law.columns.time)
+    slack = 0 if known is None else _ROUNDING * np.ptp(known)
+    if known is not None and (clock[0] < known[0] - slack or clock[-1] > known[-1] + slack):
+        raise InputError(
+            f"The law has a field of time, which is known only from {known[0]:g} to "
+            f"{known[-1]:g}; give `times` inside that range."
+        )
 
 
 def _numbers(values: ArrayLike, what: str) -> Array:
@@ -130,7 +170,8 @@ def _fields_on(grid: Grid, audit: Audit) -> dict[str, Array]:
     for field in audit.fields:
         values = field.values
         for axis, name in enumerate(field.arguments):
-            degree = min(3, len(audit.axes[name]) - 1)
-            values = make_interp_spline(audit.axes[name], values, degree, axis=axis)(grid[name])
+            if name in grid:
+                degree = min(3, len(audit.axes[name]) - 1)
+                values = make_interp_spline(audit.axes[name], values, degree, axis=axis)(grid[name])
         fields[field.name] = values
     return fields

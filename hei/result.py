@@ -102,7 +102,7 @@ class Result:
         *,
         boundary: "Boundary | ArrayLike" = "held",
         inputs: Mapping[str, ArrayLike] | None = None,
-    ) -> "xr.DataArray":
+    ) -> "xr.DataArray | xr.Dataset":
         """Simulate the fitted law from `initial`, which is the state at `times[0]`.
 
         `initial` is an array on the data's grid, or a DataArray on a grid of its own. `boundary`

@@ -88,11 +88,11 @@ def _frames(audit: Audit, number: int, trial: Trial) -> _Frames:
 def _illustrated(audit: Audit, number: int, ahead: Trial) -> _Frames:
     """The paper's audit simulates nothing, so its picture is made here, on its trimmed grid."""
     grid = dict(zip(ahead.columns.positions, ahead.axes, strict=True))
-    predicted = predict(audit, grid, ahead.state[0], ahead.times, ahead.state, ahead.inputs)[1:]
+    predicted = predict(audit, grid, ahead.state[0], ahead.times, ahead.state, ahead.inputs)
     axes = tuple(predicted[name].values for name in grid)
     kept = np.ix_(ahead.times > ahead.times[0], *map(np.isin, ahead.axes, axes))
     observed = Trial(ahead.columns, ahead.times[1:], axes, ahead.state[kept])
-    return _Frames(number, observed, predicted.values)
+    return _Frames(number, observed, np.asarray(predicted)[1:])
 
 
 def _facts(frames: _Frames) -> str:

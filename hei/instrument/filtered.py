@@ -41,7 +41,9 @@ def _roughness(trial: Trial, axis: int, order: int) -> Array:
     differences = differenced(trial, [axis], order)
     state = centres(ndimage.uniform_filter1d(trial.state, 3, axis), differences.shape)
     some = slice(None, None, 1 + differences[0].size // MOST_SENSORS)
-    rough, signal = (_spectra(each.reshape(len(each), -1)[:, some]) for each in (differences, state))
+    rough, signal = (
+        _spectra(each.reshape(len(each), -1)[:, some]) for each in (differences, state)
+    )
     rough -= signal * np.sum(rough * signal, axis=0) / (np.sum(signal**2, axis=0) + 1e-300)
     band = np.sum(signal**2, axis=1)
     return np.array([np.mean(rough**2, axis=0), band @ rough**2 / (band.sum() or 1.0)])

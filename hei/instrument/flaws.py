@@ -58,7 +58,7 @@ def in_modes(
 ) -> Flaws:
     """`smooth` holds the modes of the denoised state, on `bases` with time first.
 
-    `unresolved` is a variance that each cell has beyond its noise, in units of σ².
+    `unresolved` is a variance that each place has beyond its noise, in units of σ².
     """
     if not (level.sensors or level.frames or level.profile) and unresolved is None:
         return Flaws()
@@ -118,7 +118,7 @@ def _variance(
     shares = level.profile(frames) if level.profile else np.ones(frames.shape)
     if unresolved is not None:
         pairs = zip(axes, frames.shape[1:], strict=True)
-        shares = shares + unresolved[:, *np.ix_(*(_nearest_cells(*pair) for pair in pairs))]
+        shares = shares + unresolved[np.ix_(*(_nearest_cells(*pair) for pair in pairs))]
     by_frame = shares.reshape(len(shares), -1).mean(axis=1) / shares.mean()
     return clock.T * by_frame @ clock, shares.mean(axis=0)
 

@@ -77,7 +77,7 @@ class _Record(NamedTuple):
         cells = [len(basis.values) / basis.count for basis in frame.bases]
         power = ndimage.gaussian_filter(lost**2, cells) - self.level.noise**2
         share = prod(cells) * self.near_front[frame.box] / self.level.sigma**2
-        return np.asarray(np.max(share * np.maximum(power, 0), axis=0, keepdims=True))
+        return np.asarray(np.max(share * np.maximum(power, 0), axis=0))
 
 
 def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = False) -> list[Window]:

@@ -119,6 +119,6 @@ def test_every_bundled_law_simulates_and_moves_far_more_than_the_noise(name):
     described = load_case(bundled_cases()[name]).system.model_dump()
     for axis, settings in described["grid"].items():
         settings["points"] = 6 if axis == "t" else 25
-    described["excitations"]["trials"] = 1
+    described["excitations"]["trials"], described["refine"] = 1, 2
     [trial], _ = simulate(System.model_validate(described), 0)
     assert np.std(trial.state[-1] - trial.state[0]) > 0.3 * trial.state.std()

@@ -12,7 +12,7 @@ def record():
 
 
 def band(state):
-    return layout(TIMES, [X], [state], 1.0)[0][1].band
+    return layout(TIMES, [X], [(state, state)], 1.0)[0][1].band
 
 
 def with_power(state, sizes):
