@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from hei.data.readers import names
 from hei.data.readers.grids.arrays import gridded_candidates, gridded_trials
+from hei.data.readers.grids.coordinates import by_direction
 from hei.data.readers.limits import check_frames, check_points
 from hei.data.readers.log import Log, listed, quoted
 from hei.data.readers.options import ReadOptions
@@ -21,7 +22,7 @@ FEWEST_COLUMNS = 3
 
 
 def raw_trials(variables: Sequence[Variable], options: ReadOptions, log: Log) -> Iterator[RawTrial]:
-    variables = [_with_name(variable, options) for variable in variables]
+    variables = [_with_name(part, options) for v in variables for part in by_direction(v)]
     states = _gridded_states(variables, options)
     if not states:
         yield from _from_tables(variables, options, log)

@@ -135,7 +135,10 @@ def _unwrapped(clock: Array, period: float, log: Log) -> Array:
     steps = np.diff(clock[present])
     if np.nanmax(clock) >= period or np.all(steps >= 0) or np.all(steps <= 0):
         return clock
-    turn = "midnight" if period == DAY else "the full hour"
+    if HOUR <= np.nanmin(clock) < DAY / 2 <= np.nanmax(clock) < DAY / 2 + HOUR:
+        # From 12:59 to 1:00, on a clock with no AM or PM.
+        period = DAY / 2 if np.any(steps < -DAY / 2 + 2 * HOUR) else period
+    turn = {DAY: "midnight", HOUR: "the full hour"}.get(period, "twelve o'clock")
     turns = -np.rint(steps / period)
     shortest = steps + period * turns
     if np.all(shortest >= 0) or np.all(shortest <= 0):

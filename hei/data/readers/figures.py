@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from hei.data.readers import units
 
+POINT = r"point|dot|pt|[.pd]|,(?=\d+ ?[a-zµ])"
 NUMBER = re.compile(
     r"(?P<minus>(?<![A-Za-z\d])(?:-|neg_?|minus_?))?\+?"
-    r"(?P<digits>(?:\d+(?:[.p]\d+)?|(?<![\w.)])\.\d+)(?:[eE][+-]?\d+)?)"
+    rf"(?P<digits>(?:\d+(?:(?:{POINT})\d+)?|(?<![\w.)])\.\d+)(?:[eE][+-]?\d+)?)"
     r"(?P<tail>[_-]\d++(?:\.\d++)?(?![_-]\d))?"
 )
 UNIT = re.compile(r"[ _]?([^\W\d_]++)(?! ?=|\d)")
@@ -33,7 +34,7 @@ def figures(name: str) -> tuple[list[Figure], str]:
         unit = word[1] if word and (units.is_time(word[1]) or units.is_length(word[1])) else ""
         if word and unit:
             start = word.end()
-        value = float(match["digits"].replace("p", ".")) * (-1 if match["minus"] else 1)
+        value = float(re.sub(r"[a-df-z,]+", ".", match["digits"])) * (-1 if match["minus"] else 1)
         found.append(Figure(before, value, match["tail"] or "", unit))
     return found, name[start:]
 

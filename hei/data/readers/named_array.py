@@ -1,5 +1,6 @@
 """Loaded values in double precision, with NaN wherever nothing was measured."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -46,7 +47,9 @@ class NamedArray:
     def shifted(self, zero: float) -> "NamedArray":
         """Counted from the value `zero`."""
         elapsed = zero * (units.factor(self.unit or "s", "s") or 1.0)
-        origin = self.origin and self.origin + timedelta(seconds=elapsed)
+        origin = None
+        with suppress(OverflowError, ValueError):  # Beyond the calendar, it is a number only.
+            origin = self.origin and self.origin + timedelta(seconds=elapsed)
         return replace(self, values=self.values - zero, origin=origin)
 
 

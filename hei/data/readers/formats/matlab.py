@@ -46,7 +46,11 @@ class Matlab:
         decodes = any(name == OBJECT_BLOCK for name, *_ in entries) and can_decode_objects(log)
         variables, whole = [], []
         for name, shape, kind, size in entries:
-            if name == OBJECT_BLOCK or kind in ("struct", "cell"):
+            if (
+                name == OBJECT_BLOCK
+                or kind in ("struct", "cell")
+                or (kind == "char" and prod(shape) > 1)
+            ):
                 check_size(quoted(name), size // 8, SAVE_LESS)
                 if name != OBJECT_BLOCK:
                     whole.append(name)
@@ -135,7 +139,7 @@ def unpacked(
     """Structs, tables, and the elements of a cell or of a struct array, are groups."""
     if hasattr(value, "columns"):
         yield from (replace(v, group=(*group, name)) for v in frame_columns(value, options))
-    elif type(value) is not np.ndarray or value.dtype.kind == "U":
+    elif type(value) is not np.ndarray or _is_text(value):
         return
     elif value.dtype.kind == "T":
         yield Variable.of(name, value.astype(object), group=group)

@@ -131,13 +131,13 @@ def _further_positions(
 ) -> list[Coordinate]:
     """Where x and y both run along the one axis of space, that axis lists sensors."""
     space = {at: s for at, s in slots.items() if s.kind not in NOT_SPACE}
-    if len(space) != 1 or options.axes:
+    if len(space) != 1 or (options.axes and not any(map(names.is_label, options.axes))):
         return []
     ((axis, slot),) = space.items()
     directions = {
         c.kind: c
         for c in sorted(found, key=lambda c: c.rank)
-        if c.axes == {axis} and c.kind in names.DIRECTIONS and not is_known(c.variable, options)
+        if axis in c.axes and c.kind in names.DIRECTIONS and not is_known(c.variable, options)
     }
     return [c for kind, c in directions.items() if kind != slot.kind in directions]
 

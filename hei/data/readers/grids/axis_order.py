@@ -46,6 +46,11 @@ def axis_order(
         slots, basis = _inferred(state, live, found, options, log)
     order = ", ".join(slot.name for slot in slots.values())
     if sum(slot.kind == names.TIME for slot in slots.values()) != 1:
+        if state.raster and len(live) == 2:
+            raise InputError(
+                "this is one picture; name the folder of all the frames, or if its rows are "
+                "frames of a line, give --axes t,x."
+            )
         raise InputError(f"it is not clear which of ({order}) is the time; name it with --time.")
     log.note(f"The state is {state.title}, indexed ({order}) {basis}.")
     if options.trial and not any(slot.kind == names.TRIAL for slot in slots.values()):
@@ -88,6 +93,9 @@ def _given(
             slots[axis] = Slot(coordinate.variable.name, kind or coordinate.kind, coordinate)
         else:
             fitting = [c for c in spare if c.axes == {axis} and c.rank >= names.POSSIBLE]
+            if names.is_label(name) and (east := [c for c in spare if c.kind == "x"]):
+                slots[axis] = Slot(east[0].variable.name, "x", _fitting(east, axis, state))
+                continue
             slots[axis] = Slot(name, kind, fitting[0] if len(fitting) == 1 else None)
     return slots
 
@@ -126,6 +134,8 @@ def _inferred(
     if len(live) == 2 and len(ranked) > 1 and one_time and all(map(_has_direction, readings)):
         return orders[ranked[0]], "with each sensor placed by all its coordinates"
     if len(set(map(_essence, readings))) > 1:
+        if len(live) == 2 and {"x", "y"} <= {c.kind for c in found if c.axes}:
+            ranked = ["t,sensor", "sensor,t"]
         raise InputError(
             f"{state.title} has shape {state.shape}, and the lengths do not settle which axis is "
             f"which; give {' or '.join(f'--axes {order}' for order in ranked[:MOST_RIVALS])}."
@@ -200,7 +210,7 @@ def _completed(
         raise InputError(_why_incomplete(reading, state, found, options))
     for axis in nameless:
         log.warn(
-            f"Axis {axis + 1} of {state.title} has no coordinate, and was taken as "
+            f"Axis {axis + 1} of {quoted(state.name)} has no coordinate, and was taken as "
             f"{state.shape[axis]} {customary[axis]}s; if it is something else, give --axes."
         )
     return reading | {axis: Slot(customary[axis], customary[axis]) for axis in nameless}
@@ -226,8 +236,8 @@ def _why_incomplete(
             f"--axes {','.join(order)}{spacing}."
         )
     kinds = [slot.kind for slot in reading.values() if slot.name]
-    if len(reading) == 2:
-        name = "x" if kinds == [names.TIME] else "t"
+    if len(kinds) == len(reading) - 1 and (len(reading) == 2 or names.TIME not in kinds):
+        name = "x" if names.TIME in kinds else "t"
         return (
             f"{start}, and one axis has no coordinate; give its spacing, as in --step {name}=0.1, "
             f"or its points, as in --at {name}=2,5,10,..."

@@ -15,6 +15,9 @@ from hei.data.readers.variable import Variable, named
 from hei.errors import InputError
 
 COMPONENT_NAMES = re.compile("states?|components?|species|fields?|variables?", re.IGNORECASE)
+PLACES = re.compile(
+    r"x(yz?|_star)?|coord(inate)?s|pos(itions)?|points|locations|nodes", re.IGNORECASE
+)
 MESH_TOLERANCE = 1e-6
 DECLARED = names.CERTAIN + 1
 
@@ -28,6 +31,19 @@ class Coordinate:
     axes: frozenset[int]
     kind: str | None
     rank: float
+
+
+def by_direction(variable: Variable) -> list[Variable]:
+    """The sensors' places in one matrix, such as `xy`, as a vector for each direction."""
+    shape = variable.shape
+    is_narrow = len(shape) == 2 and 2 <= min(shape) <= len(names.DIRECTIONS) < max(shape)
+    if not (is_narrow and variable.numeric and PLACES.fullmatch(variable.name)):
+        return [variable]
+    before = [slice(None)] * shape.index(min(shape))
+    return [
+        replace(variable.indexed((*before, at)), label=name, stated_unit=variable.unit)
+        for at, name in enumerate(names.DIRECTIONS[: min(shape)])
+    ]
 
 
 def mesh_direction(values: NDArray[Any]) -> int | None:

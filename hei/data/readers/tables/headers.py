@@ -20,8 +20,9 @@ from hei.data.trial import Array
 from hei.errors import InputError
 
 R_NAME = re.compile(r"X(\.?)(\d+(?:\.\d+)?)")
-LAST_WORD = re.compile(r"([^\W\d_]+(?:/N)?)( ?= ?|[ _:.(#]*)$")
+LAST_WORD = re.compile(r"([^\W\d_]+(?:/N)?)( ?= ?|[ _:.(#-]*)$")
 STATISTIC = re.compile(r"[ _](avg|mean|smp)$", re.IGNORECASE)
+PADDED_METRES = re.compile(r"(?<![\d.,pdt])0\d+ ?m")
 SMALLEST_SERIAL = 10_000
 GAP = "\0"
 
@@ -126,14 +127,20 @@ def header_coordinates(series: Series, stepped: bool, log: Log) -> list[NamedArr
         unit = next((figure.unit for figure in slot if figure.unit), "")
         factors = [units.factor(figure.unit or unit, unit) for figure in slot]
         values = _with_tails(slot, first, log) * np.array(factors, dtype=np.float64)
-        if np.isnan(values).any():
+        # Letters between two numbers, as in 0c05m, may stand for a decimal mark.
+        is_joined = slot is not series.slots[0] and slot[0].before.isalpha()
+        if np.isnan(values).any() or (is_joined and not _axis_word(slot)):
             raise _unclear(first, len(slot))
+        if unit == "m" and not slot[0].tail and any(map(PADDED_METRES.search, series.labels)):
+            log.warn(f"{first} was read as {values[0]:g} m; if its point was left out, give --at.")
         bracket = names.split_unit(series.labels[0])[1] or ""
         if not (unit or series.label) and (units.is_time(bracket) or units.is_length(bracket)):
             unit = bracket
         axis = NamedArray(_axis_word(slot), values, unit or None)
         is_place = unit or _is_stated(slot) or np.any(values % 1)
         found.append(axis if is_place else _whole_numbers(axis, slot, first, stepped, log))
+    if len(set(zip(*(axis.values for axis in found), strict=True))) < len(series.columns):
+        raise InputError(f"two of the columns from {first} are at one place; remove one of them.")
     return found
 
 
@@ -188,7 +195,7 @@ def _whole_numbers(
         return axis if counts or not is_label else axis.holding(np.arange(float(len(slot))))
     if is_label or (word and counts and axis.name.casefold() != "frame"):
         raise unplaced(f"columns such as {first}", axis.name or "x", len(slot))
-    if counts or (word and not axis.name):
+    if 1 in np.diff(axis.values) or (word and not axis.name):
         log.warn(
             f"The numbers in headers such as {first} were taken as coordinates; if they only "
             "count, give --at or --step."

@@ -58,7 +58,7 @@ def long_observations(columns: Sequence[Variable], options: ReadOptions, log: Lo
     axes = [coordinate(v, v.values().ravel(), options, log, once=False) for v in (time, *positions)]
     values = [measured(variable, options, log) for variable in (*states, *known)]
     axes, values = ([a.holding(a.values.reshape(-1, 1)) for a in some] for some in (axes, values))
-    return Observations(axes, values[: len(states)], values[len(states) :], trial)
+    return Observations(axes, values[: len(states)], values[len(states) :], trial, table.labels())
 
 
 def labels_of(column: Variable) -> NDArray[np.intp]:
@@ -99,6 +99,10 @@ class Table:
             return self.distinct(column) > 1 and not _counts_rows(column, self.distinct(column))
         except InputError:  # A bad cell matters only once its column is chosen.
             return True
+
+    def labels(self) -> Variable | None:
+        texts = (column for column in self.free if not (column.numeric or holds_dates(column)))
+        return next(filter(self.varies, texts), None)
 
     def trial(self) -> list[Variable]:
         if self.options.trial:

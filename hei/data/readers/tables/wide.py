@@ -62,10 +62,9 @@ def wide_observations(
     down = [axis.holding(axis.values[:, None]) for axis in down]
     spread = [axis.holding(axis.values[None]) for axis in across]
     axes = [*down, *spread] if _has_time(keys, options) else [*spread, *down]
-    hint = next(
-        (v for v in table.free if not (v.numeric or holds_dates(v)) and table.varies(v)), None
+    return Observations(
+        axes, list(map(values, states)), list(map(values, inputs)), trial, table.labels()
     )
-    return Observations(axes, list(map(values, states)), list(map(values, inputs)), trial, hint)
 
 
 def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
@@ -90,7 +89,9 @@ def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
     if a_row_a_frame:
         return every
     names_a_column = any(named(columns, name) for name in (*options.states, *options.law_states))
-    return every if longest >= SURELY_WIDE and not names_a_column else []
+    is_placed = options.axes or any(names.is_position(column.role[0]) for column in rest)
+    fewest = SURELY_WIDE if is_placed else FEWEST_POINTS
+    return every if longest >= fewest and not names_a_column else []
 
 
 def _outside(every: list[Series], columns: Sequence[Variable]) -> list[Variable]:

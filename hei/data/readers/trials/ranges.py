@@ -1,6 +1,7 @@
 """The points of an axis that lie in a range such as `4:92`, `2cm:` or `2024-06-01..2024-06-30`."""
 
 import re
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,11 @@ def extent(axis: NamedArray) -> str:
 
 def spelled(axis: NamedArray, value: float) -> str:
     """As --keep would take it."""
-    if axis.origin is None:
+    moment = axis.holding(axis.values[:0]).shifted(value).origin
+    if moment is None or moment.year > 9999:
         return f"{value:.12g}"
-    form = "%H:%M:%S" if axis.origin.year == dates.NO_YEAR else "%Y-%m-%dT%H:%M:%S"
-    return str(axis.holding(axis.values[:0]).shifted(value).origin.round("s").strftime(form))
+    form = "%H:%M:%S" if moment.year == dates.NO_YEAR == axis.origin.year else "%Y-%m-%dT%H:%M:%S"
+    return str((moment + timedelta(seconds=0.5)).strftime(form))
 
 
 def _ends(text: str, flag: str) -> tuple[str, str]:
@@ -92,12 +94,12 @@ def _moments(
 ) -> tuple[float, float]:
     import pandas
 
-    if axis.origin is None:
+    start = axis.shifted(np.fmin.reduce(axis.values)).origin
+    if start is None:
         raise InputError(
             f"--{flag} is given in dates, but {describe(axis)} has none; give numbers, which run "
             f"{extent(axis)}."
         )
-    start = axis.shifted(np.fmin.reduce(axis.values)).origin
     low, high = (_moment(end, start, options) if end else None for end in (first, last))
     day = pandas.Timedelta(days=1)
     if CLOCK.fullmatch(last):  # Times of day mean their first span that meets the recording.
@@ -121,5 +123,8 @@ def _moment(text: str, start: Any, options: ReadOptions) -> Any:
     if clock := CLOCK.fullmatch(text):
         hours, minutes, seconds = (float(part or 0) for part in clock.groups())
         return start.normalize() + pandas.Timedelta(hours=hours, minutes=minutes, seconds=seconds)
-    moment = dates.seconds(np.array([text]), options.dates, Log()).origin
+    try:
+        moment = dates.seconds(np.array([text]), options.dates, Log()).origin
+    except InputError:
+        raise InputError(f"{quoted(text)} is not one date; write it as in 2024-06-30.") from None
     return moment if moment.tz and start.tz else moment.tz_localize(None).tz_localize(start.tz)

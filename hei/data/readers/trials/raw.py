@@ -62,14 +62,16 @@ class RawTrial:
         return replace(part, axes=tuple(axes))
 
     def find_axis(self, name: str) -> int | None:
-        """The axis that a flag means. `t` is always the time, and `x` the only position."""
+        """The axis that a flag means. `t` is always the time, and `x` or `depth` a sole position."""
         for at, axis in enumerate(self.axes):
             if name in (axis.name, names.token(axis.name)):
                 return at
+        kind = names.role(name)[0]
+        if name == "T":  # A temperature, unless the file calls its time so.
+            return None
         alike = (at for at, axis in enumerate(self.axes) if names.same_axis(name, axis.name))
-        if names.role(name)[0] == names.TIME:
-            return next(alike, 0)
-        return next(alike, 1 if name == "x" and len(self.axes) == 2 else None)
+        is_only_position = kind in ("x", names.POSITION) and len(self.axes) == 2
+        return next(alike, 0 if kind == names.TIME else 1 if is_only_position else None)
 
     def axis(self, name: str, flag: str) -> int:
         if (at := self.find_axis(name)) is None:

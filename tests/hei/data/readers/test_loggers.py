@@ -83,6 +83,8 @@ def test_whatever_a_writer_writes_comes_back_whole(
     [
         ("T_0p02m T_0p05m T_0p10m T_0p20m T_0p50m T_1p00m", DEPTHS / 100, "m"),
         ("T_0_02m T_0_05m T_0_10m T_0_20m T_0_50m T_1_00m", DEPTHS / 100, "m"),
+        ("T_0d02m T_0d05m T_0d10m T_0d20m T_0d50m T_1d00m", DEPTHS / 100, "m"),
+        ("T0,02m T0,05m T0,1m T0,2m T0,5m T1m", DEPTHS / 100, "m"),
         ("T_2cm T_5cm T_10cm T_20cm T_50cm T_1m", DEPTHS, "cm"),
         ("T.2cm T.5cm T.10cm T.20cm T.50cm T.100cm", DEPTHS, "cm"),
         ("T-2cm T-5cm T-10cm T-20cm T-50cm T-100cm", DEPTHS, "cm"),
@@ -106,6 +108,7 @@ def test_the_depths_that_headers_spell(saved, labels, depths, unit):
         "Temp_30011 Temp_30018 Temp_30012 Temp_30040 Temp_30033 Temp_30021",
         "T(1) T(2) T(3) T(4) T(5) T(6)",
         "T_1_5cm T_1_10cm T_1_20cm T_2_5cm T_2_10cm T_2_20cm",
+        "T_0c02m T_0c05m T_0c10m T_0c20m T_0c50m T_1c00m",
         "top upper middle lower deep bottom",
     ],
 )
@@ -154,6 +157,7 @@ def test_var_picks_a_series_and_never_renames_one(saved):
     )
     (trial,) = assert_soil(path, var=["T", "VWC"]).trials
     np.testing.assert_allclose(trial.others["VWC"], np.where(DEPTHS == 2, np.nan, SOIL / 40))
+    assert read(path, var="T", units="T=K").units == {"time": "s", "x": "cm", "T": "K"}
     assert "only 'VWC'" in refusal(saved(moisture), var="T")
     assert assert_soil(saved(logged()), law="D(u,t) = u").trials[0].columns.state == "u"
 
@@ -205,7 +209,12 @@ def test_stations_are_trials_or_one_is_kept(saved):
 
 
 def test_clocks_that_pass_midnight_or_the_hour(saved):
-    for form, step in (("%H:%M:%S", 4 * 3600), ("%I:%M %p", 4 * 3600), ("%M:%S.0", 600)):
+    for form, step in (
+        ("%H:%M:%S", 4 * 3600),
+        ("%I:%M %p", 4 * 3600),
+        ("%I:%M:%S", 1800),
+        ("%M:%S.0", 600),
+    ):
         clocks = [(MOMENTS[0] + timedelta(seconds=k * step)).strftime(form) for k in range(12)]
         path = saved(logged().set_axis(pd.Index(clocks, name="time")))
         assert_reads(path, SOIL, step * np.arange(12.0), (DEPTHS,))

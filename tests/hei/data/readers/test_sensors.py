@@ -26,6 +26,13 @@ def test_scattered_sensors_as_rows_or_arrays(count):
         assert assert_reads(data, u, T, (x, y)).trials[0].scattered
 
 
+def test_places_in_one_matrix_and_as_many_sensors_as_frames():
+    x, y, u = wells(len(T))
+    data = {"t": T, "xy": np.column_stack([x, y]), "u": u.T}
+    assert "--axes sensor,t" in refusal(data)
+    assert_reads(data, u, T, (x, y), axes="sensor,t")
+
+
 def test_a_scattered_sensor_may_miss_a_frame():
     x, y, u = wells(20)
     u[3, 4] = np.nan
