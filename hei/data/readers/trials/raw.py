@@ -62,7 +62,7 @@ class RawTrial:
         return replace(part, axes=tuple(axes))
 
     def find_axis(self, name: str) -> int | None:
-        """The axis that a flag means. `t` is always the time, and `x` or `depth` a sole position."""
+        """The axis that a flag means. `t` is always the time, and `x` a sole position."""
         for at, axis in enumerate(self.axes):
             if name in (axis.name, names.token(axis.name)):
                 return at
