@@ -21,6 +21,7 @@ DISCRETISATION = 1e-3
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
+CHANCE = 4.0
 SMALL_OCCAM = 0.25
 """For each constraint."""
 LEAST_TESTED = 0.03
@@ -44,7 +45,9 @@ class Evidence:
         noise = max(level.slow / level.sigma for level in levels) ** 2
         floor = max(level.floor / level.sigma for level in levels) ** 2
         self._ceiling = 1 + UNRESOLVED * floor
-        self._noise_share = max((1 + ALLOWANCE) * noise, FAINTEST)
+        chance = max(1 - CHANCE * np.sqrt(2 / self._rows), 0.0)
+        self._noise = (1 - ALLOWANCE) * chance * noise, (1 + ALLOWANCE) * noise
+        """The misfits that noise alone can give."""
 
     def log_evidence(self, law: Law, fit: Fit) -> float:
         return sum(self.account(law, self.figures(fit)).values())
@@ -73,16 +76,19 @@ class Evidence:
         return float(tested / self._still.weighed.chi2) if tested else 1.0
 
     def _unearned(self, fit: Figures) -> float:
-        """Nats gained below the floor, by fitting the grid's errors, which are not independent.
+        """Nats gained below the noise that was assumed, by fitting what cannot be that noise.
 
-        A large Occam factor counts with χ² here, or a coarser fit would save it for free.
+        On clean data it is the grid's error, whose values are not independent. A large Occam
+        factor counts with χ² here, or a coarser fit would save it for free.
         """
         left = max(fit.chi2 / self._rows, fit.cost / self._rows - SMALL_OCCAM)
-        share = min(max(left, self._noise_share) / self._ceiling, 1.0)
-        gained = _cost(self._ceiling) - _cost(share * self._ceiling)
-        return max(0.0, self._rows * gained + GRID_ERRORS * float(np.log(share))) / 2
+        low, high = self._noise
+        above = self._surplus(self._ceiling) - self._surplus(max(left, high))
+        below = self._surplus(low) - self._surplus(min(left, low))
+        return max(0.0, above) + max(0.0, below)
 
-
-def _cost(misfit: float) -> float:
-    """−2 log likelihood for each constraint. Above 1, the noise is scaled up to match."""
-    return misfit if misfit < 1 else 1 + float(np.log(misfit))
+    def _surplus(self, misfit: float) -> float:
+        """By how much a misfit weighs more on all the constraints than on a few independent ones."""
+        misfit = min(max(misfit, FAINTEST), self._ceiling)
+        each = misfit if misfit < 1 else 1 + np.log(misfit)
+        return float(self._rows * each - GRID_ERRORS * np.log(misfit)) / 2

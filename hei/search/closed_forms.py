@@ -24,6 +24,7 @@ WITHIN = 2.0
 """Standard deviations, as a root mean square, by which a formula may miss the curve."""
 WELL_MEASURED = 0.25
 """A field of position or time needs a band of this share of its variation. Or any form would do."""
+UNVISITED = 4.0
 NATS = 5.0
 """What a formula is taken to lose by missing the curve by one standard deviation throughout."""
 
@@ -58,10 +59,12 @@ def curved(regression: Regression, parent: Terms) -> Iterator[Terms]:
 def forced(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """With a formula for a source in space and time. Left free, that would explain anything."""
     columns = regression.words.columns
+    # Without diffusion in the law, the source would take its part and be no plain product.
+    spread = () if any(term.order == 2 for term in parent) else regression.words.derivatives(2)
     for state in columns.states if len(columns.positions) == 1 else ():
         source = Term(state, (piece(),)).on([*columns.positions, columns.time])
         rest = (t for t in parent if (t.state, t.operator) != source[:2])
-        yield from _closed(regression, summed([*rest, source]), source)
+        yield from _closed(regression, summed([*rest, *spread, source]), source)
 
 
 def _is_of(state: str, shape: Shape) -> bool:
@@ -77,11 +80,9 @@ def _closed(regression: Regression, parent: Terms, term: Term) -> Iterator[Terms
         return
     axes, values, std = regression.field(parent, term)
     is_state = term.support == (term.state,)
-    usual = np.quantile(std, 0.25)
-    if not is_state and usual > WELL_MEASURED * values.std():
+    if not is_state and np.quantile(std, 0.25) > WELL_MEASURED * values.std():
         return
-    # Where the state hardly went, a band owes more to the prior than to the data: trust it less.
-    band = np.hypot(std * np.maximum(std / usual, 1.0), FLOOR * values.std())
+    band = np.hypot(std, FLOOR * values.std())
     costs = {}
     for shapes, miss in _formulas(axes, values, band, is_state):
         terms = (
@@ -136,6 +137,8 @@ def _fitting(
     name: str, z: Array, curve: Array, band: Array, sums: Sequence[Sequence[Atom]]
 ) -> list[Formula]:
     """Those of the sums that stay within the band, each at its best inner constant."""
+    # Where the state hardly went, the curve owes more to the prior than to the data.
+    band = np.where(band > UNVISITED * np.quantile(band, 0.25), np.inf, band)
     found = []
     for atoms in sums:
         scaled = next((str(atom) for atom in atoms if atom in functions.SCALED), None)

@@ -134,6 +134,8 @@ class Exploration:
             near = (t for t in climb.ranked() if climb.merit(t) > climb.merit(parent) - within)
             return [t for t in near if _key(t, climb.regression.words) not in self._tried]
 
+        # A formula holds where the state never went, and there the pilot's covariance does not.
+        yield from islice((t for t in climb.ranked() if climb.edits[t] == "formula"), 1)
         simple = (terms for terms in untried(margin) if prior(terms) > prior(parent) - 1)
         yield from sorted(simple, key=lambda terms: -(prior(terms) // PER_FREEDOM))[:2]
         yield from islice(untried(CLOSE / 2), 1)

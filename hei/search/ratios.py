@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.language.tree import Column
 from hei.search.edits import families, like_pairs, shaped, without
-from hei.search.regression import Regression
+from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.terms import Term, Terms, rounded, scaled, summed
 from hei.search.vocabulary import HIGHEST_POWER
 
@@ -30,15 +30,12 @@ def tied(regression: Regression, parent: Terms) -> Iterator[Terms]:
 
 def polynomials(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """A function of the state, or a patchwork of terms, may be one field times a polynomial."""
+    is_rough = regression.estimate(parent).misfit > AT_THE_NOISE
     for bare, terms in families(parent).items():
-        support = [name for term in terms for name in term.support]
+        support = [a for term in terms for a in term.support if a in regression.words.everywhere]
         factors = [factor for term in terms for part in term.operator for factor in part.shape]
-        is_fixed = set(support) <= set(regression.words.everywhere)
-        if (
-            support
-            and is_fixed
-            and (len(terms) > 1 or not all(isinstance(f, Column) for f in factors))
-        ):
+        is_plain = len(terms) == 1 and all(isinstance(factor, Column) for factor in factors)
+        if support and (not is_plain or (is_rough and not bare.order)):
             powers = [
                 shaped(bare, (Column(bare.state),) * n).on(support)
                 for n in range(HIGHEST_POWER + 1)

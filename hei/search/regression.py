@@ -184,6 +184,7 @@ class Regression:
         self._priors.update(zip(terms, posterior.priors, strict=True))
 
         misfit, law = posterior.chi2 / posterior.freedom, spelled(terms, self.words)
-        figures = Figures(posterior.cost(posterior.mean, posterior.chi2), posterior.chi2, misfit)
+        cost = posterior.cost(posterior.mean, posterior.chi2)
+        figures = Figures(cost + 2 * self.frozen, posterior.chi2 + self.frozen, misfit)
         merit = sum(self._evaluator.weigher.account(law, figures).values())
         return Estimate(merit + self._doubt * log_prior(law), misfit, posterior)
