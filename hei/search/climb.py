@@ -15,6 +15,7 @@ MOST_TERMS = 7
 """In one equation."""
 MOST_FIELDS = 5
 SHORTLIST = 2
+MODEST = 0.08
 
 
 class Climb:
@@ -58,6 +59,12 @@ class Climb:
             others = tuple(term for term in here if term.state != state)
             here = self.best(self._screen.constants(state, others), "constants")
         return here
+
+    def longer_constants(self) -> Terms:
+        """The best of those met, if a term need only save a modest share of the misfit."""
+        plain = (terms for terms, edit in self.edits.items() if edit == "constants")
+        share = MODEST / len(self._words.columns.states)
+        return min(plain, key=lambda t: np.log(self.misfit(t)) + share * len(t), default=())
 
     def summit(self, start: Terms) -> Terms:
         """Cheap edits come first, and dearer ones only when those fail."""

@@ -60,7 +60,9 @@ class Exploration:
                 continue
             climb = Climb(Regression(self._evaluator, guess))
             plain = climb.constants()
-            if not is_settled or climb.misfit(plain) < PLAUSIBLE:
+            if not is_settled:
+                self._plain(guess, plain, climb)
+            elif climb.misfit(plain) < PLAUSIBLE:
                 self._better(guess, plain, climb)
             if self.leader and self.leader is not leader:
                 self._follow(self.leader)
@@ -107,7 +109,7 @@ class Exploration:
         if pilot is self.leader:
             self.climb = climb
         if climb.misfit(plain) < PLAUSIBLE * max(climb.misfit(best), 1.0):
-            here = self._better(here, plain, climb)
+            here = self._plain(here, plain, climb)
             if here is not pilot and self.is_adequate(here):
                 return here
             best = max(best, climb.summit(plain), key=climb.merit)
@@ -123,6 +125,13 @@ class Exploration:
             if here is pilot:
                 here = self._better(here, rival, climb)
         return here
+
+    def _plain(self, here: Pilot, terms: Terms, climb: Climb) -> Pilot:
+        """Terms that nearly cancel pass on more noise than a guess allows for, which hides them."""
+        there = self._better(here, terms, climb)
+        if np.isfinite(here.evidence) or self.is_adequate(there):
+            return there
+        return self._better(there, climb.longer_constants(), climb)
 
     def _rivals(self, climb: Climb, parent: Terms, margin: float) -> Iterator[Terms]:
         """The simplest laws that the regression may have wronged, and then the nearest of all."""
