@@ -7,6 +7,8 @@ from hei.language.tree import Binary, Call, Column, Derivative, Law, Negate, Nod
 
 PER_FREEDOM = 8.0
 """A needless field's scale goes to zero, so without this nested laws would tie."""
+PER_VARIATION = 6.0
+"""Most coefficients are constant, and any field can take up a little of what a fit leaves."""
 PER_EXPRESSION = 1.0
 PER_FUNCTION = log(len(FUNCTIONS))
 PER_DIGIT = log(10)
@@ -23,6 +25,7 @@ def description(law: Law) -> dict[str, float]:
     numbers = {abs(node.value) for node in distinct if isinstance(node, Number)} - {1}
     return {
         "freedoms": PER_FREEDOM * freedoms(law),
+        "variation": PER_VARIATION * sum(bool(field.arguments) for field in law.fields),
         "coincidences": PER_FREEDOM * sum(map(_hides_a_scale, distinct)),
         "expressions": PER_EXPRESSION * len(distinct),
         "functions": PER_FUNCTION * sum(isinstance(node, Call) for node in distinct),
