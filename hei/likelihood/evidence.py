@@ -88,7 +88,7 @@ class Evidence:
         return max(0.0, above) + max(0.0, below)
 
     def _surplus(self, misfit: float) -> float:
-        """By how much a misfit weighs more on all the constraints than on a few independent ones."""
+        """How much more a misfit weighs on all the constraints than on a few independent ones."""
         misfit = min(max(misfit, FAINTEST), self._ceiling)
         each = misfit if misfit < 1 else 1 + np.log(misfit)
         return float(self._rows * each - GRID_ERRORS * np.log(misfit)) / 2

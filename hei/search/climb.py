@@ -28,7 +28,7 @@ class Climb:
         self._reshapings = cache(self._screen_of_shapes)
 
     def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
-        candidates = list(filter(_is_affordable, candidates))
+        candidates = list(filter(self._is_admissible, candidates))
         for each in candidates:
             if each not in self.merits:
                 self.merits[each], self.edits[each] = -np.inf, edit
@@ -79,6 +79,15 @@ class Climb:
                     break
             else:
                 return here
+
+    def _is_admissible(self, terms: Terms) -> bool:
+        """Not too long, and not merely the derivative in time of a law of first order."""
+        states, time = [term.state for term in terms], self._words.columns.time
+        longest = max(map(states.count, states), default=0)
+        parts = (part for term in terms for part in term.operator if part.factors)
+        is_restored = self._words.order == 1 or any(time not in part.axes for part in parts)
+        fields = sum(bool(term.support) for term in terms)
+        return 0 < longest <= MOST_TERMS and fields <= MOST_FIELDS and is_restored
 
     def _added(self, parent: Terms) -> Iterator[Terms]:
         return self._screen.additions(parent, SHORTLIST)
@@ -139,9 +148,3 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "curve": _wide(closed_forms.curved),
     "forcing": _wide(closed_forms.forced, above=AT_THE_NOISE),
 }
-
-
-def _is_affordable(terms: Terms) -> bool:
-    states = [term.state for term in terms]
-    longest = max(map(states.count, states), default=0)
-    return 0 < longest <= MOST_TERMS and sum(bool(term.support) for term in terms) <= MOST_FIELDS

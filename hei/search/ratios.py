@@ -35,7 +35,9 @@ def polynomials(regression: Regression, parent: Terms) -> Iterator[Terms]:
         support = [a for term in terms for a in term.support if a in regression.words.everywhere]
         factors = [factor for term in terms for part in term.operator for factor in part.shape]
         is_plain = len(terms) == 1 and all(isinstance(factor, Column) for factor in factors)
-        if support and (not is_plain or (is_rough and not bare.order)):
+        if is_rough and not bare.order:
+            support, is_plain = support or list(regression.words.everywhere), False
+        if support and not is_plain:
             powers = [
                 shaped(bare, (Column(bare.state),) * n).on(support)
                 for n in range(HIGHEST_POWER + 1)
