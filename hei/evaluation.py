@@ -4,12 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 
+import numpy as np
+
 from hei.data.trial import Array
 from hei.instrument.findings import Flaw
 from hei.language.tree import Law
 
 Json: TypeAlias = dict[str, Any]
 Grade: TypeAlias = Literal["adequate", "approximate", "undecided", "none"]
+
+BAND = 1.96
+"""The half-width of a 95% band, in standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,17 @@ class FieldEstimate:
     """Whether it was fitted as an exponential. Its band is then a factor: exp(±1.96 std/C)."""
     across_rivals: tuple[float, float] | None = None
     """The lowest and highest band of its mean among the laws that forecast as well as this one."""
+
+    @property
+    def band(self) -> tuple[Array, Array] | None:
+        """The lower and upper ends of the 95% band. The paper's protocol gives none."""
+        if self.std is None:
+            return None
+        if not self.positive:
+            return self.values - BAND * self.std, self.values + BAND * self.std
+        with np.errstate(all="ignore"):
+            factor = np.exp(BAND * self.std / self.values)
+            return self.values / factor, self.values * factor
 
 
 @dataclass(frozen=True, eq=False)

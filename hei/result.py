@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from hei.data.trial import Array
-from hei.display.constants import BAND, constants, with_constants
-from hei.display.verdict import finding
-from hei.evaluation import Audit
+from hei.display.constants import coefficient_rows, constants, with_constants
+from hei.display.instrument import flaw_record
+from hei.display.numbers import unit_of
+from hei.display.units import coefficient_units
+from hei.display.verdict import finding, is_known
+from hei.evaluation import Audit, Grade, Json
 from hei.language import canonical
 from hei.language.notation import latex, readable, to_sympy
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from hei.prediction import ByState
     from hei.simulate.differences import Boundary
 
 
@@ -38,6 +42,8 @@ class Result:
     ) -> None:
         self._audit, self._units, self._truth = audit, units, truth or {}
         self._recorded = dict(zip(audit.law.columns.positions, recorded, strict=True))
+        if any((axis[1:] <= axis[:-1]).any() for axis in recorded):  # Scattered, so no grid.
+            self._recorded = {name: audit.axes[name] for name in self._recorded}
         self._finding = finding(audit)
 
         self.law: str = canonical(audit.law)
@@ -45,9 +51,18 @@ class Result:
         self.text: str = readable(audit.law)
         self.latex: str = latex(audit.law)
         self.adequate: bool | None = {"adequate": True, "inadequate": False}.get(self._finding.kind)
-        """Whether the law explains the data. None where the paper's protocol cannot tell."""
-        self.verdict: str = " ".join((self._finding.headline, *self._finding.reasons))
-        self.misfit: float | None = audit.verdict.misfit if audit.verdict else None
+        """Whether the law leaves only noise. None where the paper's protocol cannot tell."""
+        self.grade: Grade | None = self._finding.grade
+        """`adequate`, `approximate`, `undecided` or `none`. None under the paper's protocol."""
+        self.explained: float | None = self._finding.explained
+        """The share of the held-out change, beyond the noise, that the law forecasts."""
+        self.instrument: dict[str, list[Json]] = flaw_record(
+            audit.verdict.instrument if audit.verdict else (), audit.law.columns.states
+        )
+        """Each kind of flaw found, with its size in each trial and state that has it."""
+        self.verdict: str = " ".join((self._finding.headline, *self._finding.sentences))
+        misfit = audit.verdict.misfit if audit.verdict else None
+        self.misfit: float | None = misfit if is_known(misfit) else None
         """Reduced χ²: near 1 when only noise is left."""
         self.log_evidence: float | None = audit.verdict.log_evidence if audit.verdict else None
         """In nats. Of two laws scored on the same data, the higher is the better."""
@@ -74,16 +89,22 @@ class Result:
         """`C0`, and under `full` also `C0_std` and the 95% band, `C0_lower` to `C0_upper`."""
         import xarray as xr
 
+        units = {**self._units, **coefficient_units(self._audit.law, self._units)}
+
+        def described(name: str) -> dict[str, object]:
+            return {"units": unit} if (unit := unit_of(name, units)) else {}
+
         dataset = xr.Dataset(attrs={"law": self.law})
         for name, points in self._audit.axes.items():
-            units = {"units": self._units[name]} if name in self._units else {}
-            dataset.coords[name] = (name, points, units)
+            dataset.coords[name] = (name, points, described(name))
         for field in self._audit.fields:
-            dataset[field.name] = (field.arguments, field.values)
-            if field.std is not None:
-                dataset[f"{field.name}_std"] = (field.arguments, field.std)
-                dataset[f"{field.name}_lower"] = (field.arguments, field.values - BAND * field.std)
-                dataset[f"{field.name}_upper"] = (field.arguments, field.values + BAND * field.std)
+            arrays = {"": field.values}
+            if field.std is not None and (band := field.band):
+                arrays |= {"_std": field.std, "_lower": band[0], "_upper": band[1]}
+            for suffix, values in arrays.items():
+                dataset[field.name + suffix] = (field.arguments, values, described(field.name))
+            if field.across_rivals:
+                dataset[field.name].attrs["across_rivals"] = field.across_rivals
         return dataset.copy(deep=True)
 
     def plot(self) -> "Figure":
@@ -97,29 +118,42 @@ class Result:
 
     def forecast(
         self,
-        initial: ArrayLike,
+        initial: "ByState",
         times: ArrayLike,
         *,
-        boundary: "Boundary | ArrayLike" = "held",
+        boundary: "Boundary | ByState" = "held",
         inputs: Mapping[str, ArrayLike] | None = None,
+        rate: "ByState | None" = None,
     ) -> "xr.DataArray | xr.Dataset":
         """Simulate the fitted law from `initial`, which is the state at `times[0]`.
 
         `initial` is an array on the data's grid, or a DataArray on a grid of its own. `boundary`
         is "held", "periodic", "no-flux", or one frame for each time, of which the rim is used.
-        `inputs` gives the known inputs, if the data has any.
+        `inputs` gives the known inputs, if the data has any. A law of second order needs the
+        initial `rate`. For a system, each of these is a mapping by state, or a Dataset.
         """
         from hei.prediction import predict
 
-        if self.adequate is False:
-            warnings.warn("This forecast is by a law that does not explain the data.", stacklevel=2)
-        return predict(self._audit, self._recorded, initial, times, boundary, inputs or {})
+        if self._finding.disowns:
+            warnings.warn(
+                f"This forecast is not to be trusted. {self._finding.headline}", stacklevel=2
+            )
+        return predict(self._audit, self._recorded, initial, times, boundary, inputs or {}, rate)
 
     def __repr__(self) -> str:
-        law = readable(with_constants(self._audit))
-        return "\n".join((law, self.verdict, *(f"Warning: {text}" for text in self.warnings)))
+        return "\n".join(
+            (
+                readable(with_constants(self._audit)),
+                " ".join((self._finding.graded, *self._finding.sentences)),
+                *(f"{name}: {words}" for name, words in coefficient_rows(self._audit, self._units)),
+                *(f"Warning: {text}" for text in self.warnings),
+            )
+        )
 
     def _repr_html_(self) -> str:
         from hei.display.notebook import card
 
-        return card(self._audit, self.notes, self.warnings, self.folder)
+        remarks = [*(f"Warning: {text}" for text in self.warnings), *self.notes]
+        if self.folder:
+            remarks.append(f"The run and its report are in {self.folder}")
+        return card(self._audit, self._units, remarks)

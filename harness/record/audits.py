@@ -26,6 +26,8 @@ def field_arrays(audit: Audit) -> dict[str, Array]:
         arrays[estimate.name] = estimate.values
         if estimate.std is not None:
             arrays[f"{estimate.name}_std"] = estimate.std
+        if estimate.positive and (band := estimate.band):
+            arrays[f"{estimate.name}_lower"], arrays[f"{estimate.name}_upper"] = band
     return arrays
 
 

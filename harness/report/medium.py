@@ -7,11 +7,12 @@ from harness.record import Run
 from harness.report.gallery import Gallery, Picture
 from hei.audit.judge import FieldComparison, Judgement
 from hei.data.trial import Array
-from hei.display.constants import plus_minus
+from hei.display.constants import coefficients
 from hei.display.figures import cell_for, field_rows
+from hei.display.numbers import number
 from hei.display.sheet import CELL, sheet
-from hei.evaluation import FieldEstimate
-from hei.language.tree import Field
+from hei.display.units import coefficient_units
+from hei.language.tree import Field, Law
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Medium:
     banded: bool = False
     roomy: bool = False
     """One or two curves, which each get half the page."""
+    law: Law | None = None
+    """With its constants as symbols."""
 
 
 def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
@@ -38,8 +41,10 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
     symbols = {field.name: field for field in audit.law.fields}
     compared = {field.name: field for field in judgement.fields} if judgement else {}
     truth = {name: comparison.truth for name, comparison in compared.items()}
+    words = coefficients(audit, run.setup.units)
+    units = {**run.setup.units, **coefficient_units(audit.law, run.setup.units)}
     panels = {
-        field: field_rows(field, audit.axes, run.setup.units, truth.get(field.name))
+        field: field_rows(field, audit.axes, units, truth.get(field.name))
         for field in audit.fields
         if field.arguments
     }
@@ -50,7 +55,7 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         [
             FieldView(
                 symbols[field.name],
-                _facts(field, compared.get(field.name)),
+                _facts(compared.get(field.name)) or [words[symbols[field.name]]],
                 [[pictures[panel] for panel in row] for row in rows],
             )
             for field, rows in panels.items()
@@ -58,7 +63,7 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         [
             (
                 symbols[field.name],
-                plus_minus(field.values, field.std),
+                words[symbols[field.name]],
                 _true_value(truth.get(field.name)),
             )
             for field in audit.fields
@@ -66,20 +71,17 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         ],
         any(field.std is not None for field in audit.fields),
         cell != CELL,
+        audit.law,
     )
 
 
 def _true_value(truth: Array | None) -> str | None:
-    return None if truth is None else _signed(float(truth.mean()), 4)
+    return None if truth is None else number(float(truth.mean()), 4)
 
 
-def _signed(value: float, digits: int = 3) -> str:
-    return f"{value:.{digits}g}".replace("-", "−")
-
-
-def _facts(field: FieldEstimate, comparison: FieldComparison | None) -> list[str]:
+def _facts(comparison: FieldComparison | None) -> list[str]:
     if comparison is None:
-        return [f"from {_signed(field.values.min())} to {_signed(field.values.max())}"]
+        return []
     error = comparison.relative_error
     facts = [] if error is None else [f"relative error {error:.1%}"]
     if comparison.correlation is not None:

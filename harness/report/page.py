@@ -10,7 +10,7 @@ from harness.report.html import TEMPLATES, render
 from harness.report.medium import medium
 from harness.report.provenance import provenance
 from harness.report.ranking import standings
-from harness.report.sealed import sealed_frames
+from harness.report.sealed import held_out_frames, sealed_frames
 from harness.report.search import search_chart
 from harness.report.summary import summary
 from hei.audit.judge import judge
@@ -34,6 +34,7 @@ def write_report(folder: str | Path) -> Path:
         judgement=judgement,
         summary=summary(run, ranking),
         medium=medium(run, judgement, gallery),
+        held_out=held_out_frames(run, gallery),
         sealed=sealed_frames(run, gallery),
         chart=search_chart(run, gallery),
         ranking=ranking,

@@ -40,13 +40,15 @@ def provenance(run: Run) -> dict[str, Facts]:
 
 def _data(run: Run) -> Iterator[tuple[str, str]]:
     columns = run.setup.columns
-    yield "state", f"{columns.state}({', '.join((columns.time, *columns.positions))})"
+    arguments = ", ".join((columns.time, *columns.positions))
+    yield "state", ", ".join(f"{state}({arguments})" for state in columns.states)
     if columns.inputs:
         yield "known inputs", ", ".join(columns.inputs)
     verdict = run.audit.verdict if run.audit else None
-    noise = dict(enumerate(verdict.noise if verdict else ()))
+    noise, count = verdict.noise if verdict else (), len(columns.states)
     for index, trial in enumerate(run.trials):
-        estimate = f", estimated noise {noise[index]:.3g}" if index in noise else ""
+        own = ", ".join(f"{level:.3g}" for level in noise[index * count : (index + 1) * count])
+        estimate = own and f", estimated noise {own}"
         yield (
             f"trial {trial_name(index).upper()}",
             " × ".join(map(str, trial.state.shape)) + estimate,

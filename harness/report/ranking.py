@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from harness.record import Evaluation, Run
 from hei.audit.judge import equivalence_key
+from hei.display.verdict import is_known
 from hei.evaluation import Score
 from hei.language import Law, size
 from hei.language.notation import Notation
@@ -72,6 +73,8 @@ def _reason(loser: Evaluation, winner: Evaluation, *, submitted: bool) -> Reason
         return Reason("" if submitted else "It has the best score, but was not submitted.")
     added, lacking = _only_in(loser.law, winner.law), _only_in(winner.law, loser.law)
     outcome = _outcome(loser, loser.score, winner, winner.score)
+    if _orders(loser.law) != _orders(winner.law):
+        return Reason(f"Is of another order in time. {outcome}")
     if added or lacking:
         return Reason(outcome, added, lacking)
     return Reason(f"{_regrouped(loser.law, winner.law)} {outcome}")
@@ -86,6 +89,8 @@ def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> 
         return f"It scores better, by {measure}, but the Agent chose {choice}."
     if (lost.log_evidence, lost.search_error) == (won.log_evidence, won.search_error):
         return "It has the same score" + (", with a longer expression." if longer else ".")
+    if lost.log_evidence is not None and not (is_known(lost.misfit) and is_known(won.misfit)):
+        return f"It is {gap} behind."
     if lost.misfit is None or won.misfit is None:
         return f"It transfers worse between the trials, by {measure}."
     if lost.misfit > 1.02 * won.misfit:
@@ -93,6 +98,10 @@ def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> 
     if longer or _freedom(loser.law) > _freedom(winner.law):
         return f"The fit does not pay for the extra freedom: it is {gap} behind."
     return f"It fits nearly as well, and is {gap} behind."
+
+
+def _orders(law: Law) -> dict[str, int]:
+    return {equation.state: equation.order for equation in law.equations}
 
 
 def _freedom(law: Law) -> int:
@@ -111,14 +120,17 @@ def _only_in(law: Law, other: Law) -> list[Node]:
     """The terms that the other law lacks, whatever the numbers of their fields."""
     notation = Notation(law.columns)
 
-    def shape(term: Node) -> str:
-        return re.sub(r"\bC\d+", "C", notation.piece(term).text)
+    def shaped(law: Law) -> Iterator[tuple[Node, Hashable]]:
+        for equation in law.equations:
+            for term in _terms(equation.rhs):
+                shape = re.sub(r"\bC\d+", "C", notation.piece(term).text)
+                yield term, (equation.state, shape)
 
-    theirs = Counter(map(shape, _terms(other.rhs)))
+    theirs = Counter(shape for _, shape in shaped(other))
     own = []
-    for term in _terms(law.rhs):
-        theirs[shape(term)] -= 1
-        if theirs[shape(term)] < 0:
+    for term, shape in shaped(law):
+        theirs[shape] -= 1
+        if theirs[shape] < 0:
             own.append(term)
     return own
 

@@ -1,4 +1,4 @@
-"""The third section: the sealed frames beside a simulation of the law."""
+"""The third section: frames that a fit did not see, beside a simulation of the law."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,95 +8,129 @@ import numpy as np
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
 from hei.data.split import intervals
-from hei.data.trial import Array, Trial
-from hei.display.figures import frame_row
-from hei.display.sheet import sheet
+from hei.data.trial import Trial
+from hei.display.comparison import Comparison
+from hei.display.figures import cell_for
+from hei.display.numbers import number, unit_of, with_unit
+from hei.display.sheet import CELL, sheet
+from hei.display.verdict import is_known
 from hei.errors import HeiError
 from hei.evaluation import Audit, Forecast
 from hei.paper.layout import label
-from hei.prediction import predict
 
 MOST_PICTURED = 2
-
-
-@dataclass(frozen=True, eq=False)
-class _Frames:
-    number: int
-    observed: Trial
-    predicted: Array | None = None
-    fault: str = ""
+"""Trials. Of a system, whose states are all pictured, it is one."""
 
 
 @dataclass(frozen=True)
 class TrialView:
     name: str
     facts: str
-    pictures: Sequence[Picture]
+    rows: Sequence[Sequence[Picture]]
 
 
 @dataclass(frozen=True)
-class Sealed:
-    trials: Sequence[TrialView] = ()
-    errors: Sequence[tuple[str, Forecast]] = ()
-    unpictured: int = 0
+class Forecasts:
+    views: Sequence[TrialView] = ()
+    errors: Sequence[tuple[str, Sequence[str]]] = ()
+    """Each trial and state, with the RMS of its forecast's error, its noise and no change."""
+    pictured: int = 0
+    trials: int = 0
+    wide: bool = False
+    """Whether two panels fill the page."""
 
 
-def sealed_frames(run: Run, gallery: Gallery) -> Sealed:
+def sealed_frames(run: Run, gallery: Gallery) -> Forecasts:
     """Without an audit the frames stay sealed, since the run may yet be resumed."""
     audit = run.audit
     if audit is None:
-        return Sealed()
-    shown = [_frames(audit, number, run.trials[number]) for number in _pictured(run, audit)]
-    rows = [frame_row(f.observed, f.predicted, run.setup.units, _name(f.number)) for f in shown]
-    pictures = gallery.add("sealed", sheet(rows))
-    return Sealed(
-        [
-            TrialView(_name(frames.number), _facts(frames), [pictures[panel] for panel in row])
-            for frames, row in zip(shown, rows, strict=True)
-        ],
-        [(_name(forecast.trial), forecast) for forecast in audit.forecasts],
-        len(run.trials) - len(shown),
-    )
+        return Forecasts()
+    shown = [
+        (trial, *each)
+        for trial in _pictured(run, range(len(run.trials)), audit.forecasts)
+        for each in _sealed(audit, trial, run.trials[trial])
+    ]
+    return _drawn(run, gallery, "sealed", shown, audit.forecasts)
 
 
-def _name(number: int) -> str:
-    return label(number).upper()
+def held_out_frames(run: Run, gallery: Gallery) -> Forecasts:
+    if not (run.audit and (forecasts := run.audit.held_out)):
+        return Forecasts()
+    pictured = _pictured(run, sorted({each.trial for each in forecasts}), forecasts)
+    shown = [
+        (each.trial, Comparison.of(each, run.setup.columns), "")
+        for each in forecasts
+        if each.trial in pictured
+    ]
+    return _drawn(run, gallery, "held-out", shown, forecasts)
 
 
-def _pictured(run: Run, audit: Audit) -> list[int]:
+def _drawn(
+    run: Run,
+    gallery: Gallery,
+    figure: str,
+    shown: Sequence[tuple[int, Comparison, str]],
+    forecasts: Sequence[Forecast],
+) -> Forecasts:
+    columns, units = run.setup.columns, run.setup.units
+
+    def name(trial: int, state: str) -> str:
+        return label(trial).upper() + f", {state}" * bool(columns.others)
+
+    def errors(forecast: Forecast) -> tuple[str, list[str]]:
+        state = columns.states[forecast.state]
+        sizes = forecast.error, forecast.noise_floor, forecast.persistence_error
+        unit = unit_of(state, units)
+        cells = [with_unit(number(size), unit) if is_known(size) else "–" for size in sizes]
+        return name(forecast.trial, state), cells
+
+    panels = [comparison.rows(units, label(trial).upper()) for trial, comparison, _ in shown]
+    rows = [row for own in panels for row in own]
+    cell = cell_for(rows)
+    pictures = gallery.add(figure, sheet(rows, cell))
+    views = [
+        TrialView(
+            name(trial, comparison.frames.columns.state),
+            f"{comparison.caption} {fault}",
+            [[pictures[panel] for panel in row] for row in own],
+        )
+        for (trial, comparison, fault), own in zip(shown, panels, strict=True)
+    ]
+    pictured = len({trial for trial, _, _ in shown})
+    return Forecasts(views, [*map(errors, forecasts)], pictured, len(run.trials), cell[0] > CELL[0])
+
+
+def _pictured(run: Run, trials: Sequence[int], forecasts: Sequence[Forecast]) -> list[int]:
     """Of many trials, those that are forecast worst: a picture must not flatter the law."""
-    excess = {f.trial: f.error / (f.noise_floor or 1.0) for f in audit.forecasts}
-    worst = sorted(range(len(run.trials)), key=lambda number: -excess.get(number, 0.0))
-    return sorted(worst[:MOST_PICTURED])
+
+    def excess(trial: int) -> float:
+        ratios = [f.error / (f.noise_floor or 1.0) for f in forecasts if f.trial == trial]
+        return float(np.nan_to_num(ratios, nan=np.inf).max(initial=0))
+
+    worst = sorted(trials, key=excess, reverse=True)
+    return sorted(worst[: 1 if run.setup.columns.others else MOST_PICTURED])
 
 
-def _frames(audit: Audit, number: int, trial: Trial) -> _Frames:
-    for forecast in audit.forecasts:
-        if forecast.trial == number:
-            observed = Trial(trial.columns, forecast.times, forecast.axes, forecast.observed)
-            return _Frames(number, observed, forecast.predicted)
-    start = intervals(len(trial.times)).final.start
-    sealed = trial.frames(slice(start, None))
-    if audit.verdict:
-        return _Frames(number, sealed, fault="The audit could make no forecast.")
-    try:
-        return _illustrated(audit, number, trial.frames(slice(start - 1, None)))
-    except HeiError as error:
-        return _Frames(number, sealed, fault=f"There is no forecast. {error}")
+def _sealed(audit: Audit, index: int, trial: Trial) -> list[tuple[Comparison, str]]:
+    """For each state, its frames, and why they have no forecast if they have none."""
+    if own := [forecast for forecast in audit.forecasts if forecast.trial == index]:
+        return [(Comparison.of(forecast, trial.columns), "") for forecast in own]
+    start, fault = intervals(len(trial.times)).final.start, "The audit could make no forecast."
+    if not audit.verdict:
+        try:
+            return [(_illustrated(audit, trial.frames(slice(start - 1, None))), "")]
+        except HeiError as error:
+            fault = f"There is no forecast. {error}"
+    return [(Comparison(each), fault) for each in trial.frames(slice(start, None)).each_state()]
 
 
-def _illustrated(audit: Audit, number: int, ahead: Trial) -> _Frames:
+def _illustrated(audit: Audit, ahead: Trial) -> Comparison:
     """The paper's audit simulates nothing, so its picture is made here, on its trimmed grid."""
+    from hei.prediction import predict  # It brings xarray, which is slow to import.
+
     grid = dict(zip(ahead.columns.positions, ahead.axes, strict=True))
     predicted = predict(audit, grid, ahead.state[0], ahead.times, ahead.state, ahead.inputs)
     axes = tuple(predicted[name].values for name in grid)
     kept = np.ix_(ahead.times > ahead.times[0], *map(np.isin, ahead.axes, axes))
     observed = Trial(ahead.columns, ahead.times[1:], axes, ahead.state[kept])
-    return _Frames(number, observed, np.asarray(predicted)[1:])
-
-
-def _facts(frames: _Frames) -> str:
-    times, time = frames.observed.times, frames.observed.columns.time
-    if len(frames.observed.axes) == 1:
-        return f"All {len(times)} sealed frames. {frames.fault}"
-    return f"The last of {len(times)} sealed frames, at {time} = {times[-1]:.6g}. {frames.fault}"
+    return Comparison(observed, np.asarray(predicted)[1:])

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import Bbox
 
 from harness.record import Run
 from harness.record.events import PhaseChange, Refused, Scored
 from harness.report.gallery import Gallery, Picture, tiles
 from harness.rules.phases import PHASE_TITLES, Phase
-from hei.display.sheet import BLUE, GOLD, GRID, INK, MUTED, RED, place, sheet
+from hei.display.graduation import Ticks, bare_axes, graduate, ticks
+from hei.display.numbers import number
+from hei.display.sheet import BLUE, GOLD, GRID, INK, MUTED, RED, sheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Chart:
     def draw(self, figure: Figure, cell: Bbox) -> None:
         narrow = cell.width < 6
         frame = Bbox.from_extents(0.75, 0.45, cell.x1 - 0.15, cell.y1 - (0.75 if narrow else 0.55))
-        axes = figure.add_axes(place(figure, frame))
+        axes = bare_axes(figure, frame)
         self._frame(axes)
         if self.losses:
             self._scores(axes)
@@ -51,10 +53,9 @@ class Chart:
         last = max([*self.losses, *self.invalid, *(at for at, _ in self.changes)])
         axes.set(xlabel="evaluation", xlim=(0.4 - 0.02 * last, 1.02 * last + 0.6))
         axes.set_ylabel("nats behind the best" if self.in_nats else "search error")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        counts = np.unique(ticks(0, last, most=8).values.round().clip(1))
+        graduate(axes, "bottom", Ticks(counts, [f"{count:.0f}" for count in counts]))
         axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(axis="y", color=GRID, linewidth=0.6)
-        axes.set_axisbelow(True)
         low, high = min(self.losses.values(), default=1), max(self.losses.values(), default=1)
         if self.in_nats:
             axes.set_yscale("symlog", linthresh=1, linscale=0.5)
@@ -63,7 +64,11 @@ class Chart:
             room = max(high / low, 4) ** 0.07
             axes.set(yscale="log", ylim=(low / room, max(high, 4 * low) * room**2))
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        bottom, top = axes.get_ylim()
+        levels = np.array([level for level in axes.get_yticks() if bottom <= level <= top])
+        graduate(axes, "left", Ticks(levels, [number(level) for level in levels]))
+        axes.hlines(levels, *axes.get_xlim(), color=GRID, linewidth=0.6, zorder=0)
+        axes.yaxis.set_major_locator(NullLocator())
         axes.yaxis.set_minor_locator(NullLocator())
 
     def _scores(self, axes: Axes) -> None:

@@ -5,11 +5,20 @@ from dataclasses import dataclass
 
 from harness.record import Run
 from harness.report.ranking import Standing, margin
-from hei.display.constants import with_constants
-from hei.display.verdict import Finding, finding
+from hei.display.constants import coefficients, with_constants
+from hei.display.instrument import instrument_sentences
+from hei.display.verdict import (
+    HELD_OUT_CHANGE,
+    UNCLAIMED,
+    Finding,
+    finding,
+    is_known,
+    share_explained,
+)
 from hei.evaluation import Audit
 from hei.language import Law, canonical
 from hei.language.notation import latex
+from hei.language.tree import Field
 
 
 @dataclass(frozen=True)
@@ -27,24 +36,44 @@ class Summary:
     spellings: Sequence[tuple[str, str]] = ()
     figures: Sequence[Figure] = ()
     rivals: Sequence[tuple[Law, str]] = ()
+    title: str = ""
+    coefficients: Sequence[tuple[Field, str]] = ()
+    instrument: Sequence[str] = ()
 
 
 def summary(run: Run, ranking: Sequence[Standing]) -> Summary:
     audit = run.audit
     if audit is None:
         return Summary(_without_a_law(run), run.setup.warnings)
-    law = with_constants(audit)
+    law, found, units = with_constants(audit), finding(audit), run.setup.units
+    warnings = dict.fromkeys((*run.setup.warnings, *audit.warnings))
     return Summary(
-        finding(audit),
-        list(dict.fromkeys((*run.setup.warnings, *audit.warnings))),
+        found,
+        [warning for warning in warnings if warning not in found.reasons],
         law,
         [("LaTeX", latex(law)), ("Candidate language", canonical(audit.law))],
-        [*_lead(ranking), *_audit_figures(audit)],
+        [*_explained(found), *_lead(ranking), *_audit_figures(audit)],
         [
             (rival.law, f"{abs(rival.behind):.1f} nats {'ahead' if rival.behind < 0 else 'behind'}")
             for rival in (audit.verdict.rivals if audit.verdict else ())
         ],
+        _title(run, found),
+        list(coefficients(audit, units).items()),
+        instrument_sentences(audit, units),
     )
+
+
+def _title(run: Run, found: Finding) -> str:
+    if run.setup.kind == "score":
+        return "The law that was scored"
+    if found.disowns:
+        return UNCLAIMED
+    return "The discovered law" if found.grade else "The submitted law"
+
+
+def _explained(found: Finding) -> Iterator[Figure]:
+    if found.explained is not None:
+        yield Figure(share_explained(found.explained), "explained", f"of {HELD_OUT_CHANGE}")
 
 
 def _without_a_law(run: Run) -> Finding:
@@ -63,17 +92,19 @@ def _lead(ranking: Sequence[Standing]) -> Iterator[Figure]:
     if chosen and other:
         ahead, gap = margin(chosen.score, other.score)
         unit = ", in search error" if chosen.score.log_evidence is None else ""
-        name = "ahead" if ahead else "behind"
-        yield Figure(gap, name, ("of the runner-up" if ahead else "the best score") + unit)
+        size, _, nats = gap.partition(" ")
+        name = f"{nats} {'ahead' if ahead else 'behind'}"
+        yield Figure(size, name, ("of the runner-up" if ahead else "the best score") + unit)
 
 
 def _audit_figures(audit: Audit) -> Iterator[Figure]:
     if verdict := audit.verdict:
-        yield Figure(_digits(verdict.misfit), "misfit, χ²", "noise alone gives 1")
-        if verdict.sealed_misfit is not None:
+        if is_known(verdict.misfit):
+            yield Figure(_digits(verdict.misfit), "misfit, χ²", "noise alone gives 1")
+        if is_known(verdict.sealed_misfit):
             yield Figure(_digits(verdict.sealed_misfit), "sealed misfit", "on frames held back")
     ratios = [f.error / f.noise_floor for f in audit.forecasts if f.noise_floor > 0]
-    if ratios:
+    if ratios and all(map(is_known, ratios)):
         meaning = "of the noise" + (", at worst" if len(ratios) > 1 else "")
         yield Figure(f"{_digits(max(ratios))}×", "forecast error", meaning)
     if audit.search_error is not None:
@@ -83,4 +114,4 @@ def _audit_figures(audit: Audit) -> Iterator[Figure]:
 
 
 def _digits(value: float) -> str:
-    return f"{value:#.3g}".removesuffix(".")
+    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:#.3g}"

@@ -35,6 +35,7 @@ def run_to_end(folder: Path, pipeline: Pipeline, work: Work, *, report: bool) ->
                 _stop(folder, pipeline, endings.unforeseen(error))
             raise
         result = _stop(folder, pipeline, ending)
+    pipeline.progress.ended(result)
     if report:
         add_report(folder, pipeline.progress)
     return result

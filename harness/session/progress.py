@@ -2,6 +2,7 @@
 
 from harness.record.history import History
 from harness.record.setup import Setup
+from hei.evaluation import Json
 
 
 class Progress:
@@ -18,3 +19,6 @@ class Progress:
 
     def auditing(self) -> None:
         """The search is over."""
+
+    def ended(self, result: Json) -> None:
+        """The result is stored. The report has yet to be drawn."""

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from harness.agents.model import count_tokens
 from harness.record.events import Ended
 from harness.record.history import History
@@ -13,8 +15,10 @@ from harness.record.reader import ARCHIVE_FORMAT, RESULT_FORMAT, Evaluation, eva
 from harness.record.setup import Experiment, Setup
 from harness.session.pipeline import in_own_names
 from hei.audit.judge import judge, recovers
+from hei.display.instrument import flaw_record
+from hei.display.units import coefficient_units
 from hei.display.verdict import finding
-from hei.evaluation import Audit, Json, Score
+from hei.evaluation import Audit, FieldEstimate, Json, Score
 from hei.language import canonical
 from hei.truth import Truth
 
@@ -36,10 +40,11 @@ def result_of(experiment: Experiment, history: History, end: Ended, audit: Audit
         "search_error": score.search_error,
         "sealed_error": audit and audit.sealed_error,
         **(_likelihood(audit) if setup.protocol == "full" else {}),
-        **(_findings(audit) if audit else {}),
+        **(_findings(audit, setup) if audit else {}),
         **({"truth": _truth(truth, setup, evaluations, audit)} if truth else {}),
         "case": setup.name,
         "agent": setup.agent,
+        "blindness_enforced": setup.agent != "outside",
         "protocol": setup.protocol,
         "sandbox": setup.sandbox,
         "turns": history.position.turn,
@@ -49,7 +54,7 @@ def result_of(experiment: Experiment, history: History, end: Ended, audit: Audit
         "model": _model(setup, history),
         "tokens": count_tokens(history.conversation),
         "seconds": _seconds(history),
-        "warnings": [*setup.warnings, *(audit.warnings if audit else ())],
+        "warnings": list(dict.fromkeys((*setup.warnings, *(audit.warnings if audit else ())))),
         "notes": list(setup.notes),
         "settings": {"controller": setup.controller.model_dump(), "paper": asdict(setup.paper)},
         "versions": setup.versions,
@@ -78,10 +83,14 @@ def archive_of(setup: Setup, history: History) -> Json:
 
 def _likelihood(audit: Audit | None) -> Json:
     if not (audit and audit.verdict):
-        return {"adequate": False, "misfit": None, "sealed_misfit": None, "log_evidence": None}
-    verdict = audit.verdict
+        unknown = dict.fromkeys(("explained", "misfit", "sealed_misfit", "log_evidence"))
+        return {"grade": "none", "adequate": False, "instrument": {}, **unknown}
+    verdict, found, states = audit.verdict, finding(audit), audit.law.columns.states
     return {
-        "adequate": finding(audit).kind == "adequate",
+        "grade": found.grade,
+        "adequate": found.grade == "adequate",
+        "explained": found.explained,
+        "instrument": flaw_record(verdict.instrument, states),
         "misfit": verdict.misfit,
         "sealed_misfit": verdict.sealed_misfit,
         "log_evidence": verdict.log_evidence,
@@ -90,6 +99,7 @@ def _likelihood(audit: Audit | None) -> Json:
         "forecasts": [
             {
                 "trial": forecast.trial,
+                "state": states[forecast.state],
                 "error": forecast.error,
                 "noise_floor": forecast.noise_floor,
                 "persistence_error": forecast.persistence_error,
@@ -99,13 +109,35 @@ def _likelihood(audit: Audit | None) -> Json:
     }
 
 
-def _findings(audit: Audit) -> Json:
+def _findings(audit: Audit, setup: Setup) -> Json:
+    found, units = finding(audit), coefficient_units(audit.law, setup.units)
+    verdict = {"kind": found.kind, "headline": found.headline, "reasons": found.reasons}
     constants = {
         field.name: {"value": field.values, "std": field.std}
         for field in audit.fields
         if not field.arguments
     }
-    return {"verdict": asdict(finding(audit)), "constants": constants}
+    findings: Json = {"verdict": verdict, "constants": constants}
+    if audit.verdict:
+        findings["coefficients"] = {
+            f.name: _coefficient(f, units.get(f.name)) for f in audit.fields
+        }
+    return findings
+
+
+def _coefficient(field: FieldEstimate, unit: str | None) -> Json:
+    values = np.asarray(field.values)
+    figures = (
+        {"mean": np.nanmean(values), "range": (np.nanmin(values), np.nanmax(values))}
+        if field.arguments
+        else {"value": values, "band": field.band}
+    )
+    return {
+        "arguments": field.arguments,
+        "unit": unit,
+        **figures,
+        "across_rivals": field.across_rivals,
+    }
 
 
 def _truth(

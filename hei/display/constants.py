@@ -1,45 +1,75 @@
-"""A law with its fitted constants written in, and numbers with their uncertainty."""
+"""A law with its fitted constants written in, and its coefficients in words."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hei.data.trial import Array
-from hei.evaluation import Audit
-from hei.language.tree import Binary, Call, Derivative, Field, Law, Negate, Node, Number
+import numpy as np
 
-BAND = 1.96
-"""The half-width of a 95% band, in standard deviations."""
+from hei.display.numbers import banded, number, with_unit
+from hei.display.units import coefficient_units
+from hei.evaluation import Audit, FieldEstimate
+from hei.language.notation import Notation
+from hei.language.tree import Binary, Field, Law, Negate, Node, Number
 
 
 def constants(audit: Audit) -> dict[str, float]:
     return {field.name: float(field.values) for field in audit.fields if not field.arguments}
 
 
-def constant_lines(audit: Audit) -> list[str]:
-    fitted = (field for field in audit.fields if not field.arguments)
-    return [f"{field.name} = {plus_minus(field.values, field.std)}" for field in fitted]
+def coefficients(audit: Audit, units: Mapping[str, str]) -> dict[Field, str]:
+    """Each one's value, band and unit. `units` are the columns'."""
+    own, symbols = coefficient_units(audit.law, units), {f.name: f for f in audit.law.fields}
+    return {symbols[f.name]: in_words(f, own.get(f.name, "")) for f in audit.fields}
+
+
+def coefficient_rows(audit: Audit, units: Mapping[str, str]) -> list[tuple[str, str]]:
+    notation = Notation(audit.law.columns)
+    return [(notation.piece(f).text, words) for f, words in coefficients(audit, units).items()]
+
+
+def in_words(field: FieldEstimate, unit: str) -> str:
+    """The value with its band, and then any range over the laws that forecast as well."""
+    phrases = [_varying(field, unit) if field.arguments else _constant(field, unit)]
+    if field.across_rivals:
+        low, high = map(number, field.across_rivals)
+        span = "its mean is " * bool(field.arguments) + f"{low} to {high}"
+        phrases.append(f"{span} over the laws that forecast as well")
+    return "; ".join(phrases)
+
+
+def _constant(field: FieldEstimate, unit: str) -> str:
+    low, high = field.band or (field.values, field.values)
+    return with_unit(banded(float(field.values), float(low), float(high)), unit)
+
+
+def _varying(field: FieldEstimate, unit: str) -> str:
+    known = np.isfinite(field.values)
+    if not known.any():
+        return "not determined"
+    values = field.values[known]
+    mean = with_unit(number(values.mean()), unit)
+    words = f"mean {mean}, from {number(values.min())} to {number(values.max())}"
+    if band := field.band:
+        words += f", typically ± {number(np.median((band[1] - band[0])[known]) / 2, 2)}"
+    return words
 
 
 def with_constants(audit: Audit) -> Law:
     """The law with each constant to four digits: `a − 2 b`, where the fit says `a + (−2) b`."""
-    return replace(audit.law, rhs=_substituted(audit.law.rhs, constants(audit)))
+    values = constants(audit)
 
+    def written_in(node: Node) -> Node:
+        match node:
+            case Field() if node.name in values:
+                size = _rounded(abs(values[node.name]))
+                return Negate(size) if values[node.name] < 0 else size
+            case Binary():
+                return _hoisted(node)
+            case Negate(operand):
+                return _negated(operand)
+        return node
 
-def _substituted(node: Node, values: Mapping[str, float]) -> Node:
-    match node:
-        case Field() if node.name in values:
-            number = _rounded(abs(values[node.name]))
-            return Negate(number) if values[node.name] < 0 else number
-        case Binary(operator, left, right):
-            return _hoisted(
-                Binary(operator, _substituted(left, values), _substituted(right, values))
-            )
-        case Negate(operand):
-            return _negated(_substituted(operand, values))
-        case Call(_, operand) | Derivative(operand, _):
-            return replace(node, operand=_substituted(operand, values))
-    return node
+    return audit.law.rewritten(written_in)
 
 
 def _rounded(value: float) -> Number:
@@ -61,13 +91,3 @@ def _hoisted(node: Binary) -> Node:
         case Binary("+" | "-", left, Negate(right)):
             return Binary("-" if node.operator == "+" else "+", left, right)
     return node
-
-
-def plus_minus(value: Array | float, std: Array | float | None) -> str:
-    """The value with its 95% band, to as many digits as the band warrants."""
-    value, std = float(value), 0.0 if std is None else float(std)
-    if not (0 < std < math.inf and math.isfinite(value)):
-        return f"{value:.4g}".replace("-", "−")
-    half = BAND * std
-    digits = 2 + math.floor(math.log10(max(abs(value), half))) - math.floor(math.log10(half))
-    return f"{value:#.{min(digits, 10)}g} ± {half:.2g}".replace("-", "−").replace(". ", " ")

@@ -1,31 +1,31 @@
 """A result as a notebook shows it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
-from pathlib import Path
 
-from hei.display.constants import constant_lines, with_constants
+from hei.display.constants import coefficient_rows, with_constants
+from hei.display.instrument import instrument_sentences
 from hei.display.mathml import mathml
-from hei.display.verdict import finding
+from hei.display.verdict import UNCLAIMED, finding
 from hei.evaluation import Audit
 
-_COLOURS = {"adequate": "#1d8a4e", "untested": "#7b8594", "inadequate": "#c9362b"}
+_COLOURS = {"adequate": "#1d8a4e", "approximate": "#c98a06", "none": "#c9362b"}
+_GREY = "#7b8594"
 
 
-def card(audit: Audit, notes: Sequence[str], warnings: Sequence[str], folder: Path | None) -> str:
+def card(audit: Audit, units: Mapping[str, str], remarks: Sequence[str]) -> str:
     found = finding(audit)
-    facts = [
-        *found.reasons,
-        *constant_lines(audit),
-        *(f"Warning: {warning}" for warning in warnings),
-        *notes,
-        *([f"The run and its report are in {folder}"] if folder else []),
-    ]
+    values = "<br>".join(
+        escape(f"{name}: {words}") for name, words in coefficient_rows(audit, units)
+    )
+    facts = [*found.sentences, *instrument_sentences(audit, units), *remarks]
     items = "".join(f"<li>{escape(fact)}</li>" for fact in facts)
     # The classes keep a notebook's MathJax away from dollar signs in the text of a data file.
     return (
         '<div class="tex2jax_ignore mathjax_ignore" '
-        f'style="border-left:4px solid {_COLOURS[found.kind]};padding:0.2em 1em">'
-        f'<p style="font-size:1.5em">{mathml(with_constants(audit))}</p>'
-        f"<p><b>{escape(found.headline)}</b></p><ul>{items}</ul></div>"
+        f'style="border-left:4px solid {_COLOURS.get(found.tone, _GREY)};padding:0.2em 1em">'
+        + f"<p>{UNCLAIMED}:</p>"
+        * found.disowns
+        + f'<p style="font-size:1.5em">{mathml(with_constants(audit))}</p><p>{values}</p>'
+        f"<p><b>{escape(found.graded)}</b></p><ul>{items}</ul></div>"
     )

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from textwrap import wrap
 
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from hei.data.trial import Array, Trial
-from hei.display.constants import constant_lines
-from hei.display.figures import cell_for, field_rows, frame_row
+from hei.data.trial import Array
+from hei.display.comparison import Comparison
+from hei.display.constants import in_words
+from hei.display.figures import cell_for, field_rows
+from hei.display.panels import drawable
 from hei.display.sheet import Panel, Sheet, place, sheet
+from hei.display.units import coefficient_units
 from hei.evaluation import Audit
 from hei.paper.layout import label
 
@@ -21,22 +25,28 @@ class _Words:
     def draw(self, figure: Figure, cell: Bbox) -> None:
         left, bottom, width, height = place(figure, cell)
         middle = left + width / 2, bottom + height / 2
-        figure.text(*middle, self.title, ha="center", va="center", size=12, linespacing=1.6)
+        figure.text(*middle, self.title, ha="center", va="center", size=10, linespacing=1.6)
 
 
 def overview(audit: Audit, units: Mapping[str, str], truth: Mapping[str, Array]) -> Sheet:
     """The fields and constants. A law with no field to map shows its forecast instead."""
+    own = coefficient_units(audit.law, units)
     rows: list[list[Panel]] = [
         row
         for field in audit.fields
         if field.arguments
-        for row in field_rows(field, audit.axes, units, truth.get(field.name))
+        for row in field_rows(field, audit.axes, {**units, **own}, truth.get(field.name))
     ]
-    values = "\n".join(constant_lines(audit))
-    if not rows and audit.forecasts:
-        forecast = audit.forecasts[0]
-        frames = Trial(audit.law.columns, forecast.times, forecast.axes, forecast.observed)
-        rows = [frame_row(frames, forecast.predicted, units, label(forecast.trial).upper())]
+    values = "\n".join(
+        drawable(line, 80)
+        for field in audit.fields
+        if not field.arguments
+        for line in wrap(f"{field.name} = {in_words(field, own.get(field.name, ''))}", 38)
+    )
+    if not rows and (forecasts := audit.held_out or audit.forecasts):
+        first = [each for each in forecasts if each.trial == forecasts[0].trial]
+        name = label(first[0].trial).upper()
+        rows = [row for f in first for row in Comparison.of(f, audit.law.columns).rows(units, name)]
     if values or not rows:
         words = _Words(values or "The law has nothing to fit.")
         rows = [[*rows[0], words], *rows[1:]] if rows else [[words]]

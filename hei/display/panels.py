@@ -1,22 +1,24 @@
-"""The two kinds of panel, a map and a curve, and their colour scales."""
+"""Maps and curves, and their colour scales."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
-from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from hei.data.trial import Array
-from hei.display.sheet import BLUE, INK, place
+from hei.display.graduation import Ticks, bare_axes, graduate, graduation, ticks
+from hei.display.sheet import BLUE, INK, MUTED
 
+_SHADES = 64
 _UNMEASURED = "#c4c8ce"
 _LONGEST_LABEL = 30
 _OUTLYING = 0.005
@@ -31,6 +33,10 @@ class Scale:
     beyond: str = "neither"
     """The ends past which some values lie, as a colour bar's `extend` names them."""
 
+    @property
+    def palette(self) -> Colormap:
+        return colormaps[self.colours].with_extremes(bad=_UNMEASURED)
+
 
 def shared_scale(*arrays: Array, signed: bool = False) -> Scale:
     """One scale for all the arrays: diverging about zero where they change sign."""
@@ -43,8 +49,9 @@ def shared_scale(*arrays: Array, signed: bool = False) -> Scale:
     return _scale(low - margin, high + margin, "viridis", arrays)
 
 
-def magnitude_scale(values: Array) -> Scale:
-    return _scale(0.0, _range(values, 4 * _OUTLYING)[1] or 1.0, "Purples", [values])
+def magnitude_scale(values: Array, least: float = 0.0) -> Scale:
+    most = _range(values, 4 * _OUTLYING)[1]
+    return _scale(least, most if most > least else least + 1, "Purples", [values])
 
 
 def _scale(low: float, high: float, colours: str, arrays: Sequence[Array]) -> Scale:
@@ -85,35 +92,75 @@ class Map:
     spatial: bool = True
 
     def draw(self, figure: Figure, cell: Bbox) -> None:
-        across, up = self.across.edges, self.up.edges
+        across, up = self._edges(self.across), self._edges(self.up)
         shape = float(np.ptp(up) / np.ptp(across))
         shape = shape if self.spatial and 1 / 3 <= shape <= 3 else 1.0
-        up_ticks, bar_ticks = _ticks(up[0], up[-1]), _ticks(self.scale.low, self.scale.high)
+        up_ticks, bar_ticks = ticks(up[0], up[-1]), ticks(self.scale.low, self.scale.high)
         left, right = max(0.62, 0.28 + up_ticks.width), max(0.73, 0.25 + bar_ticks.width)
         side = min(cell.width - left - right, cell.height - 0.75)
         width, height = side * min(1, 1 / shape), side * min(1, shape)
         frame = Bbox.from_bounds(
             cell.x0 + left + (side - width) / 2, cell.y0 + 0.45 + (side - height) / 2, width, height
         )
-        axes = _axes(figure, frame, self.title, self.across)
+        axes = titled_axes(figure, frame, self.title, self.across.label, across)
         axes.set_ylabel(drawable(self.up.label))
-        axes.set_yticks(*up_ticks)
         axes.yaxis.set_label_coords(-(0.1 + up_ticks.width) / width, 0.5)
-        image = axes.pcolorfast(
-            across,
-            up,
+        self._paint(axes)
+        axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
+        graduate(axes, "left", up_ticks)
+        bar = Bbox.from_bounds(frame.x1 + 0.06, frame.y0, 0.09, height)
+        _colour_bar(figure, bar, self.scale, bar_ticks)
+
+    def _edges(self, ruler: Ruler) -> Array:
+        return ruler.edges
+
+    def _paint(self, axes: Axes) -> None:
+        axes.pcolorfast(
+            self.across.edges,
+            self.up.edges,
             np.ma.masked_invalid(self.values.T),
-            cmap=colormaps[self.scale.colours].with_extremes(bad=_UNMEASURED),
+            cmap=self.scale.palette,
             vmin=self.scale.low,
             vmax=self.scale.high,
         )
-        bar = figure.add_axes(
-            place(figure, Bbox.from_bounds(frame.x1 + 0.06, frame.y0, 0.09, height))
+
+
+class Dots(Map):
+    """Scattered sensors: each ruler holds one coordinate of them all, and `values` one each."""
+
+    def _edges(self, ruler: Ruler) -> Array:
+        margin = np.ptp(ruler.points) / 25 or 1.0
+        return np.array([ruler.points.min() - margin, ruler.points.max() + margin])
+
+    def _paint(self, axes: Axes) -> None:
+        shares = (self.values - self.scale.low) / (self.scale.high - self.scale.low)
+        axes.scatter(
+            self.across.points,
+            self.up.points,
+            np.clip(6000 / len(shares), 2, 50),
+            self.scale.palette(np.ma.masked_invalid(shares)),
+            edgecolors=MUTED,
+            linewidths=0.2,
+            path_effects=[],
         )
-        figure.colorbar(image, cax=bar, extend=self.scale.beyond)
-        bar.yaxis.set_label_coords(0, 0)
-        bar.xaxis.set_visible(False)
-        bar.set_yticks(*bar_ticks)
+
+
+def _colour_bar(figure: Figure, bar: Bbox, scale: Scale, marks: Ticks) -> None:
+    """It ends in a point where values lie beyond it. All is in inches."""
+    below, above = scale.beyond in ("min", "both"), scale.beyond in ("max", "both")
+    bottom, top, middle = bar.y0 + 0.08 * below, bar.y1 - 0.08 * above, bar.x0 + bar.width / 2
+    # Each shade runs on to the top, under the next, so that no seam shows between two.
+    tip = [(bar.x1, top), (middle, bar.y1), (bar.x0, top)]
+    shades = [[(bar.x0, y), (bar.x1, y), *tip] for y in np.linspace(bottom, top, _SHADES + 1)[:-1]]
+    shades[0].insert(1, (middle, bar.y0))
+    inches = figure.dpi_scale_trans
+    colours = scale.palette(np.linspace(0, 1, _SHADES))
+    figure.add_artist(
+        PolyCollection(shades, facecolors=colours, linewidths=0, transform=inches, path_effects=[])
+    )
+    heights = np.interp(marks.values, [scale.low, scale.high], [bottom, top])
+    places = np.column_stack([np.full_like(heights, bar.x1), heights])
+    figure.add_artist(graduation(figure, "right", marks.labels, places, inches))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,69 +168,51 @@ class Curve:
     title: str
     across: Ruler
     values: Array
-    half_width: Array | None = None
+    band: tuple[Array, Array] | None = None
     truth: Array | None = None
 
     def draw(self, figure: Figure, cell: Bbox) -> None:
         frame = Bbox.from_extents(cell.x0 + 0.75, cell.y0 + 0.45, cell.x1 - 0.15, cell.y1 - 0.35)
-        axes, points = _axes(figure, frame, self.title, self.across), self.across.points
+        axes = titled_axes(figure, frame, self.title, self.across.label, self.across.edges)
+        points = self.across.points
         axes.spines[["top", "right"]].set_visible(False)
         axes.plot(points, self.values, color=BLUE, linewidth=1.5, label="fitted")
-        if self.half_width is not None:
-            band = self.values - self.half_width, self.values + self.half_width
-            axes.fill_between(points, *band, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
+        if self.band is not None:
+            lower, upper = np.clip(self.band, *self._reach(self.band))
+            axes.fill_between(points, lower, upper, color=BLUE, alpha=0.2, lw=0, label="95% band")
         if self.truth is not None:
             axes.plot(points, self.truth, color=INK, linewidth=1, linestyle="--", label="truth")
         low, high = axes.get_ylim()
-        axes.set_yticks(*_ticks(low, high))
-        axes.set(xlim=self.across.edges[[0, -1]], ylim=(low, high + 0.15 * (high - low)))
+        graduate(axes, "left", ticks(low, high))
+        axes.set_ylim(low, high + 0.15 * (high - low))
         axes.legend(
             loc="upper center", ncols=3, fontsize=7.5, handlelength=1.4, columnspacing=0.9,
             handletextpad=0.4, borderaxespad=0,
         )  # fmt: skip
 
+    def _reach(self, band: tuple[Array, Array]) -> tuple[float, float]:
+        """How far the band is drawn: one that is boundless at an end must not flatten the curve."""
+        low, high = _range(self.values, 0)
+        slack = high - low + 3 * _range(band[1] - band[0], 0.5)[1]
+        return low - slack, high + slack
 
-def _axes(figure: Figure, frame: Bbox, title: str, across: Ruler) -> Axes:
-    axes = figure.add_axes(place(figure, frame))
-    axes.set_title(drawable(title, 40))
-    axes.set_xlabel(drawable(across.label))
-    # A label that is placed by hand spares matplotlib measuring every tick, on every drawing.
-    axes.xaxis.set_label_coords(0.5, -0.22 / frame.height)
-    axes.set_xticks(*_ticks(across.edges[0], across.edges[-1], room=frame.width))
+
+def titled_axes(figure: Figure, frame: Bbox, title: str, label: str, edges: Array) -> Axes:
+    """With its title, and its lower side labelled and graduated."""
+    axes = bare_axes(figure, frame)
+    axes.set_title(drawable(title, 48))
+    axes.set(xlabel=drawable(label), xlim=edges[[0, -1]])
+    graduate(axes, "bottom", ticks(edges[0], edges[-1], room=frame.width))
     return axes
 
 
 def drawable(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Short, and with only such letters as the font has. A unit that has others is left out."""
-    letters = get_font(findfont("DejaVu Sans")).get_charmap()
-    text = "".join(c if c.isprintable() and ord(c) in letters else "?" for c in text)
+    text = "".join(c if c.isprintable() and ord(c) in _letters() else "?" for c in text)
     text = re.sub(r" \([^()]*\?[^()]*\)", "", text)
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-class _Ticks(NamedTuple):
-    values: Array
-    labels: list[str]
-
-    @property
-    def width(self) -> float:
-        """Of the longest label, in inches."""
-        return 0.07 * max(map(len, self.labels), default=0)
-
-
-def _ticks(low: float, high: float, room: float = math.inf) -> _Ticks:
-    """Ticks that each carry their whole value, and fit side by side into `room` inches."""
-    for bins in (5, 3, 2, 1):
-        steps = np.diff(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(0, high - low))
-        step = float(steps[0])
-        values = np.asarray(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1))
-        digits = 2 + math.ceil(math.log10(max(abs(low), abs(high)) / step))
-        ticks = _Ticks(values, [_number(value, digits) for value in values])
-        if ticks.width + 0.1 <= room * step / (high - low):
-            break
-    return ticks
-
-
-def _number(value: float, digits: int) -> str:
-    mantissa, _, exponent = f"{value + 0.0:.{max(digits, 5)}g}".partition("e")
-    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+@cache
+def _letters() -> frozenset[int]:
+    return frozenset(get_font(findfont("DejaVu Sans")).get_charmap())

@@ -1,33 +1,76 @@
 """What an audit comes to, in words that claim no more than it shows."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeGuard
 
-from hei.evaluation import Audit
-from hei.language.expand import ZERO, expand
+from hei.evaluation import Audit, Grade
+from hei.language.expand import ZERO, expansions
 from hei.language.tree import Law
 
 NO_BETTER_THAN_NOTHING = 0.95
 """The paper's errors are relative to the measured rate, so that "nothing changes" scores 1."""
+UNCLAIMED = "The best law tried, which is not claimed"
+HELD_OUT_CHANGE = "the change in held-out frames, beyond the noise"
+
+_HEADLINES: dict[Grade, str] = {
+    "adequate": "This law explains the data, down to the noise.",
+    "approximate": "This law forecasts the data, but leaves more than noise.",
+    "undecided": "No law is claimed: these data are too few, or too still, to test one.",
+    "none": "No law is claimed: this candidate does not explain the data.",
+}
 
 
 @dataclass(frozen=True)
 class Finding:
     kind: Literal["adequate", "untested", "inadequate"]
+    """Older and coarser than the grade: every grade but the first is `inadequate`."""
     headline: str
     reasons: tuple[str, ...]
+    grade: Grade | None = None
+    """None under the paper's protocol."""
+    explained: float | None = None
+
+    @property
+    def tone(self) -> str:
+        """The name of its colour: a grade, or `untested`."""
+        return self.grade or ("untested" if self.kind == "untested" else "none")
+
+    @property
+    def disowns(self) -> bool:
+        """Whether the law is no more than the best that was tried."""
+        return self.tone in ("undecided", "none")
+
+    @property
+    def graded(self) -> str:
+        """The headline, led by the grade."""
+        return f"Grade: {self.grade}. {self.headline}" if self.grade else self.headline
+
+    @property
+    def sentences(self) -> tuple[str, ...]:
+        """The most telling reason, the share explained, and the other reasons."""
+        if self.explained is None:
+            return self.reasons
+        share = f"It explains {share_explained(self.explained)} of {HELD_OUT_CHANGE}."
+        return (*self.reasons[:1], share, *self.reasons[1:])
 
 
 def finding(audit: Audit) -> Finding:
-    reasons = audit.verdict.reasons if audit.verdict else ()
-    if audit.verdict and audit.verdict.adequate and not _is_null(audit.law):
-        return Finding("adequate", "This law explains the data, down to the noise.", reasons)
+    null = "No law is claimed: this candidate says only that nothing changes."
+    if verdict := audit.verdict:
+        grade: Grade = verdict.grade or ("adequate" if verdict.adequate else "none")
+        headline = _HEADLINES[grade]
+        if grade != "undecided" and _is_null(audit.law):
+            grade, headline = "none", null
+        return Finding(
+            "adequate" if grade == "adequate" else "inadequate",
+            headline,
+            tuple(dict.fromkeys(verdict.reasons)),
+            grade,
+            verdict.explained if is_known(verdict.explained) else None,
+        )
     if _is_null(audit.law):
-        headline = "No law is claimed: this candidate says only that nothing changes."
-        return Finding("inadequate", headline, reasons)
-    if audit.verdict:
-        headline = "No law is claimed: this candidate does not explain the data."
-        return Finding("inadequate", headline, reasons)
+        return Finding("inadequate", null, ())
     scale = 'Errors are relative to the measured rate of change: "nothing changes" scores 1.'
     errors = [error for error in (audit.search_error, audit.sealed_error) if error is not None]
     if errors and min(errors) >= NO_BETTER_THAN_NOTHING:
@@ -39,6 +82,18 @@ def finding(audit: Audit) -> Finding:
     )
 
 
+def is_known(figure: float | None) -> TypeGuard[float]:
+    return figure is not None and math.isfinite(figure)
+
+
+def share_explained(explained: float) -> str:
+    """Never rounded up to the whole."""
+    if explained > 0.999:
+        return "over 99.9%"
+    return f"{explained:.{1 if explained > 0.99 else 0}%}" if explained > 0 else "none"
+
+
 def _is_null(law: Law) -> bool:
-    expansion = expand(law)
-    return expansion.free == ZERO and not expansion.multipliers
+    return all(equation.order == 1 for equation in law.equations) and all(
+        expansion.free == ZERO and not expansion.multipliers for expansion in expansions(law)
+    )

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import hei
-from tests.support.audits import AXIS, audit_of
+from hei.instrument.findings import Flaw
+from tests.support.audits import AXIS, audit_of, forecast_of
 
 TIMES = np.linspace(0, 0.2, 5)
 
@@ -11,7 +14,7 @@ TIMES = np.linspace(0, 0.2, 5)
 def result_of(*arguments, recorded=AXIS, notes=(), **options):
     audit = audit_of(*arguments, **options)
     axes = [recorded] * len(audit.axes)
-    return hei.Result(audit, axes, units={"x": "m"}, notes=notes, warnings=())
+    return hei.Result(audit, axes, units={"x": "m", "t": "s"}, notes=notes, warnings=())
 
 
 def test_fields_are_a_dataset_with_bands_in_the_order_written():
@@ -28,6 +31,7 @@ def test_fields_are_a_dataset_with_bands_in_the_order_written():
 def test_the_papers_protocol_has_no_bands_and_no_verdict():
     result = result_of("C0(x)*u", AXIS, adequate=None)
     assert (list(result.fields), result.adequate, result.misfit) == (["C0"], None, None)
+    assert (result.grade, result.explained, result.instrument) == (None, None, {})
 
 
 @pytest.mark.parametrize("arguments", [("C0(x)*u+C1()", AXIS, 2.0), ("C0()*u", 2.0), ("u",)])
@@ -38,7 +42,7 @@ def test_any_result_has_a_plot_that_a_notebook_shows(arguments):
 def test_a_notebook_gets_the_law_typeset_and_a_files_text_as_text():
     result = result_of("C0()*u", -2.0, notes=["<img src=x>"])
     assert "<mn>2</mn>" in result._repr_html_() and "<img" not in result._repr_html_()
-    assert repr(result).startswith("u_t = −2 u\nThis law explains")
+    assert repr(result).startswith("u_t = −2 u\nGrade: adequate. This law explains")
 
 
 def test_a_forecast_follows_the_exact_solution():
@@ -80,6 +84,29 @@ def test_a_forecast_on_a_trimmed_grid_takes_whole_frames_and_their_boundary():
 def test_a_forecast_refuses_what_it_could_misread(changes, words):
     with pytest.raises(hei.InputError, match=words):
         result_of("C0(x)*u", AXIS).forecast(**{"initial": AXIS, "times": TIMES} | changes)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_approximate_law_is_claimed_but_is_not_adequate():
+    graded = {"grade": "approximate", "explained": 0.9, "instrument": (Flaw("offsets", 0.3),)}
+    result = result_of("C0()*D(D(u,x),x)", 0.1, adequate=False, **graded)
+    assert (result.grade, result.adequate, result.explained) == ("approximate", False, 0.9)
+    assert result.instrument == {
+        "offsets": [{"trial": 0, "state": "u", "size": 0.3, "share": None}]
+    }
+    assert result.fields.C0_upper.units == "m²/s"
+    for words in ("0.100 ± 0.02 m²/s", "90%", "an offset of its own"):
+        assert words in result._repr_html_()
+    assert result.forecast(AXIS, TIMES).shape == (5, 33)
+
+
+def test_a_system_forecasts_and_plots_each_state():
+    audit = audit_of("C0()*v; D(v,t) = -u", 1.0)
+    audit = replace(audit, held_out=tuple(forecast_of(9, [AXIS], state=k) for k in (0, 1)))
+    result = hei.Result(audit, [AXIS], units={}, notes=(), warnings=())
+    future = result.forecast({"u": 0 * AXIS, "v": 1 + 0 * AXIS}, TIMES, boundary="no-flux")
+    assert abs(future.u - np.sin(future.t)).max() < 1e-3
+    assert {"A: observed u", "A: observed v"} < {axes.get_title() for axes in result.plot().axes}
 
 
 def test_an_inadequate_law_forecasts_with_a_warning():

@@ -26,7 +26,7 @@ def check(
     plot: Plot = None,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Say what was read: axes, spacing, gaps and the noise level."""
+    """Say what was read: axes, spacing, gaps, noise and the instrument's flaws."""
     from harness.problem import load_problem
 
     if plot and (plot.suffix.lower() not in (".png", ".pdf") or _is_among(plot, inputs)):
@@ -34,7 +34,7 @@ def check(
             "--plot takes a .png or .pdf file that is not among the data; rename it."
         )
     problem = load_problem(inputs, seed=seed, noise=noise, read=read)
-    record = _record(problem)
+    record, instrument = _record(problem)
     if plot:
         _draw(problem, record["units"], plot)
     if as_json:
@@ -42,6 +42,8 @@ def check(
         return
     for summary in record["trials"]:
         _show_trial(summary, record["units"])
+    for text in instrument:
+        terminal.say(f"Instrument: {text}")
     for text in record["notes"]:
         terminal.say(f"Note: {text}")
     for text in record["warnings"]:
@@ -74,26 +76,37 @@ def _draw(problem: "Problem", units: dict[str, str], path: Path) -> None:
         raise HarnessError(f"{path} cannot be written ({error.strerror}); check --plot.") from None
 
 
-def _record(problem: "Problem") -> dict[str, Any]:
+def _record(problem: "Problem") -> tuple[dict[str, Any], list[str]]:
+    """What --json prints, and the instrument's flaws in sentences."""
     from dataclasses import asdict
 
     from hei.data.readers.summary import summary
+    from hei.display.instrument import flaw_record, flaw_sentences
+    from hei.instrument.calibration import by_trial, calibrated
+    from hei.instrument.findings import flaws
 
     reading = problem.reading
     numbered = [f"{problem.case.name}, trial {n + 1}" for n in range(len(problem.trials))]
     sources = reading.sources if reading else numbered
-    return {
+    states, units = problem.trials[0].columns.states, dict(reading.units) if reading else {}
+    clean, levels = calibrated(problem.trials)
+    found = flaws(clean, levels)
+    record = {
         "format": "her-pde/check@1",
         "columns": asdict(problem.trials[0].columns),
         "file_names": dict(reading.file_names) if reading else {},
-        "units": dict(reading.units) if reading else {},
+        "units": units,
         "trials": [
-            {"source": source, **summary(trial)}
-            for source, trial in zip(sources, problem.trials, strict=True)
+            {"source": source, **summary(trial, own)}
+            for source, trial, own in zip(
+                sources, problem.trials, by_trial(levels, clean), strict=True
+            )
         ],
+        "instrument": flaw_record(found, states),
         "notes": list(problem.notes),
         "warnings": list(problem.warnings),
     }
+    return record, flaw_sentences(found, states, sources, units)
 
 
 def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:

@@ -40,4 +40,5 @@ def run(
     problem = load_problem(inputs, seed=seed, noise=noise, read=read)
     show_reading(problem)
     folder = out or new_folder(problem.case.name)
-    watch(folder, partial(run_problem, problem, options, folder), as_json=as_json)
+    work = partial(run_problem, problem, options, folder)
+    watch(folder, work, as_json=as_json, warned=problem.warnings)

@@ -34,4 +34,5 @@ def score(
     show_reading(problem)
     folder = out or new_folder(problem.case.name)
     options = RunOptions(protocol=protocol.value)
-    watch(folder, partial(score_problem, problem, law, options, folder), as_json=as_json)
+    work = partial(score_problem, problem, law, options, folder)
+    watch(folder, work, as_json=as_json, warned=problem.warnings)

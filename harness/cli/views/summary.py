@@ -1,7 +1,7 @@
 """The end of a run in the terminal: the law, its errors, the verdict and the report."""
 
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import typer
@@ -16,12 +16,13 @@ from harness.record.reader import RESULT
 from harness.session.endings import FINAL
 from harness.session.finish import REPORT
 from harness.session.progress import Progress
-from hei.display.constants import plus_minus, with_constants
-from hei.display.verdict import finding
+from hei.display.constants import coefficient_rows, constants, with_constants
+from hei.display.instrument import instrument_sentences
+from hei.display.verdict import UNCLAIMED, finding, is_known
 from hei.evaluation import Audit, Json
-from hei.language.notation import readable
+from hei.language.notation import Notation, readable
 
-_COLOURS = {"adequate": "bold green", "untested": "", "inadequate": "bold red"}
+_COLOURS = {"adequate": "green", "approximate": "yellow", "none": "red"}
 
 
 def show_reading(problem: Problem) -> None:
@@ -31,11 +32,17 @@ def show_reading(problem: Problem) -> None:
         terminal.note(f"Warning: {warning}", "yellow")
 
 
-def watch(folder: Path, work: Callable[[Progress], Json], *, as_json: bool) -> None:
-    """Show the work's progress and then its result, and exit 1 if that is not a law."""
+def watch(
+    folder: Path, work: Callable[[Progress], Json], *, as_json: bool, warned: Sequence[str] = ()
+) -> None:
+    """Show the work's progress and then its result, and exit 1 if that is not a law.
+
+    `warned` holds the warnings that have been shown already.
+    """
+    watcher = _Watcher(folder, warned, silent=as_json)
     try:
-        with LiveProgress() as progress:
-            result = work(progress)
+        with watcher:
+            result = work(watcher)
     except KeyboardInterrupt:
         if not ((folder / RESULT).exists() and (stored := Run(folder).result)):
             raise
@@ -47,53 +54,80 @@ def watch(folder: Path, work: Callable[[Progress], Json], *, as_json: bool) -> N
         terminal.note(_next_step(folder, result))
         raise typer.Exit(1)
     if not as_json:
-        show_result(Run(folder))
+        watcher.ended(result)
+        report = folder / REPORT
+        say(f"Report: {report}" if report.exists() else f"Result: {folder / RESULT}")
 
 
-def show_result(run: Run) -> None:
-    result, audit = run.result, run.audit
+class _Watcher(LiveProgress):
+    """Gives the answer as soon as it is stored, while the report has yet to be drawn."""
+
+    def __init__(self, folder: Path, warned: Sequence[str], *, silent: bool) -> None:
+        super().__init__()
+        self._folder, self._warned, self._silent = folder, warned, silent
+
+    def ended(self, result: Json) -> None:
+        if result["status"] == "submitted" and not self._silent:
+            self._silent = True
+            self._live.stop()
+            show_result(Run(self._folder), self._warned)
+
+
+def show_result(run: Run, warned: Sequence[str] = ()) -> None:
+    result, audit, units = run.result, run.audit, run.setup.units
     if not (result and audit):
         return
-    verdict = finding(audit)
+    found, law = finding(audit), with_constants(audit)
     say()
-    say(f"  {readable(with_constants(audit))}", "dim" if verdict.kind == "inadequate" else "bold")
+    if found.disowns:
+        say(f"{UNCLAIMED}:" if run.setup.kind == "run" else "The law given, which is not claimed:")
+    notation = Notation(law.columns)
+    for equation in law.equations:
+        say(f"  {''.join(notation.lines(equation))}", "dim" if found.disowns else "bold")
     say()
-    for label, value in _facts(run, result, audit):
-        say(f"{label:<14}{value}")
-    say()
-    say(verdict.headline, _COLOURS[verdict.kind])
-    for reason in verdict.reasons:
-        say(f"  {reason}")
+    if values := coefficient_rows(audit, units):
+        symbolic = [("In symbols", readable(audit.law))] if constants(audit) else []
+        _show_rows([*symbolic, *values], "dim" if found.disowns else "")
+    say(found.graded, f"bold {_COLOURS.get(found.tone, '')}")
+    for sentence in found.sentences:
+        say(f"  {sentence}")
     for rival in audit.verdict.rivals if audit.verdict else ():
         say(f"  The data cannot tell it from {readable(rival.law)}")
-    for warning in (*run.setup.warnings, *audit.warnings):
-        say(f"Warning: {warning}", "yellow")
-    report = run.folder / REPORT
+    for warning in dict.fromkeys((*run.setup.warnings, *audit.warnings)):
+        if warning not in warned and warning not in found.reasons:
+            say(f"Warning: {warning}", "yellow")
     say()
-    say(f"Report: {report}" if report.exists() else f"Result: {run.folder / RESULT}")
+    _show_rows(list(_facts(run, result, audit)))
 
 
-def _facts(run: Run, result: Json, audit: Audit) -> list[tuple[str, str]]:
-    facts = [("Law", str(result["law"]))]
-    for field in audit.fields:
-        if not field.arguments:
-            std = None if field.std is None else float(field.std)
-            facts.append((field.name, plus_minus(float(field.values), std)))
-    for label, error in (
-        ("Search error", result["search_error"]),
-        ("Sealed error", audit.sealed_error),
-    ):
-        facts.append((label, "not defined for these data" if error is None else figure(error)))
+def _show_rows(rows: Sequence[tuple[str, str]], style: str = "") -> None:
+    for label, value in rows:
+        say(f"{label:<13} {value}", style)
+    say()
+
+
+def _facts(run: Run, result: Json, audit: Audit) -> Iterator[tuple[str, str]]:
+    for index, sentence in enumerate(instrument_sentences(audit, run.setup.units)):
+        yield "" if index else "Instrument", sentence
+    yield "Law", str(result["law"])
     if verdict := audit.verdict:
-        misfits = (
-            f"{figure(verdict.misfit)}, and {figure(verdict.sealed_misfit)} on the sealed frames"
-        )
-        facts.append(("Misfit", f"{misfits} (1 is noise alone)"))
+        misfits = [
+            f"{figure(misfit)} on the {frames} frames"
+            for frames, misfit in (("visible", verdict.misfit), ("sealed", verdict.sealed_misfit))
+            if is_known(misfit)
+        ]
+        if misfits:
+            yield "Misfit", f"{', '.join(misfits)} (1 is noise alone)"
+    errors = {"Search error": result["search_error"], "Sealed error": audit.sealed_error}
+    for label, error in errors.items():
+        if error is not None:
+            yield label, figure(error) + " (the paper's measure)" * bool(verdict)
+        elif not verdict:
+            yield label, "not defined for these data"
     if truth := result.get("truth"):
-        facts.append(("Truth", _against_truth(truth)))
+        yield "Truth", _against_truth(truth)
     if run.setup.kind == "run":
-        facts.append(("Search", _effort(result)))
-    return facts
+        yield "Search", _effort(result)
 
 
 def _against_truth(truth: Json) -> str:

@@ -1,5 +1,6 @@
 """A trial in a few numbers, by which its owner can tell that it was read rightly."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from hei.data.readers.spacing import spacing
 from hei.data.trial import Array, Trial
-from hei.instrument.calibration import estimate_noise
+from hei.instrument.noise import Level
 
 
-def summary(trial: Trial) -> dict[str, Any]:
+def summary(trial: Trial, levels: Sequence[Level]) -> dict[str, Any]:
+    """`levels` has one for each state."""
     columns = trial.columns
     axes = zip((columns.time, *columns.positions), (trial.times, *trial.axes), strict=True)
     values = {
-        one.columns.state: {**_values(one.state), "noise": estimate_noise(one)}
-        for one in trial.each_state()
+        name: {**_values(state), "noise": float(level.noise)}
+        for name, state, level in zip(columns.states, trial.states, levels, strict=True)
     }
     first = values[columns.state]
     return {

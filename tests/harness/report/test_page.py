@@ -9,6 +9,7 @@ from PIL import Image
 
 from harness.case import Case
 from harness.cli.app import main
+from harness.cli.views.summary import show_result
 from harness.problem import Problem
 from harness.record import Run
 from harness.record.audits import write_audit
@@ -22,9 +23,10 @@ from harness.session.run import RunOptions, score_problem
 from hei.data.columns import Columns
 from hei.data.trial import Trial
 from hei.evaluation import Rival, Score
+from hei.instrument.findings import Flaw
 from hei.language import parse
 from hei.language.notation import readable
-from tests.support.audits import audit_of
+from tests.support.audits import audit_of, forecast_of
 from tests.support.runs import DIFFUSION, DRIFT, play, score, small_problem
 from tests.support.servers import bash
 
@@ -121,6 +123,32 @@ def test_rivals_and_a_missed_truth_are_named(scored_run, copy_of):
     law = sections(folder)["law"]
     assert "cannot separate it from u t = x (1.5 nats behind)" in law
     assert "not the law that generated the data, which is u t = C 0 ( x ) u x x" in law
+
+
+def test_an_approximate_law_is_claimed_with_its_instrument_and_held_out_forecasts(
+    scored_run, copy_of, capsys
+):
+    graded = {"grade": "approximate", "explained": 0.93, "instrument": (Flaw("rounding", 0.5),)}
+    folder, audit = copy_of(scored_run), audit_of("C0()*u", -2.0, adequate=False, **graded)
+    audit = replace(
+        audit,
+        verdict=replace(audit.verdict, misfit=np.nan, sealed_misfit=None),
+        held_out=(forecast_of(30, [np.arange(5.0)]),),
+        warnings=("Mind this.", "Mind this.", "Said before."),
+    )
+    write_audit(folder, audit)
+    write_report(folder)
+    page = sections(folder)
+    for words in ("approximate This law forecasts", "93% explained", "steps of 0.5", "−2.000 ±"):
+        assert words in page["law"]
+    assert "nan" not in page["law"] and "not measurements" not in page["fields"]
+    assert page["sealed"].startswith("Held-out forecasts")
+    assert (folder / "figures" / "held-out.pdf").exists()
+    show_result(Run(folder), warned=["Said before."])
+    out = capsys.readouterr().out
+    order = ["u_t = −2 u", "−2.000 ±", "Grade: approximate", "A reason.", "93%", "Sealed error"]
+    assert sorted(order, key=out.index) == order
+    assert (out.count("Warning"), out.count("Mind this."), out.count("nan")) == (1, 1, 0)
 
 
 def test_a_law_that_cannot_be_fitted_still_has_its_page(tmp_path):

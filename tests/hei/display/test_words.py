@@ -1,7 +1,13 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
-from hei.display.constants import plus_minus, with_constants
+from hei.display.constants import in_words, with_constants
+from hei.display.instrument import flaw_sentences, instrument_sentences
 from hei.display.verdict import finding
+from hei.evaluation import FieldEstimate
+from hei.instrument.findings import Flaw
 from hei.language.notation import readable
 from tests.support.audits import audit_of
 
@@ -41,9 +47,83 @@ def test_constants_are_written_in_with_their_signs(rhs, values, text):
     [
         (0.100234, 0.00066, "0.1002 ± 0.0013"),
         (-1234.56, 20, "−1235 ± 39"),
+        (123456.0, 2000, "123500 ± 3900"),
+        (2.5e-7, 1e-8, "2.50e−7 ± 2e−8"),
         (0.5, None, "0.5"),
         (0.0, 0.0, "0"),
     ],
 )
 def test_a_value_has_the_digits_that_its_band_warrants(value, std, text):
-    assert plus_minus(value, std) == text
+    assert in_words(FieldEstimate("C0", (), value, std), "") == text
+
+
+def test_a_positive_value_has_a_band_that_stays_positive_and_its_rivals_beside_it():
+    field = FieldEstimate("C0", (), 2.0, 2.0, positive=True, across_rivals=(0.2, 15.0))
+    assert in_words(field, "cm²/h") == (
+        "2 (0.282 to 14.2) cm²/h; 0.2 to 15 over the laws that forecast as well"
+    )
+
+
+def test_a_field_has_its_mean_and_range():
+    field = FieldEstimate("C0", ("x",), np.array([1.0, 2.0, 6.0]), np.full(3, 0.1))
+    assert in_words(field, "1/s") == "mean 3 /s, from 1 to 6, typically ± 0.2"
+
+
+def test_constants_are_written_into_every_equation_of_a_system():
+    audit = audit_of("C0()*v; D(v,t) = C1()*u", 2, -3)
+    assert readable(with_constants(audit)) == "u_t = 2 v; v_t = −3 u"
+
+
+@pytest.mark.parametrize(
+    ("options", "grade", "kind", "claimed"),
+    [
+        ({"adequate": True}, "adequate", "adequate", True),
+        ({"adequate": False}, "none", "inadequate", False),
+        ({"adequate": False, "grade": "approximate"}, "approximate", "inadequate", True),
+        ({"adequate": False, "grade": "undecided"}, "undecided", "inadequate", False),
+        ({"adequate": None}, None, "untested", True),
+    ],
+)
+def test_a_grade_is_kept_or_derived_and_the_released_kinds_stay(options, grade, kind, claimed):
+    found = finding(audit_of("u", **options))
+    assert (found.grade, found.kind, not found.disowns) == (grade, kind, claimed)
+    assert found.headline.startswith("No law is claimed") != claimed
+
+
+@pytest.mark.parametrize(
+    ("explained", "words"),
+    [(0.874, "87%"), (0.9962, "99.6%"), (1.0, "over 99.9%"), (-3.0, "none"), (np.nan, None)],
+)
+def test_the_share_explained_follows_the_most_telling_reason(explained, words):
+    first, *others = finding(audit_of("u", explained=explained)).sentences
+    assert first == "A reason."
+    assert [each.split(" of ")[0] for each in others] == [f"It explains {words}"] * bool(words)
+
+
+def test_flaws_are_merged_over_trials_and_name_those_that_alone_have_them():
+    flaws = [
+        *(Flaw("offsets", size, trial=k) for k, size in enumerate((0.29, 0.31, 0.3))),
+        *(Flaw("gains", 4 * share, share, trial=k) for k, share in ((0, 0.01), (2, 0.05))),
+        *(Flaw("clipping", limit, 0.031, trial=1) for limit in (255, 0)),
+        *(Flaw("rounding", 0.0625, trial=k) for k in range(3)),
+        *(Flaw("noise", 0.5, 0.2, trial=k) for k in range(3)),
+        *(Flaw("spikes", 700, trial=k) for k in range(3)),
+    ]
+    assert flaw_sentences(flaws, ["u"], ["a", "b", "c"], {"u": "K"}) == [
+        "Each sensor has an offset of its own, of about 0.3 K.",
+        "In a and c, the sensors' gains differ by 1 to 5%, which is 0.04 to 0.2 K on a usual "
+        "reading.",
+        "In b, about 3.1% of the readings are clipped, at 0 and 255 K.",
+        "Readings are rounded to steps of 0.0625 K.",
+        "The noise follows the signal, from 0.1 to 0.5 K.",
+        "2,100 readings are lone spikes.",
+    ]
+
+
+def test_each_state_of_a_system_has_its_own_instrument():
+    audit = audit_of("v; D(v,t) = u", instrument=(Flaw("offsets", 2.0, trial=1, state=1),))
+    audit = replace(audit, verdict=replace(audit.verdict, noise=(0.1, 5.0, 0.1, 5.0)))
+    assert instrument_sentences(audit, {"u": "1", "v": "m"}) == [
+        "The noise of a reading is about 0.1 in u and about 5 m in v.",
+        "In v of trial B, each sensor has an offset of its own, of about 2 m.",
+    ]
