@@ -9,7 +9,8 @@ from pathlib import Path
 
 from hei.data.readers.figures import pattern
 from hei.data.readers.formats import open_file
-from hei.data.readers.formats.frames import Frame, is_one_frame, stacked
+from hei.data.readers.formats.frames import Frame, stacked
+from hei.data.readers.formats.one_frame import is_one_frame
 from hei.data.readers.formats.zarr_store import is_store, open_store
 from hei.data.readers.limits import FEWEST_FRAMES
 from hei.data.readers.log import Log, counted, listed, quoted

@@ -13,13 +13,17 @@ import numpy as np
 from hei.data.readers import dates, names, units
 from hei.data.readers.figures import pattern
 from hei.data.readers.formats.frame_names import frame_order
-from hei.data.readers.limits import FEWEST_FRAMES, FEWEST_POINTS, check_size
+from hei.data.readers.formats.one_frame import (
+    is_one_frame,
+    is_position,
+    is_time,
+    largest,
+    time_stamp,
+)
+from hei.data.readers.limits import FEWEST_FRAMES, check_size
 from hei.data.readers.log import Log, quoted
 from hei.data.readers.options import ReadOptions
-from hei.data.readers.tables.bare import is_bare_table
-from hei.data.readers.tables.headers import series_of
-from hei.data.readers.tables.roles import holds_dates
-from hei.data.readers.variable import Variable, named, spelled_out
+from hei.data.readers.variable import Variable, spelled_out
 from hei.errors import InputError
 
 
@@ -27,33 +31,6 @@ from hei.errors import InputError
 class Frame:
     name: str
     open: Callable[[], AbstractContextManager[list[Variable]]]
-
-
-def is_one_frame(
-    name: str, own: Sequence[Variable], options: ReadOptions, beside: Sequence[Variable] = ()
-) -> bool:
-    """Whether some variables show the state at one time, and are no whole trial."""
-    state = _largest(own)
-    if state is None:
-        return False
-    timely = [v for v in (*own, *beside) if v.size > 1 and _is_time(v, options)]
-    if any(set(v.extent) <= set(state.extent) and len(np.unique(v.values())) > 1 for v in timely):
-        return False
-    dims = zip(state.dims, state.shape, strict=False)
-    if any(names.role(dim)[0] == names.TIME and length > 1 for dim, length in dims):
-        return False
-    if state.raster or _stamp(own, options):
-        return True
-    if any(names.role(word)[0] == names.TRIAL for word in re.findall(r"[^\W\d_]+", name)):
-        return False
-    positions = [v for v in (*own, *beside) if _is_position(v, options)]
-    if len(state.extent) == 1:
-        is_wide = any(len(series.columns) >= FEWEST_POINTS for series in series_of(own))
-        return not is_wide and (bool(positions) or len(own) == 1)
-    if options.axes:
-        return len(options.axes) > len(state.extent) and not is_bare_table(state, [], options)
-    lengths = {length for position in positions for length in position.extent}
-    return not positions or (len(positions) >= len(state.extent) and set(state.extent) <= lengths)
 
 
 def stacked(
@@ -67,24 +44,24 @@ def stacked(
         "were stacked into one trial."
     )
     with frames[0].open() as own:
-        state = _largest(own)
+        state = largest(own)
         assert state
-        stamp = _stamp(own, options)
-        placing = [v for v in own if _is_position(v, options)]
+        stamp = time_stamp(own, options)
+        placing = [v for v in own if is_position(v, options)]
         moving = [v for v in own if v.extent == state.extent and v is not stamp]
         is_table = len(state.extent) == 1 and any(v in placing for v in moving)
         moving = [v for v in moving if is_table or v not in placing]
         kept = [v for v in own if v not in moving and (v in placing or v.size == 1)]
         fixed = [replace(v, load=v.values().__getitem__) for v in kept if v is not stamp]
-    outer = [v for v in beside if _is_time(v, options) and v.extent == (len(frames),)]
+    outer = [v for v in beside if is_time(v, options) and v.extent == (len(frames),)]
     if stamp:
         time = _stamps(frames, stamp.label)
     elif outer:
         time = Variable.of(outer[0].label, outer[0].values().ravel(), stated_unit=outer[0].unit)
     if is_table:
-        has_time = any(_is_time(column, options) for column in moving)
+        has_time = any(is_time(column, options) for column in moving)
         return _rows(frames, moving, None if has_time else time)
-    is_placed = bool(placing) or any(_is_position(v, options) for v in beside)
+    is_placed = bool(placing) or any(is_position(v, options) for v in beside)
     arrays = [_series(frames, v, time.label, is_placed, fixed) for v in moving]
     return [*arrays, *fixed, replace(time, dims=(time.label,))]
 
@@ -140,31 +117,6 @@ def _within(variable: Variable, group: tuple[str, ...]) -> Variable:
     name = variable.label[: len(stem)].strip(" _-=") or "".join(group[-1:])
     is_counter = names.role(name)[0] == names.TIME
     return replace(variable, group=(), label="" if is_counter else name)
-
-
-def _largest(variables: Sequence[Variable]) -> Variable | None:
-    arrays = [variable for variable in variables if variable.numeric and variable.size > 1]
-    return max(arrays, key=lambda variable: variable.size, default=None)
-
-
-def _is_time(variable: Variable, options: ReadOptions) -> bool:
-    if options.time:
-        return bool(named([variable], options.time))
-    is_named = variable.role[0] == names.TIME and variable.name != "T"
-    return is_named or (len(variable.extent) < 2 and holds_dates(variable))
-
-
-def _is_position(variable: Variable, options: ReadOptions) -> bool:
-    flagged = any(named([variable], name) for name in options.axes)
-    is_named = names.is_position(variable.role[0]) or (flagged and not _is_time(variable, options))
-    return variable.size > 1 and is_named
-
-
-def _stamp(variables: Sequence[Variable], options: ReadOptions) -> Variable | None:
-    stamps = [
-        variable for variable in variables if variable.size == 1 and _is_time(variable, options)
-    ]
-    return max(stamps, key=lambda variable: variable.role[1], default=None)
 
 
 def _found(frame: Frame, own: Sequence[Variable], label: str) -> Variable:

@@ -42,30 +42,24 @@ class Matlab:
 
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
-        entries = list(_entries(path))
-        decodes = any(name == OBJECT_BLOCK for name, *_ in entries) and can_decode_objects(log)
-        variables, whole = [], []
-        for name, shape, kind, size in entries:
-            if (
-                name == OBJECT_BLOCK
-                or kind in ("struct", "cell")
-                or (kind == "char" and prod(shape) > 1)
-            ):
-                check_size(quoted(name), size // 8, SAVE_LESS)
-                if name != OBJECT_BLOCK:
-                    whole.append(name)
+        variables, nested, decodes = [], [], False
+        for name, shape, kind, size in _entries(path):
+            if name == OBJECT_BLOCK:
+                check_size("the file's dates, strings and tables", size // 8, SAVE_LESS)
+                decodes = can_decode_objects(log)
             elif kind in NUMERIC_CLASSES:
-                variables.append(
-                    Variable(name, shape, partial(_load, path, name), cost=prod(shape))
-                )
-            elif kind not in ("char", OPAQUE):
+                load = partial(_load, path, name)
+                variables.append(Variable(name, shape, load, cost=prod(shape)))
+            elif kind in ("struct", "cell", "char"):
+                check_size(quoted(name), size // 8, SAVE_LESS)
+                nested.append(name)
+            elif kind != OPAQUE:
                 log.note(unreadable_class(name, kind))
         if decodes:
-            whole += [
-                n for n, (_, k) in through_matio("whosmat", path).items() if k in OBJECT_CLASSES
-            ]
-        for name in whole:
-            read = partial(through_matio, "load_from_mat") if decodes else _through_scipy
+            classes = through_matio("whosmat", path)
+            nested += [name for name, (_, kind) in classes.items() if kind in OBJECT_CLASSES]
+        read = partial(through_matio, "load_from_mat") if decodes else _through_scipy
+        for name in nested:
             variables += unpacked(read(path, variable_names=[name])[name], (), name, options)
         yield with_cells_of_axes(variables, log)
 
@@ -139,7 +133,7 @@ def unpacked(
     """Structs, tables, and the elements of a cell or of a struct array, are groups."""
     if hasattr(value, "columns"):
         yield from (replace(v, group=(*group, name)) for v in frame_columns(value, options))
-    elif type(value) is not np.ndarray or _is_text(value):
+    elif type(value) is not np.ndarray or (value.dtype.kind == "U" and value.size < 2):
         return
     elif value.dtype.kind == "T":
         yield Variable.of(name, value.astype(object), group=group)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from itertools import groupby
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from hei.data.readers.options import ReadOptions
 from hei.data.readers.variable import Variable
 from hei.data.trial import Array
 from hei.errors import InputError
+
+Zone: TypeAlias = tuple[dict[str, str], dict[int, Array]]
+"""Its settings, and its columns by number."""
 
 NUMBERS = re.compile(r"\s*([+-]?\.?\d|nan\b)", re.IGNORECASE)
 SETTING = re.compile(r'(\w+)\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)')
@@ -38,7 +41,7 @@ class Tecplot:
     @contextmanager
     def open(self, path: Path, options: ReadOptions, log: Log) -> Iterator[list[Variable]]:
         labels: list[str] = []
-        zones: list[tuple[dict[str, str], dict[int, Array]]] = []
+        zones: list[Zone] = []
         header, total = "", 0
         with opened_text(path, log) as text:
             lines = (line for line in text if line.strip() and not line.lstrip().startswith("#"))
@@ -68,43 +71,43 @@ def _points(settings: dict[str, str]) -> int:
 
 
 def _columns(
-    settings: dict[str, str], block: str, count: int, earlier: list[tuple[Any, dict[int, Array]]]
+    settings: dict[str, str], block: str, count: int, earlier: list[Zone]
 ) -> dict[int, Array]:
     if "CELLCENTERED" in settings.get("VARLOCATION", "").upper():
         raise InputError("some values lie at the cells' centres; export them at the nodes.")
-    shared = {
-        at: earlier[int(zone or 0) - 1][1][at]
-        for which, zone in re.findall(
-            r"\[([^\]]*)\](?:\s*=\s*(\d+))?", settings.get("VARSHARELIST", "")
-        )
-        for first, last in re.findall(r"(\d+)(?:-(\d+))?", which)
-        for at in range(int(first) - 1, min(int(last or first), count))
-    }
+    shared = _shared(settings.get("VARSHARELIST", ""), count, earlier)
     own = [at for at in range(count) if at not in shared]
-    cells = block.replace(",", " ").upper().replace("D", "E").split()
-    repeats = [int(cell.rpartition("*")[0] or 1) for cell in cells]  # 3*0.5 is three values.
-    check_size("a zone", sum(repeats), SAVE_LESS)
-    numbers = np.repeat([float(cell.rpartition("*")[2]) for cell in cells], repeats)
-    points = _points(settings) or len(numbers) // len(own)
+    numbers = _numbers(block)
+    wanted = _points(settings) * len(own) or len(numbers)
     is_mesh = "NODES" in settings or "N" in settings  # Its elements follow its values.
-    if len(numbers) < points * len(own) or (len(numbers) > points * len(own) and not is_mesh):
-        raise EOFError(
-            f"zone {len(earlier) + 1} has {len(numbers):,} of {points * len(own):,} values"
-        )
-    values = numbers[: points * len(own)]
-    packing = settings.get("DATAPACKING", settings.get("F", "")).upper()
-    by_point = (
-        "POINT" in packing
-        if packing
-        else len(block.partition("\n")[0].replace(",", " ").split()) == len(own)
-    )
-    columns = values.reshape(points, -1).T if by_point else values.reshape(-1, points)
+    if len(numbers) < wanted or (len(numbers) > wanted and not is_mesh):
+        raise EOFError(f"zone {len(earlier) + 1} has {len(numbers):,} of {wanted:,} values")
+    # The default packing has changed between releases, so the first line must tell.
+    usual = "POINT" if len(_numbers(block.partition("\n")[0])) == len(own) else "BLOCK"
+    by_point = "POINT" in settings.get("DATAPACKING", settings.get("F", usual)).upper()
+    columns = numbers[:wanted].reshape(len(own), -1, order="F" if by_point else "C")
     return shared | dict(zip(own, columns, strict=True))
 
 
-def _variables(
-    labels: list[str], zones: list[tuple[dict[str, str], dict[int, Array]]]
-) -> list[Variable]:
+def _shared(listing: str, count: int, earlier: list[Zone]) -> dict[int, Array]:
+    """`([1-2]=1)` takes two columns from the first zone. With no number, it is the one before."""
+    shared = {}
+    for which, zone in re.findall(r"\[([^\]]*)\](?:\s*=\s*(\d+))?", listing):
+        _, columns = earlier[int(zone or 0) - 1]
+        for first, last in re.findall(r"(\d+)(?:-(\d+))?", which):
+            shared |= {at: columns[at] for at in range(count)[int(first) - 1 : int(last or first)]}
+    return shared
+
+
+def _numbers(text: str) -> Array:
+    """As Fortran writes them: `1.5D0`, and `3*0.5` for three values."""
+    cells = text.replace(",", " ").upper().replace("D", "E").split()
+    repeats = [int(cell.rpartition("*")[0] or 1) for cell in cells]
+    check_size("a zone", sum(repeats), SAVE_LESS)
+    return np.repeat([float(cell.rpartition("*")[2]) for cell in cells], repeats)
+
+
+def _variables(labels: list[str], zones: list[Zone]) -> list[Variable]:
     times = [settings.get("SOLUTIONTIME") for settings, _ in zones]
     titles = [figures(settings.get("T", ""))[0] for settings, _ in zones]
     unit = None
@@ -117,6 +120,6 @@ def _variables(
         group = (f"zone {number + 1}",) if len(zones) > 1 else ()
         found += [Variable.of(label, columns[at], group=group) for at, label in enumerate(labels)]
         if all(times):
-            time = np.array(float(str(times[number]).upper().replace("D", "E")))
+            time = _numbers(str(times[number]))
             found.append(Variable.of("time", time, group=group, stated_unit=unit))
     return found

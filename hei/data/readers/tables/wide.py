@@ -36,9 +36,8 @@ def wide_observations(
     stacks = {_stack(series, options): series for series in every}
     states = _states(list(stacks), options)
     series = stacks[states[0]]
-    log.note(
-        f"Each of {len(series.columns)} columns, from {quoted(series.labels[0])}, is one point."
-    )
+    first, last = (quoted(series.columns[end].label) for end in (0, -1))
+    log.note(f"Each of {len(series.columns)} columns, from {first} to {last}, is one point.")
     trial = table.take(table.trial())
     across = _across(series, options, log)
     keys = _keys(table, across)
@@ -78,13 +77,10 @@ def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
     table = Table(rest, options, Log())
     times = [column for column in rest if _has_time([column], options)]
     a_row_a_frame = any(2 * table.distinct(time) > time.size for time in times)
-    count = options.sensor_count
-    if count and a_row_a_frame and all(len(series.columns) != count for series in every):
-        flagged = [
-            c for name in (*options.known, options.trial or "") for c in named(columns, name)
-        ]
-        probes = [c for c in columns if c.numeric and c not in times + flagged and table.varies(c)]
-        if len(probes) == count:
+    if a_row_a_frame and options.at and all(len(s.columns) != options.sensor_count for s in every):
+        probes = [column for column in _unflagged(columns, options) if column not in times]
+        probes = [column for column in probes if column.numeric and table.varies(column)]
+        if len(probes) == options.sensor_count:
             return [_listed(probes)]
     if a_row_a_frame:
         return every
@@ -92,6 +88,11 @@ def _series(columns: Sequence[Variable], options: ReadOptions) -> list[Series]:
     is_placed = options.axes or any(names.is_position(column.role[0]) for column in rest)
     fewest = SURELY_WIDE if is_placed else FEWEST_POINTS
     return every if longest >= fewest and not names_a_column else []
+
+
+def _unflagged(columns: Sequence[Variable], options: ReadOptions) -> list[Variable]:
+    flagged = [c for name in (*options.known, options.trial) if name for c in named(columns, name)]
+    return [column for column in columns if column not in flagged]
 
 
 def _outside(every: list[Series], columns: Sequence[Variable]) -> list[Variable]:

@@ -23,13 +23,13 @@ def placed(trial: RawTrial, options: ReadOptions, log: Log) -> RawTrial:
     places = {trial.axis(name, "at"): values for name, values in options.at.items()}
     steps = {trial.axis(name, "step"): step for name, step in options.step.items()}
     wanted = _wanted_units(trial, options)
-    pixels = [at for at, axis in enumerate(trial.axes) if axis.unit == units.PIXEL]
-    if len(pixels) == 2 and len(given := [at for at in pixels if at in steps]) == 1:
+    pixels = {at for at, axis in enumerate(trial.axes) if axis.unit == units.PIXEL}
+    if len(pixels) == 2 and len(pixels & steps.keys()) == 1:
         log.note("The pixels were taken as square.")
-        steps = dict.fromkeys(pixels, steps[given[0]]) | steps
-        wanted = (
-            dict.fromkeys(pixels if given[0] in wanted else (), wanted.get(given[0], "")) | wanted
-        )
+        (given,), (other,) = pixels & steps.keys(), pixels - steps.keys()
+        steps[other] = steps[given]
+        if given in wanted:
+            wanted[other] = wanted[given]
     for at, axis in enumerate(trial.axes):
         axis = _with_own_unit(axis, at == 0, wanted.get(at))
         if at in places:
