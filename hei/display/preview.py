@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from hei.data.trial import Array, Trial
-from hei.display.panels import Map, Ruler, Scale, drawable, shared_scale
+from hei.display.panels import Dots, Map, Ruler, drawable, shared_scale
 from hei.display.sheet import Panel, Sheet, place, sheet
 
 MOST_ROWS = 6
@@ -60,7 +60,7 @@ def _row(trial: Trial, units: Mapping[str, str], which: str) -> list[Panel]:
     if len(space) == 3 and not trial.scattered:
         state = state[..., state.shape[-1] // 2]
     scale = shared_scale(state[0], state[-1])
-    kind = _Dots if trial.scattered else Map
+    kind = Dots if trial.scattered else Map
     ends = {f"{title}, first frame": state[0], "last frame": state[-1]}
     return [*(kind(text, space[0], space[1], v, scale) for text, v in ends.items()), histories]
 
@@ -92,24 +92,6 @@ class _Lines:
             columnspacing=0.8,
             borderaxespad=0,
         )
-
-
-@dataclass(frozen=True, eq=False)
-class _Dots:
-    title: str
-    across: Ruler
-    up: Ruler
-    values: Array
-    scale: Scale
-
-    def draw(self, figure: Figure, cell: Bbox) -> None:
-        axes = _axes(figure, cell, self.title, self.across)
-        axes.set_ylabel(drawable(self.up.label))
-        dots = axes.scatter(
-            self.across.points, self.up.points, 14, self.values, cmap=self.scale.colours
-        )
-        dots.set_clim(self.scale.low, self.scale.high)
-        figure.colorbar(dots, ax=axes, pad=0.03, extend=self.scale.beyond)
 
 
 def _axes(figure: Figure, cell: Bbox, title: str, across: Ruler) -> Axes:

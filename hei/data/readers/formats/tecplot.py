@@ -91,7 +91,7 @@ def _columns(
 
 def _shared(listing: str, count: int, earlier: list[Zone]) -> dict[int, Array]:
     """`([1-2]=1)` takes two columns from the first zone. With no number, it is the one before."""
-    shared = {}
+    shared: dict[int, Array] = {}
     for which, zone in re.findall(r"\[([^\]]*)\](?:\s*=\s*(\d+))?", listing):
         _, columns = earlier[int(zone or 0) - 1]
         for first, last in re.findall(r"(\d+)(?:-(\d+))?", which):
