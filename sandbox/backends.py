@@ -24,6 +24,8 @@ def choose_backend(
     """
     notify = notify or (lambda _: None)
     match name:
+        case "auto" if trusted and os.name != "posix":
+            return Local()
         case "auto":
             return _first_that_starts(trusted, dockerfile, notify)
         case "docker" | "bubblewrap":
@@ -62,10 +64,7 @@ def clean() -> list[str]:
 @contextmanager
 def failures_explained(name: str) -> Iterator[None]:
     """An engine, its client or its settings can fail in any way, and each is only a reason."""
-    if os.name != "posix":
-        raise SandboxError(
-            "Windows has no sandbox that isolates commands: run a model or a shell under WSL 2."
-        )
+    _require_posix()
     try:
         yield
     except SandboxError:
@@ -77,7 +76,15 @@ def failures_explained(name: str) -> Iterator[None]:
         ) from error
 
 
+def _require_posix() -> None:
+    if os.name != "posix":
+        raise SandboxError(
+            "Windows has no sandbox for a model's or a shell's commands: run this under WSL 2."
+        )
+
+
 def _first_that_starts(trusted: bool, dockerfile: Path, notify: Notify) -> Backend:
+    _require_posix()
     refusals: dict[str, SandboxError] = {}
     for name in ("docker", "bubblewrap"):
         try:
@@ -89,7 +96,7 @@ def _first_that_starts(trusted: bool, dockerfile: Path, notify: Notify) -> Backe
             refusals[name] = error
     else:
         if not trusted:
-            reasons = "; ".join(dict.fromkeys(str(each).rstrip(".") for each in refusals.values()))
+            reasons = "; ".join(str(each).rstrip(".") for each in refusals.values())
             raise SandboxError(f"These commands need isolation, and no sandbox starts: {reasons}.")
         backend = Local()
     for name, refusal in refusals.items():

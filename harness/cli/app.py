@@ -68,9 +68,11 @@ def _own_the_process() -> None:
     for ending in signal.Signals:  # Windows has no SIGHUP, and only it has SIGBREAK.
         if ending.name in _ENDINGS and signal.getsignal(ending) is not signal.SIG_IGN:
             signal.signal(ending, signal.default_int_handler)
+    # Windows would write a pipe or a file in a code page that has no mathematics.
+    encoding = "utf-8" if os.name == "nt" and not os.environ.get("PYTHONIOENCODING") else None
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _show_version(asked: bool) -> None:
