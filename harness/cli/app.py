@@ -1,5 +1,7 @@
 """The `harness` command: exit 0 when done, 1 without a result, 2 on bad input or set-up."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -7,7 +9,6 @@ import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -17,6 +18,7 @@ from harness.errors import HarnessError, explain
 
 FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
@@ -25,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _own_the_process()
     try:
-        code = application()(words, prog_name="harness", standalone_mode=False)
+        code = application(words[0])(words, prog_name="harness", standalone_mode=False)
     except BrokenPipeError:
         return 1
     except Exception as error:
@@ -41,7 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return code if isinstance(code, int) else 0
 
 
-def application() -> typer.Typer:
+def application(asked: str = "") -> typer.Typer:
+    """With only the command that is asked for, if there is one, since each takes time to build."""
     app = typer.Typer(
         help="Discover a PDE and its unknown coefficient fields from noisy recordings.",
         add_completion=False,
@@ -50,7 +53,7 @@ def application() -> typer.Typer:
     )
     app.callback()(_root)
     found = {module.name for module in pkgutil.iter_modules(commands.__path__)}
-    for name in [*(name for name in FIRST if name in found), *sorted(found - set(FIRST))]:
+    for name in [asked] if asked in found else [*FIRST, *sorted(found - set(FIRST))]:
         app.command(name)(getattr(importlib.import_module(f"harness.cli.commands.{name}"), name))
     return app
 
@@ -64,6 +67,9 @@ def _explained(error: Exception) -> tuple[int, str]:
 
 
 def _own_the_process() -> None:
+    # Imports make many objects and no garbage, and nothing needs collecting at the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # Unwinding, as after Ctrl-C, is what closes the sandbox.
     for ending in signal.Signals:  # Windows has no SIGHUP, and only it has SIGBREAK.
         if ending.name in _ENDINGS and signal.getsignal(ending) is not signal.SIG_IGN:
@@ -77,6 +83,8 @@ def _own_the_process() -> None:
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         terminal.say(f"her-pde {version('her-pde')}")
         raise typer.Exit
 
