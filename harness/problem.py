@@ -9,10 +9,10 @@ from pydantic import ValidationError
 
 from harness.case import SUFFIXES, Case, Data, bundled_cases, load_case, name_from
 from harness.errors import HarnessError
+from hei import simulate
 from hei.data.readers import Reading, ReadOptions, read_trials
 from hei.data.split import visible
 from hei.data.trial import Trial
-from hei.simulate import add_noise, simulate
 from hei.truth import Truth
 
 
@@ -58,14 +58,14 @@ def resolve_case(
 
 def problem_of(case: Case) -> Problem:
     if case.system:
-        clean, truth = simulate(case.system, case.seed)
-        return Problem(case, add_noise(clean, case.noise, case.seed, law=truth.law), truth)
+        clean, truth = simulate.simulate(case.system, case.seed)
+        return Problem(case, simulate.add_noise(clean, case.noise, case.seed, law=truth.law), truth)
     assert case.data
     reading = read_trials(case.data.files, case.data.read)
     trials, notes = reading.trials, reading.notes
     if case.noise:
         # Scaled by the visible frames alone, or the sealed ones would leave a trace in them.
-        trials = add_noise(trials, case.noise, case.seed, like=visible(trials).trials)
+        trials = simulate.add_noise(trials, case.noise, case.seed, like=visible(trials).trials)
         notes += (
             f"Added Gaussian noise to each trial: {100 * case.noise:g}% of the standard deviation "
             f"of its visible frames, from seed {case.seed}.",
