@@ -95,5 +95,5 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    if context.invoked_subcommand == "bench" and os.name != "posix":
-        raise HarnessError("`harness bench` needs Linux or macOS: on Windows, run it under WSL 2.")
+    if (command := context.invoked_subcommand) in ("bench", "serve") and os.name != "posix":
+        raise HarnessError(f"`harness {command}` needs Linux or macOS: run it under WSL 2.")
