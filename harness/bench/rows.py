@@ -14,6 +14,7 @@ _OUT_OF_TOKENS = ("token_cap", "context_overflow")
 _FROM_THE_RESULT = (
     "adequate",
     "grade",
+    "explained",
     "law",
     "search_error",
     "sealed_error",
@@ -51,6 +52,7 @@ class Row:
     message: str | None = None
     folder: str | None = None
     grade: str | None = None
+    explained: float | None = None
 
     @property
     def unfinished(self) -> bool:

@@ -12,7 +12,7 @@ from hei.display.figures import cell_for, field_rows
 from hei.display.numbers import number
 from hei.display.sheet import CELL, sheet
 from hei.display.units import coefficient_units
-from hei.language.tree import Field, Law
+from hei.language.tree import Field
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,6 @@ class Medium:
     banded: bool = False
     roomy: bool = False
     """One or two curves, which each get half the page."""
-    law: Law | None = None
-    """With its constants as symbols."""
 
 
 def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
@@ -71,7 +69,6 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         ],
         any(field.std is not None for field in audit.fields),
         cell != CELL,
-        audit.law,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from harness.record import Run
 from harness.report.ranking import Standing, margin
-from hei.display.constants import coefficients, with_constants
+from hei.display.constants import coefficients, constants, with_constants
 from hei.display.instrument import instrument_sentences
 from hei.display.verdict import (
     HELD_OUT_CHANGE,
@@ -37,6 +37,8 @@ class Summary:
     figures: Sequence[Figure] = ()
     rivals: Sequence[tuple[Law, str]] = ()
     title: str = ""
+    symbolic: Law | None = None
+    """The law with its constants as symbols, if it has any."""
     coefficients: Sequence[tuple[Field, str]] = ()
     instrument: Sequence[str] = ()
 
@@ -58,6 +60,7 @@ def summary(run: Run, ranking: Sequence[Standing]) -> Summary:
             for rival in (audit.verdict.rivals if audit.verdict else ())
         ],
         _title(run, found),
+        audit.law if constants(audit) else None,
         list(coefficients(audit, units).items()),
         instrument_sentences(audit, units),
     )

@@ -42,7 +42,7 @@ class Comparison:
     def rows(self, units: Mapping[str, str], name: str) -> list[list[Panel]]:
         """The data, the forecast and the residual, in the form that suits the sensors."""
         frames, columns = self.frames, self.frames.columns
-        title = f"{name}: observed {titled(columns.state, units)}"
+        title = f"{name}: {titled(columns.state, units)}"
         time = ruler_of(columns.time, frames.times, units)
         space = [
             ruler_of(*each, units) for each in zip(columns.positions, frames.axes, strict=True)
@@ -112,7 +112,7 @@ class Comparison:
             return [Strips(title, across, labels, observed)]
         predicted = shown(self.predicted)
         return [
-            Strips(f"{title}, and forecast in blue", across, labels, observed, predicted),
+            Strips(f"{title}, forecast in blue", across, labels, observed, predicted),
             Residuals(
                 "residual, noise in grey", across, labels, observed - predicted, None, self.noise
             ),
@@ -123,11 +123,11 @@ class Comparison:
         # A forecast that has run away must not flatten the picture of the data.
         scale = shared_scale(observed[plane.index])
         if self.predicted is None:
-            return [plane.map(title, observed, scale)]
+            return [plane.map(f"{title}, observed", observed, scale)]
         predicted = shown(self.predicted)
         residual = observed - predicted
         return [
-            plane.map(title, observed, scale),
+            plane.map(f"{title}, observed", observed, scale),
             plane.map("forecast", predicted, scale),
             plane.map("residual", residual, shared_scale(residual[plane.index], signed=True)),
         ]

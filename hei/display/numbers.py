@@ -18,9 +18,14 @@ def banded(value: float, low: float, high: float) -> str:
         return number(value, 4)
     if not abs((high - value) - (value - low)) < 0.2 * half:
         return f"{number(value)} ({number(low)} to {number(high)})"
-    digits = 2 + math.floor(math.log10(max(abs(value), half))) - math.floor(math.log10(half))
-    kept = f"{value:#.{min(digits, 10)}g}".removesuffix(".")
-    return f"{number(value, digits) if 'e+' in kept else _tidied(kept)} ± {number(half, 2)}"
+    size = math.floor(math.log10(max(abs(value), half)))
+    last = max(math.floor(math.log10(half)) - 1, size - 9)
+    exponent = 0 if -4 <= size < 6 else size
+    pair = " ± ".join(
+        f"{round(each, -last) / 10**exponent + 0.0:.{max(exponent - last, 0)}f}"
+        for each in (value, half)
+    )
+    return _tidied(f"({pair})e{exponent}" if exponent else pair)
 
 
 def unit_of(name: str, units: Mapping[str, str]) -> str:

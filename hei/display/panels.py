@@ -18,7 +18,7 @@ from hei.data.trial import Array
 from hei.display.graduation import Ticks, bare_axes, graduate, graduation, ticks
 from hei.display.sheet import BLUE, INK, MUTED
 
-_SHADES = 64
+_SHADES = 40
 _UNMEASURED = "#c4c8ce"
 _LONGEST_LABEL = 30
 _OUTLYING = 0.005

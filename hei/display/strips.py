@@ -11,9 +11,10 @@ from matplotlib.transforms import Bbox
 from hei.data.trial import Array
 from hei.display.graduation import Ticks, graduate, ticks
 from hei.display.numbers import number
-from hei.display.panels import Ruler, drawable, titled_axes
+from hei.display.panels import Ruler, drawable, shared_scale, titled_axes
 from hei.display.sheet import BLUE, GRID, INK, MUTED, RED
 
+_MEASURED = "#aab1bc"
 _FILLED = 0.84
 """The share of a strip's height that its range takes."""
 _FEW = 80
@@ -35,7 +36,7 @@ class Strips:
         ranges = self._ranges()
         heights = _heights(self.values, ranges)
         axes = self._frame(figure, cell, ranges)
-        self._series(axes, heights, MUTED, width=1.8, dots=True)
+        self._series(axes, heights, _MEASURED, width=2, dots=True)
         if self.predicted is not None:
             self._series(axes, _heights(self.predicted, ranges), BLUE, width=0.8)
 
@@ -96,10 +97,11 @@ class Residuals(Strips):
         start, stop = axes.get_xlim()
         band = max(_FILLED * 2 * self.noise / ranges[0, 1], 0.015)
         axes.barh(middles, stop - start, band, start, color=MUTED, alpha=0.3, linewidth=0)
-        self._series(axes, _heights(self.values, ranges), RED, width=0.7)
+        edge = 0.999 * ranges[0, 1] / _FILLED  # An outlier stays in sight, at the strip's edge.
+        self._series(axes, _heights(self.values.clip(-edge, edge), ranges), RED, width=0.7)
 
     def _ranges(self) -> Array:
-        reach = max(np.abs(_extremes(self.values)).max(), 2 * self.noise) or 1.0
+        reach = max(1.3 * shared_scale(self.values, signed=True).high, 3 * self.noise)
         return np.tile([-reach, reach], (len(self.values), 1))
 
     def _ticks(self, low: float, high: float) -> Ticks:

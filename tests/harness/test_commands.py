@@ -48,6 +48,28 @@ def test_score_ends_with_the_law_the_errors_the_verdict_and_the_report(harness, 
     assert out.endswith(f"Report: runs/{folder.name}/report.html\n")
 
 
+def test_the_answer_comes_before_the_report_is_drawn_and_a_warning_once(harness, monkeypatch):
+    trial = small_problem().trials[0]
+    np.savez("one.npz", t=trial.times, x=trial.axes[0], u=np.round(trial.state * 8) / 8)
+    monkeypatch.setattr("harness.report.write_report", lambda _: print("drawing"))
+    arguments = "one.npz", "--law", "D(u,t) = C0()*D(D(u,x),x)", "--units", "t=s,x=cm,u=K"
+    _, out, err = harness("score", *arguments, "--out", "run")
+    result = Run("run").result
+    assert out.index("cm²/s") < out.index(f"Grade: {result['grade']}") < out.index("drawing")
+    assert result["warnings"] and all((out + err).count(w) == 1 for w in result["warnings"])
+    low, high = result["coefficients"]["C0"]["band"]
+    assert low < result["constants"]["C0"]["value"] < high
+    assert "rounded to steps of 0.125 K." in harness("check", "one.npz", *arguments[3:])[1]
+
+
+def test_the_papers_protocol_has_no_grade(harness):
+    _, out, _ = harness(
+        "score", "case.yaml", "--law", TRUE_LAW, "--protocol", "paper", "--out", "run"
+    )
+    assert not {"grade", "explained", "instrument", "coefficients"} & set(Run("run").result)
+    assert "Grade" not in out and "Instrument" not in out
+
+
 def test_an_inadequate_law_is_said_to_be_so(harness):
     code, out, _ = harness("score", "case.yaml", "--law", "D(u,t) = C0()*D(u,x)", "--out", "run")
     assert (code, Run("run").result["adequate"]) == (0, False)

@@ -95,7 +95,7 @@ def test_an_approximate_law_is_claimed_but_is_not_adequate():
         "offsets": [{"trial": 0, "state": "u", "size": 0.3, "share": None}]
     }
     assert result.fields.C0_upper.units == "m²/s"
-    for words in ("0.100 ± 0.02 m²/s", "90%", "an offset of its own"):
+    for words in ("0.100 ± 0.020 m²/s", "90%", "an offset of its own"):
         assert words in result._repr_html_()
     assert result.forecast(AXIS, TIMES).shape == (5, 33)
 
@@ -106,7 +106,7 @@ def test_a_system_forecasts_and_plots_each_state():
     result = hei.Result(audit, [AXIS], units={}, notes=(), warnings=())
     future = result.forecast({"u": 0 * AXIS, "v": 1 + 0 * AXIS}, TIMES, boundary="no-flux")
     assert abs(future.u - np.sin(future.t)).max() < 1e-3
-    assert {"A: observed u", "A: observed v"} < {axes.get_title() for axes in result.plot().axes}
+    assert {"A: u, observed", "A: v, observed"} < {axes.get_title() for axes in result.plot().axes}
 
 
 def test_an_inadequate_law_forecasts_with_a_warning():

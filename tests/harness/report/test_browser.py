@@ -46,7 +46,7 @@ def unfold(page):
 def test_the_page_stands_alone(page):
     assert [url for url in page.asked if not url.startswith("data:")] == [page.url]
     assert page.complaints == []
-    assert each(page, "img", "e.naturalWidth > 0") == [True] * 8
+    assert each(page, "img", "e.naturalWidth > 0") == [True] * 6
 
 
 def test_the_sections_come_in_order_and_the_law_is_typeset_on_the_first_screen(page):
