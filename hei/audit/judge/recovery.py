@@ -39,7 +39,7 @@ def matches(
     true_linear = with_values(true_law, {name: values[name] for name in true_inner})
     stated = [node.value for node in true_law.nodes if isinstance(node, Number)]
     ratios = [a / b for a, b in permutations(values.values(), 2) if b]
-    plain = [*(values[name] for name in true_inner), *stated, *ratios, *values.values()]
+    plain = [*(values[name] for name in true_inner), 1.0, *stated, *ratios, *values.values()]
     pool = list(dict.fromkeys(s * v**n for v in plain if v for n in (1, -1) for s in (1, -1)))
     inner = [f"C{index}" for index in sorted(inner_constants(law))]
     options = [_nearest(pool, fitted.get(name), len(inner)) for name in inner]
