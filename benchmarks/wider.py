@@ -140,8 +140,9 @@ def row(problem, true_law):
         shares = np.array([field.relative_error for field in constants])
         whole = np.linalg.norm(sizes * shares) / np.linalg.norm(sizes) if constants else np.nan
         errors = f"{whole:.1%}, {max(field.relative_error for field in judgement.fields):.1%}"
+    grade = found.verdict.grade or ("adequate" if found.verdict.adequate else "not adequate")
     shown = "" if judgement.recovered else readable(with_constants(found))
-    return judgement.recovered, found.verdict.grade, f"{found.verdict.misfit:.2f}", errors, shown
+    return judgement.recovered, grade, f"{found.verdict.misfit:.2f}", errors, shown
 
 
 def main():

@@ -13,6 +13,8 @@ from hei.instrument.patterns import PLATEAU
 
 HIDDEN = 3.0
 """How many times larger than its level the noise must be, for that to be replaced."""
+LASTING = 0.25
+"""Of the frames. A front that is there for so long is rough in the same way as this noise."""
 MOST_SENSORS = 400
 STRETCH = 256
 """Frames."""
@@ -27,7 +29,9 @@ def in_band(level: Level, trial: Trial) -> Level:
     if np.median(low[1]) < (HIDDEN * level.sigma) ** 2:
         return level
     whole, slow = high = _roughness(trial, axis, 8)
-    if np.median(high[1]) < PLATEAU * np.median(low[1]) or fronts(trial).any():
+    if np.median(high[1]) < PLATEAU * np.median(low[1]):
+        return level
+    if fronts(trial).reshape(len(trial.times), -1).any(axis=1).mean() > LASTING:
         return level
     noise = max(level.noise, float(np.sqrt(whole.mean())))
     return replace(level, noise=noise, slow=float(np.sqrt(slow.mean())))

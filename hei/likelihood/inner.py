@@ -19,8 +19,9 @@ from hei.likelihood.system import System, Weighed
 
 SIZES = np.ravel(2.0 ** np.arange(-5, 5)[:, None] * [1, -1])
 """Multiples of a constant's natural size."""
-WAVES = np.arange(0.5, 30, 0.75)
-"""The same inside a sine, whose fit has a narrow peak."""
+WAVE_STEP, MOST_TURN, MOST_WAVES = 0.9, 25, 100
+"""Inside a sine the fit has a narrow peak. Its argument's size steps by so many radians, until
+its standard deviation is so many, or so many values have been tried."""
 SHIFTS = np.array([-4, -2.5, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2.5, 4])
 """Standard deviations from the mean of what a constant is added to."""
 REFINEMENTS = 12
@@ -123,7 +124,10 @@ def _on_offer(system: System, values: Sequence[Array], index: int) -> Array:
     power = np.log2(_rms(twice) / _rms(once))
     if around.name not in "+-":
         spread = once.std() if once.std() > 1e-9 * _rms(once) else _rms(once)
-        multiples = WAVES if around.name in ("SIN", "COS") else SIZES
+        multiples = SIZES
+        if around.name in ("SIN", "COS"):
+            step = WAVE_STEP * spread / _rms(once)
+            multiples = np.arange(step / 2, min(MOST_TURN, MOST_WAVES * step), step) ** (1 / power)
         return np.asarray(spread ** (-1 / power) * np.r_[1.0, multiples])
     other = _everywhere(system, values, around.operands[around.operands[0] == product])
     size = ((_rms(other) or 1.0) / _rms(once)) ** (1 / power)

@@ -13,8 +13,6 @@ from hei.language import Law, canonical
 from hei.language.structure import structure
 from hei.truth import Truth
 
-_BAND = 1.959964  # Standard deviations each side of a 95% band.
-
 
 @dataclass(frozen=True, eq=False)
 class FieldComparison:
@@ -60,10 +58,10 @@ def judge(audit: Audit, truth: Truth, trim: int = 6) -> Judgement:
         true_name = (
             unmatched.pop(form.roles[field.name], None) if field.name in form.roles else None
         )
-        axes = _axes(field, audit, truth)
         if constants and field.name in constants:
-            expected = np.array(constants[field.name])
+            axes, expected = {}, np.array(constants[field.name])
         elif true_name:
+            axes = _axes(field, audit, truth)
             scale = true_form.scales[true_name] / form.scales[field.name]
             expected = np.asarray(scale * _true_values(truth, true_name, axes))
         else:
@@ -104,8 +102,8 @@ def _compare(
     fit, true = values[inside], truth[inside]
     is_whole = all(len(fitted) >= len(true_axis) for fitted, true_axis in axes.values())
     coverage = None
-    if field.std is not None and fit.size:
-        coverage = float(np.mean(np.abs(fit - true) <= _BAND * np.asarray(field.std)[inside]))
+    if (band := field.band) and fit.size:
+        coverage = float(np.mean(np.asarray((band[0] <= truth) & (truth <= band[1]))[inside]))
     return FieldComparison(
         name=field.name,
         true_name=true_name,

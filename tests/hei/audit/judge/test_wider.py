@@ -80,3 +80,9 @@ def test_a_formula_for_a_field_of_the_state_inside_a_derivative():
     truth = "D(C0(u)*D(u,x),x)", [np.exp(AXES["u"] / 2)]
     assert judged("C0()*D(EXP(C1()*u)*D(u,x),x)", [1.0, 0.505], *truth).recovered
     assert not judged(f"C0()*EXP(C1()*u)*{UXX}", [1.0, 0.5], *truth).recovered
+
+
+def test_a_field_of_a_column_that_the_truth_has_no_axis_for_is_simply_wrong():
+    found = Audit(law("C0(u)"), None, None, AXES, (FieldEstimate("C0", ("u",), AXES["u"]),))
+    judgement = judge(found, Truth(law("C0()*u"), {"x": AXES["x"]}, {"C0": np.array(1.0)}))
+    assert (judgement.recovered, judgement.fields) == (False, ())
