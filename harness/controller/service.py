@@ -105,7 +105,9 @@ class PdeService:
             evidence = record.pop("evidence")
             self._evidence[candidate_id] = json.dumps(evidence).encode() + b"\n"
             record["path"] = evidence_path(candidate_id)
-            record |= {key: evidence[key] for key in ("misfit", "hints") if key in evidence}
+            record |= {
+                key: evidence[key] for key in ("misfit", "explained", "hints") if key in evidence
+            }
             if candidate_id not in self._history.exported:
                 self._recorder.record(Exported(candidate_id))
         return record

@@ -1,3 +1,6 @@
+import json
+import re
+
 import pytest
 
 from harness.record.events import PhaseChange, Refused
@@ -7,7 +10,7 @@ from harness.rules.phases import Phase
 from harness.rules.settings import ControllerSettings
 from harness.session.pipeline import Pipeline
 from sandbox import Request
-from tests.support.runs import DECAY, DIFFUSION, DRIFT, candidate
+from tests.support.runs import DECAY, DIFFUSION, DRIFT, X, candidate
 
 
 @pytest.fixture
@@ -139,3 +142,28 @@ def test_who_has_the_survey_and_until_when(
 def test_a_paper_run_of_the_builtin_agent_says_that_it_had_the_survey(builtin_run, scripted_run):
     assert "`pde survey`, which the paper's Agent lacks" in builtin_run.result["notes"][0]
     assert scripted_run.result["notes"] == []
+
+
+def keys_in(value):
+    if isinstance(value, dict):
+        yield from value
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from keys_in(item)
+
+
+@pytest.mark.parametrize("protocol", ["paper", "full"])
+def test_every_key_that_an_agent_meets_is_defined(scored_run, protocol):
+    setup = scored_run.setup.model_copy(update={"protocol": protocol})
+    pipeline = Pipeline(Experiment(setup, scored_run.trials, None))
+    service = pipeline.service(pipeline.recorder(Unwritten()))
+    batch = service.answer(Request(("score-batch", "a"), {"a": candidate(DIFFUSION)}))
+    export = service.answer(Request(("evidence", "c001")))
+    evidence = json.loads(export.files[export.record["path"]])
+    evidence.get("paper", {}).clear()
+    files = pipeline.briefing.specifications
+    met = set(
+        keys_in([batch.record, export.record, evidence, json.loads(files["data/metadata.json"])])
+    )
+    defined = set(re.findall(r"\w+", " ".join(re.findall("`(.*?)`", files["KEYS.md"].decode()))))
+    assert met - defined - {"a", "b", "b_to_a", X} == set()
