@@ -64,6 +64,7 @@ def figures(rows: Sequence[Row], samples: int) -> Json:
         "cpu_seconds": _of(median, (row.cpu_seconds for row in rows)),
         "peak_bytes": _of(max, (row.peak_bytes for row in rows)),
         "tokens": sum(row.tokens for row in rows),
+        "approximate": fmean(row.grade == "approximate" for row in rows) if judged else None,
     }
 
 

@@ -42,6 +42,7 @@ def _recovery(group: Json) -> dict[str, str]:
         "95% interval": interval(group),
         f"pass@{samples}": percent(group["pass_at"][str(samples)] if samples > 1 else None),
         "adequate": percent(group["adequate"]),
+        "approximate": percent(group["approximate"] or None),
     }
 
 

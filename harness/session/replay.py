@@ -30,12 +30,9 @@ from sandbox import Backend, Workspace
 
 FORMAT = "her-pde/replay@1"
 
-_OF_THE_SEARCH = (
-    *("law", "candidate_id", "rank", "search_error", "agent", "protocol", "turns", "evaluations"),
-)
+_OF_THE_SEARCH = "law candidate_id rank search_error agent protocol turns evaluations"
 _OF_THE_AUDIT = (
-    *("status", "sealed_error", "adequate", "grade", "misfit", "sealed_misfit", "log_evidence"),
-    "truth",
+    "status sealed_error grade adequate explained misfit sealed_misfit log_evidence truth"
 )
 
 
@@ -103,7 +100,7 @@ class _Replay:
             ending, audit = pipeline.audit(pipeline.recorder(Unwritten(), self._history), ending)
             self.audited = audit is not None
         result = result_of(run.experiment, self._history, ending, audit)
-        keys = _OF_THE_SEARCH if feeds_back else (*_OF_THE_SEARCH, *_OF_THE_AUDIT)
+        keys = _OF_THE_SEARCH.split() + ([] if feeds_back else _OF_THE_AUDIT.split())
         require_same(turn, RESULT, {key: run.result.get(key) for key in keys}, result)
         archive = files.read_json(run.folder / ARCHIVE, ARCHIVE_FORMAT)
         require_same(turn, ARCHIVE, archive, archive_of(run.setup, self._history))

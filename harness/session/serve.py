@@ -74,6 +74,7 @@ def _farewell(result: Json, folder: Path) -> str:
         "[The run has ended]",
         result["message"],
         result["law"] and f"Law, in the user's names: {result['law']}",
+        result.get("grade") and f"Grade: {result['grade']}",
         verdict.get("headline"),
         *verdict.get("reasons", ()),
         *result["warnings"],
