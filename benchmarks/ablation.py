@@ -66,6 +66,11 @@ SYSTEMS = {
     "string": system("D(D(u,t),t) = D(C0(x)*D(u,x),x)+C1()*D(u,t)", KAPPA | {"median": 0.2}, -1.0),
     "tide": system(f"C0()*{XX}+C1(t)*D(u,x)", 0.002, DRIFT | {"spread": 0.3}),
     "uptake": system(f"C0()*{XX}+C1()*u/(C2()+u)", 0.002, -300.0, 150.0, mean=400, spread=150),
+    "patchy uptake": system(
+        f"C0()*{XX}+C1(x)*u/(C2()+u)", 0.002, RATE | {"median": -300}, 150.0, mean=400, spread=150),
+    "grazing": system(
+        f"D(u,t) = C0()*{XX}+C1()*u+C2()*v*u/(C3()+u); D(v,t) = C4()*D(D(v,x),x)+C5()*v*u/(C3()+u)",
+        0.002, 1.0, -1.5, 0.5, 0.001, 0.8, **POSITIVE),
     "funnel": system(f"C0()*{XX}+C1()*x^2*D(u,x)", 0.003, 0.2),
     "forced": system(f"C0()*{XX}+C1()*SIN(C2()*x)*SIN(C3()*t)", 0.003, 2.0, 9.0, 7.0, **ONE),
     "reagents": system(

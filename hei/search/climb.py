@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from hei.search import closed_forms, edits, ratios
-from hei.search.regression import AT_THE_NOISE, Regression
+from hei.search.regression import AT_THE_NOISE, FAILURES, Regression
 from hei.search.screen import Screen
 from hei.search.terms import Term, Terms
 
@@ -16,34 +16,38 @@ MOST_TERMS = 7
 MOST_FIELDS = 5
 SHORTLIST = 2
 MODEST = 0.08
+RESTORED = 2.0
+"""A wave's restoring terms divide the misfit that its damping alone leaves by this, or more."""
 
 
 class Climb:
     def __init__(self, regression: Regression) -> None:
         self.regression, self._words = regression, regression.words
         self.merits: dict[Terms, float] = {}
+        self._misfits: dict[Terms, float] = {}
         self.edits: dict[Terms, str] = {}
         """By which each law was first reached."""
         self._screen = Screen(regression, self._words.screened)
         self._reshapings = cache(self._screen_of_shapes)
 
     def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
-        candidates = list(filter(self._is_admissible, candidates))
+        candidates = list(filter(_is_affordable, candidates))
         for each in candidates:
             if each not in self.merits:
                 self.merits[each], self.edits[each] = -np.inf, edit
-                with suppress(np.linalg.LinAlgError, ArithmeticError):
-                    self.merits[each] = self.regression.estimate(each).merit
-        return max(candidates, key=self.merit, default=())
+                with suppress(*FAILURES):
+                    self._weigh(each)
+        return max(((), *candidates), key=self.merit)
 
     def merit(self, terms: Terms) -> float:
         return self.merits.get(terms, -np.inf)
 
     def misfit(self, terms: Terms) -> float:
-        return self.regression.estimate(terms).misfit if self.merit(terms) > -np.inf else np.inf
+        return self._misfits.get(terms, np.inf)
 
     def ranked(self) -> list[Terms]:
-        return sorted(self.merits, key=self.merit, reverse=True)
+        weighed = (terms for terms, merit in self.merits.items() if merit > -np.inf)
+        return sorted(weighed, key=self.merit, reverse=True)
 
     def singles(self) -> Terms:
         return self.best(self._screen.additions((), 2 * SHORTLIST), "add")
@@ -62,7 +66,7 @@ class Climb:
 
     def longer_constants(self) -> Terms:
         """The best of those met, if a term need only save a modest share of the misfit."""
-        plain = (terms for terms, edit in self.edits.items() if edit == "constants")
+        plain = (terms for terms in self.ranked() if self.edits[terms] == "constants")
         share = MODEST / len(self._words.columns.states)
         return min(plain, key=lambda t: np.log(self.misfit(t)) + share * len(t), default=())
 
@@ -72,7 +76,7 @@ class Climb:
         while True:
             for name, edit in EDITS.items():
                 there = here
-                with suppress(np.linalg.LinAlgError, ArithmeticError):
+                with suppress(*FAILURES):
                     there = self.best(edit(self, here), name)
                 if self.merit(there) > self.merit(here) + 0.01:
                     here = there
@@ -80,14 +84,13 @@ class Climb:
             else:
                 return here
 
-    def _is_admissible(self, terms: Terms) -> bool:
-        """Not too long, and not merely the derivative in time of a law of first order."""
-        states, time = [term.state for term in terms], self._words.columns.time
-        longest = max(map(states.count, states), default=0)
-        parts = (part for term in terms for part in term.operator if part.factors)
-        is_restored = self._words.order == 1 or any(time not in part.axes for part in parts)
-        fields = sum(bool(term.support) for term in terms)
-        return 0 < longest <= MOST_TERMS and fields <= MOST_FIELDS and is_restored
+    def _weigh(self, terms: Terms) -> None:
+        merit, self._misfits[terms], _ = self.regression.estimate(terms)
+        # The derivative in time of a law of first order fits too, and sheds sources and offsets.
+        time = self._words.columns.time
+        damping = tuple(term for term in terms if time in term.operator[0].axes)
+        if not damping or self.regression.estimate(damping).misfit > RESTORED * self.misfit(terms):
+            self.merits[terms] = merit
 
     def _added(self, parent: Terms) -> Iterator[Terms]:
         return self._screen.additions(parent, SHORTLIST)
@@ -134,7 +137,6 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "move": _plain(edits.moved),
     "add": Climb._added,
     "add two": Climb._added_twice,
-    "share": _plain(edits.shared),
     "resupport": _plain(edits.resupported),
     "swap": Climb._swapped,
     "split": _plain(edits.split),
@@ -142,9 +144,17 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "reshape": Climb._reshaped,
     "exchange": _plain(edits.exchanged),
     "moving field": _plain(edits.set_moving),
+    "saturation": _wide(closed_forms.saturated),
+    "share": _plain(edits.shared),
     "tie": _wide(ratios.tied),
     "polynomial": _wide(ratios.polynomials),
     "formula": _wide(closed_forms.closed),
     "curve": _wide(closed_forms.curved),
     "forcing": _wide(closed_forms.forced, above=AT_THE_NOISE),
 }
+
+
+def _is_affordable(terms: Terms) -> bool:
+    states = [term.state for term in terms]
+    longest = max(map(states.count, states), default=0)
+    return 0 < longest <= MOST_TERMS and sum(bool(term.support) for term in terms) <= MOST_FIELDS

@@ -1,6 +1,7 @@
 """Formulas for a fitted field: of a position, of the time, or of the state."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ from hei.language.tree import Column
 from hei.likelihood.parsimony import log_prior
 from hei.search import functions
 from hei.search.edits import families, replaced, without
-from hei.search.regression import Regression
+from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.spelling import guesses, revalued, spelled
-from hei.search.terms import Term, Terms, piece, summed
+from hei.search.terms import Piece, Term, Terms, piece, summed
 from hei.search.vocabulary import HIGHEST_POWER, Shape
 
 SHORTLIST = 3
@@ -65,6 +66,31 @@ def forced(regression: Regression, parent: Terms) -> Iterator[Terms]:
         source = Term(state, (piece(),)).on([*columns.positions, columns.time])
         rest = (t for t in parent if (t.state, t.operator) != source[:2])
         yield from _closed(regression, summed([*rest, *spread, source]), source)
+
+
+def saturated(regression: Regression, parent: Terms) -> Iterator[Terms]:
+    """With z/(k + z) for one state z in a reaction that has a field, or another state, as well."""
+    is_rough = regression.estimate(parent).misfit > AT_THE_NOISE
+    reactions = [term for term in parent if not term.order]
+    for term, state in product(reactions, regression.words.columns.states):
+        low, high = regression.range(state)[[0, -1]]
+        rest = _beside(state, term)
+        like = [t for t in reactions if t.state == term.state and _beside(state, t) == rest]
+        like = [t for t in like if any(map(partial(_holds, state), t.operator))]
+        is_bent = len(like) > 1 or len(term.operator) > 1 or not _is_power(term)
+        is_beyond_curves = rest or state != term.state or set(term.support) - {state}
+        if term in like and low > -0.1 * high and is_beyond_curves and (is_bent or is_rough):
+            factor = functions.applied(functions.SATURATION, state, float(high) / 2)
+            new = term.of([piece(*rest, factor)]).on(set(term.support) - {state})
+            yield _refined(regression, summed([*without(parent, *like), new]))
+
+
+def _beside(state: str, term: Term) -> Shape:
+    return tuple(f for f in term.operator[0].factors if functions.columns_in(f) != {state})
+
+
+def _holds(state: str, part: Piece) -> bool:
+    return any(state in functions.columns_in(factor) for factor in part.factors)
 
 
 def _is_of(state: str, shape: Shape) -> bool:
@@ -191,6 +217,6 @@ def _refined(regression: Regression, terms: Terms) -> Terms:
             np.ones(len(start)),
             diff_step=1e-4,
             ftol=1e-3,
-            max_nfev=4,
+            max_nfev=6,
         )
     return at(found.x)

@@ -1,12 +1,13 @@
 """The survey's loop: the regression proposes laws, and the evaluator's fit decides among them."""
 
+import gc
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
-from hei.errors import CodedError
 from hei.language import Law, canonical, parse
 from hei.language.expand import inner_constants
 from hei.language.structure import equivalence_key
@@ -16,7 +17,7 @@ from hei.likelihood.fit import Fit
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.search.climb import Climb
 from hei.search.edits import without
-from hei.search.regression import AT_THE_NOISE, Pilot, Regression
+from hei.search.regression import AT_THE_NOISE, FAILURES, Pilot, Regression
 from hei.search.spelling import revalued, spelled
 from hei.search.terms import Terms
 from hei.search.vocabulary import Vocabulary
@@ -48,31 +49,38 @@ class Exploration:
         """The last one that met the leader."""
 
     def run(self) -> None:
-        orders = (1, 2) if self._words.wide else (1,)
-        for (derivative, size), order in product(GUESSES, orders):
-            leader = self.leader
-            is_settled = leader is not None and self.is_adequate(leader)
-            if is_settled and not self._may_mimic(leader):
+        for (derivative, size), order in product(GUESSES, (1, 2) if self._words.wide else (1,)):
+            is_settled = self.leader is not None and self.is_adequate(self.leader)
+            if is_settled and not self._may_mimic():
                 return
-            guess = self._guess(replace(self._words, order=order), derivative, size)
-            if not is_settled and (derivative == 2 or not self._words.wide):
-                self._follow(guess)
-                continue
-            climb = Climb(Regression(self._evaluator, guess))
-            plain = climb.constants()
-            if not is_settled:
-                self._plain(guess, plain, climb)
-            elif climb.misfit(plain) < PLAUSIBLE:
-                self._better(guess, plain, climb)
-            if self.leader and self.leader is not leader:
-                self._follow(self.leader)
+            with suppress(*FAILURES):
+                guess = self._guess(replace(self._words, order=order), derivative, size)
+                if not is_settled and (derivative == GUESSES[0][0] or not self._words.wide):
+                    self._follow(guess)
+                else:
+                    self._try_constants(guess, is_settled)
 
-    def _may_mimic(self, leader: Pilot | None) -> bool:
+    def _try_constants(self, guess: Pilot, is_settled: bool) -> None:
+        leader, climb = self.leader, self._climb(guess)
+        plain = climb.constants()
+        if not is_settled:
+            self._plain(guess, plain, climb)
+        elif climb.misfit(plain) < PLAUSIBLE:
+            self._better(guess, plain, climb)
+        if self.leader and self.leader is not leader:
+            self._follow(self.leader)
+
+    def _may_mimic(self) -> bool:
         """In the scarce data of one trial on a line, fields can pass for a law of constants."""
-        is_scarce = len(self._words.everywhere) == 1 and not self._words.repeated
-        if not (leader and self._words.wide and is_scarce and _has_fields(leader.terms)):
+        words, leader = self._words, self.leader
+        if not (leader and words.wide and len(words.everywhere) == 1 and not words.repeated):
             return False
-        return bool(leader.fit.freedom < MIMICRY * self._evaluator.stillness.freedom)
+        is_free = leader.fit.freedom < MIMICRY * self._evaluator.stillness.freedom
+        return is_free and any(term.support for term in leader.terms)
+
+    def _climb(self, pilot: Pilot) -> Climb:
+        gc.collect()  # The last regression's caches refer to it, and hold large arrays.
+        return Climb(Regression(self._evaluator, pilot))
 
     def evidence(self, law: Law) -> float:
         return sum(self._evaluator.weigher.account(law, self.figures[law]).values())
@@ -101,7 +109,7 @@ class Exploration:
             here = there
 
     def _round(self, pilot: Pilot) -> Pilot:
-        climb = Climb(Regression(self._evaluator, pilot))
+        climb = self._climb(pilot)
         start = pilot.terms if np.isfinite(pilot.evidence) else ()
         plain, here = climb.constants(), pilot
         # From nothing, one term explains too little of a system to be told from another.
@@ -163,7 +171,7 @@ class Exploration:
             there = Pilot(revalued(terms, here.words, inner), here.words, fit, self.evidence(law))
             if self.is_adequate(there):
                 self._evaluator.score(law)  # While the fit is at hand: the Agent will ask.
-        except (CodedError, np.linalg.LinAlgError, ArithmeticError):
+        except FAILURES:
             return here
         if not self.leader or there.evidence > self.leader.evidence:
             self.leader, self.climb = there, climb
@@ -172,7 +180,3 @@ class Exploration:
 
 def _key(terms: Terms, words: Vocabulary) -> Hashable:
     return equivalence_key(spelled(terms, words))
-
-
-def _has_fields(terms: Terms) -> bool:
-    return any(term.support for term in terms)

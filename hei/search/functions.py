@@ -16,6 +16,7 @@ PLAIN = (
     *("ABS(z)", "z*ABS(z)", "z/(1+z)", "z/(1+z^2)"),
 )
 RECIPROCAL = "1/z"
+SATURATION = "z/(C0()+z)"
 SINE, COSINE = "SIN(C0()*z)", "COS(C0()*z)"
 SCALED = {
     SINE: -1,
@@ -24,7 +25,7 @@ SCALED = {
     "TANH(C0()*z)": -1,
     "z^C0()": 0,
     "1/(C0()+z)": 1,
-    "z/(C0()+z)": 1,
+    SATURATION: 1,
     "z^2/(C0()+z^2)": 2,
 }
 """With a constant inside, and the power of z's unit that it has."""

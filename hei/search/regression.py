@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hei.data.trial import Array
-from hei.errors import NumericalError
+from hei.errors import CodedError
 from hei.language.expand import inner_constants
 from hei.likelihood.estimate import FittedField
 from hei.likelihood.evaluator import FullEvaluator
@@ -27,11 +27,14 @@ from hei.search.vocabulary import Vocabulary
 
 MODES = (1, 28, 90, 120)
 """Of a field, by the number of its arguments."""
-KEPT_VALUES = 20_000_000
+KEPT_LAWS = 24
+KEPT_VALUES = 12_000_000
 """Of the designs that are kept for later laws."""
 INDEPENDENT = 75
 """How many independent values a misfit far above the noise counts for."""
 AT_THE_NOISE = 1.15
+FAILURES = (CodedError, np.linalg.LinAlgError, ArithmeticError)
+"""With these one law is lost, and the search goes on."""
 
 
 class Pilot(NamedTuple):
@@ -74,7 +77,7 @@ class Regression:
         self._gram = cache(lambda a, b: self.design(a).T @ self.design(b))
         self._moments = cache(lambda term: self.design(term).T @ self._targets)
         self._priors: dict[Term, Prior] = {}
-        self.estimate = cache(self._estimate)
+        self.estimate = lru_cache(KEPT_LAWS)(self._estimate)
 
         whole, details = residual.copy(), []
         for k, (term, field) in enumerate(zip(terms, self._fields, strict=True)):
@@ -93,7 +96,7 @@ class Regression:
         """The white design of each term's first modes. One that is not finite gets zeros."""
         try:
             return self._fit.weighed.whitened(self.system(terms).designs(counts, self._states))
-        except NumericalError:
+        except FAILURES:
             if len(terms) == 1:
                 return np.zeros((self.rows, counts[0]))
         half = len(terms) // 2
@@ -127,6 +130,9 @@ class Regression:
         estimate = fitted.on(axes)
         assert estimate.std is not None
         return {name: axes[name] for name in field.arguments}, estimate.values, estimate.std
+
+    def range(self, state: str) -> Array:
+        return self._evaluator.domain.ranges[state]
 
     def size(self, term: Term) -> int:
         return min(MODES[len(term.support)], self._evaluator.space(term.support).size)

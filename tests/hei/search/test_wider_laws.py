@@ -57,3 +57,14 @@ def test_a_field_that_is_a_formula_comes_out_as_one():
 def test_a_constant_inside_a_function_follows_the_units_of_the_state():
     law = f"D(u,t) = C0()*{XX} + C1()*SIN(C2()*u)"
     assert is_same(found(law, [0.002, 3e3, 2e-3], spread=1e3), law)
+
+
+def test_a_saturating_reaction_may_have_a_field():
+    law = f"D(u,t) = C0()*{XX} + C1(x)*u/(C2()+u)"
+    rate = {"kind": "log-normal", "median": -300, "spread": 0.35}
+    assert is_same(found(law, [0.002, rate, 150.0], mean=400, spread=150), law)
+
+
+def test_a_rough_source_does_not_turn_diffusion_into_a_law_of_second_order():
+    rough = {"kind": "normal", "spread": 3.0, "length": 0.02}
+    assert found(f"D(u,t) = C0()*{XX} + C1(x)", [0.004, rough]).order == 1
