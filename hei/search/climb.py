@@ -6,16 +6,18 @@ from functools import cache
 
 import numpy as np
 
+from hei.likelihood.parsimony import log_prior
 from hei.search import closed_forms, edits, ratios
 from hei.search.regression import AT_THE_NOISE, FAILURES, Regression
 from hei.search.screen import Screen
+from hei.search.spelling import spelled
 from hei.search.terms import Term, Terms
 
 MOST_TERMS = 7
 """In one equation."""
 MOST_FIELDS = 5
 SHORTLIST = 2
-MODEST = 0.08
+BOLDNESS = 0.75
 RESTORED = 2.0
 """A wave's restoring terms divide the misfit that its damping alone leaves by this, or more."""
 
@@ -64,11 +66,15 @@ class Climb:
             here = self.best(self._screen.constants(state, others), "constants")
         return here
 
-    def longer_constants(self) -> Terms:
-        """The best of those met, if a term need only save a modest share of the misfit."""
-        plain = (terms for terms in self.ranked() if self.edits[terms] == "constants")
-        share = MODEST / len(self._words.columns.states)
-        return min(plain, key=lambda t: np.log(self.misfit(t)) + share * len(t), default=())
+    def boldest(self, edit: str | None = None) -> Terms:
+        """The best law so far, or of those that one edit made, under much less doubt."""
+
+        def bold(terms: Terms) -> float:
+            prior = log_prior(spelled(terms, self._words))
+            return self.merit(terms) - BOLDNESS * self.regression.doubt * prior
+
+        laws = (terms for terms in self.ranked() if edit in (None, self.edits[terms]))
+        return max(laws, key=bold, default=())
 
     def summit(self, start: Terms) -> Terms:
         """Cheap edits come first, and dearer ones only when those fail."""

@@ -41,9 +41,9 @@ class Formula(NamedTuple):
 
 
 def closed(regression: Regression, parent: Terms) -> Iterator[Terms]:
-    """With a formula for one field of position or time."""
+    """With a formula for one field."""
     for term in parent:
-        if term.support and set(term.support).isdisjoint(regression.words.columns.states):
+        if term.support:
             yield from _closed(regression, parent, term)
 
 
@@ -51,7 +51,7 @@ def curved(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """With a free curve of the state for a patchwork of powers and functions, or a formula."""
     for bare, terms in families(t for t in parent if set(t.support) <= {t.state}).items():
         own = [t for t in terms if all(_is_of(bare.state, p.shape) for p in t.operator)]
-        if len(own) > 1 or any(t.support or not _is_power(t) for t in own):
+        if len(own) > 1 or not all(map(_is_power, own)):
             curve = bare.on([bare.state])
             yield (stone := summed([*without(parent, *own), curve]))
             yield from _closed(regression, stone, curve)

@@ -30,6 +30,8 @@ PROGRESS = 1.3
 """Above the noise, a round must divide the misfit by this to earn another."""
 PLAUSIBLE = 2.0
 """A law of constants is fitted if the regression gives it less than so many times the misfit."""
+COARSE = 4.0
+"""By up to this factor, coarse fields overstate the misfit of the right law."""
 MIMICRY = 0.97
 """Fields that leave more than this share of the constraints to test them mimic nothing."""
 CLOSE = 10.0
@@ -125,10 +127,13 @@ class Exploration:
         margin = CLOSE + BIAS * climb.regression.frozen
         climb.best((without(best, term) for term in best), "drop")
         shorter = next((terms for terms in climb.ranked() if len(terms) < len(best)), ())
-        # A spare term may only be standing in for the detail that coarse fields lack.
-        is_near = climb.misfit(shorter) < climb.misfit(best) + climb.regression.detail
-        if is_near or climb.merit(shorter) > climb.merit(best) - margin:
+        # A spare field may only be standing in for the detail that coarse fields lack.
+        is_spare = climb.misfit(shorter) < COARSE * max(climb.misfit(best), 1.0)
+        is_spare &= sum(len(term.support) > 1 for term in best) > 1
+        if is_spare or climb.merit(shorter) > climb.merit(best) - margin:
             here = self._better(here, shorter, climb)
+        if here.misfit > AT_THE_NOISE and (here is pilot or not self.is_adequate(here)):
+            here = self._better(here, climb.boldest(), climb)
         for rival in self._rivals(climb, start, margin) if start else ():
             if here is pilot:
                 here = self._better(here, rival, climb)
@@ -139,7 +144,7 @@ class Exploration:
         there = self._better(here, terms, climb)
         if np.isfinite(here.evidence) or self.is_adequate(there):
             return there
-        return self._better(there, climb.longer_constants(), climb)
+        return self._better(there, climb.boldest("constants"), climb)
 
     def _rivals(self, climb: Climb, parent: Terms, margin: float) -> Iterator[Terms]:
         """The simplest laws that the regression may have wronged, and then the nearest of all."""

@@ -87,9 +87,7 @@ class Regression:
         self._targets = np.column_stack([whole, *details])
         # Any term can take a little of a misfit that is not noise, so the prior counts for more.
         independent = INDEPENDENT * len(self.words.columns.states)
-        self._doubt = self.rows / independent * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
-        self.detail = float(np.mean(self._targets[:, 1:].sum(axis=1) ** 2))
-        """The misfit that the pilot's fields would leave, if they were as coarse as these."""
+        self.doubt = self.rows / independent * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
         self.frozen = self._frozen_modes()
 
     def columns(self, terms: Terms, counts: Sequence[int]) -> Array:
@@ -193,4 +191,4 @@ class Regression:
         cost = posterior.cost(posterior.mean, posterior.chi2)
         figures = Figures(cost + 2 * self.frozen, posterior.chi2 + self.frozen, misfit)
         merit = sum(self._evaluator.weigher.account(law, figures).values())
-        return Estimate(merit + self._doubt * log_prior(law), misfit, posterior)
+        return Estimate(merit + self.doubt * log_prior(law), misfit, posterior)
