@@ -132,7 +132,7 @@ def _wide(
     """An edit that fits numbers, for laws whose misfit is `above` some level."""
 
     def wide(climb: Climb, parent: Terms) -> Iterator[Terms]:
-        if climb.regression.words.wide and climb.misfit(parent) > above:
+        if parent and climb.regression.words.wide and climb.misfit(parent) > above:
             yield from edit(climb.regression, parent)
 
     return wide
