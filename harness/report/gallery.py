@@ -1,10 +1,12 @@
 """Each figure is drawn once, saved whole for a paper, and cut into panels for the page."""
 
-import io
+import struct
+import zlib
 from base64 import b64encode
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from markupsafe import Markup
 from PIL import Image
 
@@ -51,6 +53,19 @@ def tiles(figure: Sheet, whole: Image.Image | None = None) -> dict[Panel, Pictur
 
 
 def _png(image: Image.Image) -> bytes:
-    buffer = io.BytesIO()
-    image.save(buffer, "png", dpi=(DPI, DPI), compress_level=2)
-    return buffer.getvalue()
+    """Each row less the one above. Pillow tries five filters a row, and takes thrice as long."""
+    rows = np.asarray(image).reshape(image.height, -1)
+    filtered = np.empty((image.height, 1 + rows.shape[1]), np.uint8)
+    filtered[:, 0], filtered[0, 1:] = 2, rows[0]
+    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
+    per_metre = round(DPI / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", *image.size, 8, 2, 0, 0, 0),
+        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(filtered.data, 1),
+        b"IEND",
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )

@@ -12,6 +12,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
+from matplotlib.image import AxesImage
 from matplotlib.transforms import Bbox
 
 from hei.data.trial import Array
@@ -115,7 +116,7 @@ class Map:
         return ruler.edges
 
     def _paint(self, axes: Axes) -> None:
-        axes.pcolorfast(
+        image = axes.pcolorfast(
             self.across.edges,
             self.up.edges,
             np.ma.masked_invalid(self.values.T),
@@ -123,6 +124,8 @@ class Map:
             vmin=self.scale.low,
             vmax=self.scale.high,
         )
+        if type(image) is AxesImage and max(self.values.shape) < 400:
+            image.set_interpolation("none")  # A PDF then holds the cells themselves.
 
 
 class Dots(Map):

@@ -1,4 +1,5 @@
 import html
+import io
 import json
 import re
 from dataclasses import replace
@@ -16,6 +17,7 @@ from harness.record.audits import write_audit
 from harness.record.events import Said, line_of
 from harness.report import write_report
 from harness.report.conversation import ALL_TEXT, turns
+from harness.report.gallery import _png
 from harness.report.ranking import _reason, standings
 from harness.report.search import chart_of
 from harness.rules.messages import Message
@@ -46,6 +48,12 @@ def test_figures_and_the_law_are_saved_for_a_paper(eventful_run):
     for name in ("fields", "sealed", "search"):
         assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert np.asarray(Image.open(figures / f"{name}.png")).std() > 10
+
+
+def test_a_png_reads_back_as_it_was_drawn():
+    pixels = np.random.default_rng(0).integers(0, 256, (7, 5, 3), np.uint8)
+    read = Image.open(io.BytesIO(_png(Image.fromarray(pixels))))
+    assert np.array_equal(read, pixels) and read.info["dpi"] == pytest.approx((200, 200), abs=0.1)
 
 
 def test_the_page_gives_the_runs_own_figures(eventful_run):
