@@ -20,8 +20,8 @@ from benchmarks.terms import print_head, print_row
 from hei.audit.judge import recovers
 from hei.data.split import visible
 from hei.errors import NumericalError
+from hei.full import FullEvaluator
 from hei.likelihood import evidence
-from hei.likelihood.evaluator import FullEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperSettings
 from hei.search import climb, exploration
@@ -89,7 +89,7 @@ SYSTEMS = {
 class Study:
     def __init__(self, description, noise, seed):
         clean, self.truth = simulate(description, seed)
-        self.evaluator = FullEvaluator(visible(add_noise(clean, noise, seed)), PaperSettings())
+        self.evaluator = FullEvaluator(visible(add_noise(clean, noise, seed)), PaperSettings()).weak
         self._afresh = self.evaluator.fit.__wrapped__
         self.evaluator.fit = cache(self._afresh)
         self.evaluator.score = lambda law: None

@@ -9,8 +9,8 @@ from hei.data.split import Visible
 from hei.data.trial import Trial
 from hei.errors import InputError
 from hei.evaluation import Audit, Evaluator, Score
+from hei.full import FullEvaluator
 from hei.language.tree import Law
-from hei.likelihood.evaluator import FullEvaluator
 
 ProtocolName: TypeAlias = Literal["paper", "full"]
 

@@ -22,8 +22,8 @@ from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.errors import HeiError
 from hei.evaluation import Audit, Evaluator, Json
+from hei.full import FullEvaluator
 from hei.language import HEADER, canonical, parse, rename
-from hei.likelihood.evaluator import FullEvaluator
 from hei.search import survey
 from sandbox import Backend, Request, Workspace
 

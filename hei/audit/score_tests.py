@@ -12,6 +12,9 @@ from hei.likelihood.system import System
 
 SURE = 5.0
 """Standard deviations."""
+MOST = 0.5
+NOISE = 1.5
+"""The misfit that is not held against a diagnosis."""
 SLIGHT_DRIFT = 0.04
 SLIGHT_LAG = 0.15
 
@@ -45,6 +48,8 @@ def probe(
     information = np.sum(white**2, axis=0) - np.sum(imitated**2, axis=0) / fit.posterior.excess
     pull = white.T @ np.concatenate(fit.weighed.residuals)
     sure = (information > 0) & (pull**2 > SURE**2 * excess * information)
+    # Each test reads a small departure from the law, and must account for most of what is left.
+    sure &= pull**2 > MOST * (fit.misfit - NOISE) * fit.freedom * information
     effects = np.divide(pull, information, out=np.zeros(len(pull)), where=sure)
     *changes, frames = effects
     if np.argmax(effects * pull) == len(changes) and SLIGHT_LAG < abs(frames) < 1:
@@ -53,7 +58,8 @@ def probe(
             "frame. Frames or a grid too coarse for its quickest changes can do that."
         ]
     changing = [
-        f"{field.name} seems to change in time, by {change:+.0%} over the visible frames."
+        f"{field.name} seems to change in time"
+        + (f", by {change:+.0%} over the visible frames." if abs(change) < 1 else ".")
         for field, change in zip(law.fields, changes, strict=True)
         if abs(change) > SLIGHT_DRIFT and law.columns.time not in field.arguments
     ]

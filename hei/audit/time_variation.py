@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from hei.audit.verdict import DECISIVE
-from hei.data.trial import Array
+from hei.audit.rivals import DECISIVE
 from hei.errors import CodedError
 from hei.evaluation import Score
 from hei.language.expand import ZERO, expansions, inner_constants
@@ -17,23 +16,22 @@ from hei.language.tree import (
     Node,
     Number,
 )
-from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.evaluator import WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 
 CHALLENGERS = 4
 
 
-def mimicry(
-    law: Law, score: Score, others: Sequence[tuple[Law, Score]], judge: FullEvaluator, times: Array
-) -> str | None:
+def mimicry(law: Law, others: Sequence[tuple[Law, Score]], judge: WeakEvaluator) -> str | None:
     """An objection, if a simpler scored law leads once its coefficients may change in time."""
+    times = judge.trials[0].times
     middle, length = float(times[0] + times[-1]) / 2, float(times[-1] - times[0])
     clock = Binary("/", Binary("-", Column(law.columns.time), Number(middle)), Number(length))
     for simpler in _simpler(law, others):
         for changing in _changing(simpler, clock):
             with suppress(CodedError), strict_arithmetic():
                 evidence = judge.weigher.log_evidence(changing, judge.fit(changing))
-                lead = evidence - (score.log_evidence or 0)
+                lead = evidence - judge.score(law).log_evidence
                 if lead > DECISIVE:
                     return (
                         "A simpler law whose coefficients change in time explains the data better, "

@@ -7,7 +7,7 @@ from hei.data.columns import Columns
 from hei.data.trial import Trial
 from hei.errors import InputError
 
-FEWEST_FRAMES = 6
+FEWEST_FRAMES = 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def intervals(frames: int) -> Intervals:
             f"A trial has {frames} frames, but the split in time needs {FEWEST_FRAMES} or more."
         )
     fifth = round((frames - 1) / 5)
-    dev, score, final = frames - 3 * fifth, frames - 2 * fifth, frames - fifth
+    dev, score, final = max(frames - 3 * fifth, 1), frames - 2 * fifth, frames - fifth
     return Intervals(range(1, dev), range(dev, score), range(score, final), range(final, frames))
 
 

@@ -1,7 +1,7 @@
 """The instrument's flaws on one box of a grid, in the modes of that box and in units of σ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, prod
 
 import numpy as np
@@ -35,14 +35,23 @@ class Flaws:
     sensor_set: int = 0
     has_gains: bool = False
     """Then theirs is the last of the histories."""
+    errors: Sequence[tuple[Array, Array]] = ()
+    """Where the grid is an interpolation: its errors' covariance, by modes in time and in space."""
 
-    def variances(self, counts: Sequence[int]) -> list[Array]:
-        """The noise's covariance on the first modes, as a matrix in time and one in space."""
+    def variances(self, counts: Sequence[int]) -> list[list[Array]]:
+        """The noise's covariance on the first modes: products of matrices in time and in space."""
+        if self.errors:
+            first = (*map(slice, counts),) * 2
+            return [[t, x[first].reshape(prod(counts), -1)] for t, x in self.errors]
         if self.variance is None:
             return []
         in_time, at_points = self.variance
         places = self.first(counts)
-        return [in_time, galerkin([p.T for p in places], [(at_points[None], places)])[0]]
+        return [[in_time, galerkin([p.T for p in places], [(at_points[None], places)])[0]]]
+
+    @property
+    def is_white(self) -> bool:
+        return self.variance is None and not self.errors
 
     def first(self, counts: Sequence[int]) -> list[Array]:
         return [place[:, :count] for place, count in zip(self.places, counts, strict=True)]
@@ -82,6 +91,21 @@ def in_modes(
         level.sensor_set,
         bool(level.sensors.gain),
     )
+
+
+def with_errors(
+    flaws: Flaws,
+    errors: Sequence[tuple[Array, Array]],
+    bases: Sequence[Modes],
+    box: Sequence[slice],
+) -> Flaws:
+    """`errors` are over the frames and over the points, of which the box takes a part."""
+    clock, space = bases[0].values, [basis.values.T for basis in bases[1:]] * 2
+    own = [
+        (clock.T @ in_time[box[0], box[0]] @ clock, along(in_space[*box[1:], *box[1:]], space))
+        for in_time, in_space in errors
+    ]
+    return replace(flaws, errors=own)
 
 
 def marks(measured: Array, bases: Sequence[Modes], sensors: Pattern) -> Array:

@@ -78,3 +78,12 @@ def holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
     mostly = nearby > 0.6 + 0.6 * np.quantile(nearby, 0.25)
     hole = (lasting & (mostly | missing.all(axis=0))).any(axis=0)
     return np.asarray(ndimage.binary_dilation(hole, np.ones((3,) * hole.ndim)))
+
+
+def bridged_in_time(times: Array, values: Array) -> Array:
+    """Each sensor's gaps, on the line between its readings. Values are indexed (frame, sensor)."""
+    filled = np.array(values)
+    for series in filled.T:
+        if (known := np.isfinite(series)).any() and not known.all():
+            series[:] = np.interp(times, times[known], series[known])
+    return filled

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from math import prod
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg
 
 from hei.data.trial import Array
 from hei.language.expand import Jet
@@ -38,16 +38,16 @@ class Covariance:
     """W, lower triangular, with W S Wᵀ = I."""
     orders: tuple[int, ...]
     """Of each equation in time."""
-    variances: Sequence[Array] = ()
-    """Σ, as a matrix in time and one in space. With none, it is the identity."""
+    variances: Sequence[Sequence[Array]] = ((),)
+    """Σ, as a sum of products of a matrix in time and one in space. () is the identity."""
 
     def noise(self, white: Array) -> Array:
         """Σ Bᵀ S⁻¹ r, the likeliest noise on the modes behind the residual W⁻¹ `white`."""
         multipliers = (white @ self.whitener).reshape(self.time.shape[1], -1)
         pieces = zip(self.time, self.space, strict=True)
         total = np.sum([time.T @ multipliers @ space for time, space in pieces], axis=0)
-        total = along(total, self.variances).reshape(len(total), -1, *self.modes)
-        return total.swapaxes(0, 1)
+        total = np.sum([along(total, product) for product in self.variances], axis=0)
+        return np.asarray(total.reshape(len(total), -1, *self.modes).swapaxes(0, 1))
 
     def of_state(self, state: int) -> "Covariance":
         """With only the part of B that one state's modes go through."""
@@ -87,18 +87,23 @@ def covariance(window: Window, slopes: Slopes, orders: tuple[int, ...]) -> Covar
             spaces.append(in_space({k: np.tensordot(histories, s, 1) for k, s in own.items()}))
             times += [-frame.tests[0] * h @ frame.sampled((order,))[0] for h in histories]
     time, space, variances = np.array(times), np.concatenate(spaces), _variances(window, modes)
-    whitener = inverse_factor(_lower_half(time, space, variances))
+    whitener = inverse_factor(
+        reduce(np.add, (_lower_half(time, space, each) for each in variances))
+    )
     return Covariance(time, space, modes, whitener, orders, variances)
 
 
-def _variances(window: Window, modes: Sequence[int]) -> list[Array]:
-    """The states keep their own profiles in space, and share the mean of those in time."""
+def _variances(window: Window, modes: Sequence[int]) -> list[list[Array]]:
+    """Each state's products, on its own block in space."""
     each = [channel.flaws.variances(modes) for channel in window.channels]
     if not any(each):
-        return []
-    plain = [np.eye(window.frame.bases[0].count), np.eye(prod(modes))]
-    in_time, in_space = zip(*(own or plain for own in each), strict=True)
-    return [np.mean(in_time, axis=0), linalg.block_diag(*in_space)]
+        return [[]]
+    plain = [[np.eye(window.frame.bases[0].count), np.eye(prod(modes))]]
+    return [
+        [in_time, np.asarray(np.kron(np.diag(block), in_space))]
+        for block, own in zip(np.eye(len(each)), each, strict=True)
+        for in_time, in_space in own or plain
+    ]
 
 
 def _lower_half(time: Array, space: Array, variances: Sequence[Array]) -> Array:

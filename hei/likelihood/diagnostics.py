@@ -25,17 +25,23 @@ DIGITS = 6
 
 
 def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
-    fields = fitted_fields(law, fit)
-    anchors = {name: np.linspace(a[0], a[-1], ANCHORS[len(axes) - 1]) for name, a in axes.items()}
     first, *others = (_residual_by_state(fit, windows, name) for name in law.columns.states)
+    return of_fields(law, fitted_fields(law, fit), fit.misfit, axes) | {
+        "misfit_map": _misfit_map(fit, windows, axes),
+        "residual_by_state": first | ({"others": others} if others else {}),
+    }
+
+
+def of_fields(
+    law: Law, fields: Sequence[FittedField], misfit: float, axes: Mapping[str, Array]
+) -> Json:
+    anchors = {name: np.linspace(a[0], a[-1], ANCHORS[len(axes) - 1]) for name, a in axes.items()}
     return {
         "format": FORMAT,
         "law": canonical(law),
-        "misfit": fit.misfit,
+        "misfit": misfit,
         "hints": hints(fields, law.columns.positions),
         "fields": {fitted.field.name: _band(fitted, anchors) for fitted in fields},
-        "misfit_map": _misfit_map(fit, windows, axes),
-        "residual_by_state": first | ({"others": others} if others else {}),
     }
 
 

@@ -1,17 +1,22 @@
 """A fitted field with its uncertainty."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
+from hei.language.expand import expansions, partial, parts
 from hei.language.tree import Field, Law
 from hei.likelihood.fit import Fit
 from hei.likelihood.prior import Prior
 
 CHUNK = 64
+
+Means: TypeAlias = Mapping[Hashable, tuple[float, float]]
+"""By its role, each field's mean over its arguments, and the standard deviation of that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,9 @@ class FittedField:
             self.field.name, self.field.arguments, self.values(self.mean, axes), std
         )
 
+    def at(self, axes: Mapping[str, Array]) -> Array:
+        return self.values(self.mean, axes)
+
     def values(self, coefficients: Array, axes: Mapping[str, Array]) -> Array:
         """On the field's own among `axes`, which are in the data's order, in the order written.
 
@@ -62,3 +70,18 @@ def fitted_fields(law: Law, fit: Fit) -> list[FittedField]:
     roots = np.split(fit.posterior.root, np.cumsum(fit.posterior.model.counts)[:-1], axis=1)
     pieces = zip(law.fields, fit.posterior.priors, fit.coefficients, roots, strict=True)
     return [FittedField(*piece, law.columns.positions) for piece in pieces]
+
+
+def roles(law: Law) -> list[Hashable]:
+    """What each field multiplies, by which the same term is known in another law."""
+    terms: list[list[Hashable]] = [[] for _ in law.fields]
+    for equation in expansions(law):
+        for part in sorted(parts(equation.rhs)):
+            if not any((*part.orders, *(order for _, order in part.beyond))):
+                terms[part.index].append((equation.left, partial(equation.rhs, part)))
+    return list(map(tuple, terms))
+
+
+def means(law: Law, fields: Sequence[FittedField]) -> Means:
+    found = ((float(f.mean[0]), float(np.sqrt(f.variances[0]))) for f in fields)
+    return dict(zip(roles(law), found, strict=True))

@@ -1,96 +1,95 @@
-"""The search side of the `full` protocol."""
+"""Laws weighed in weak form, on records whose grid and frames resolve the state."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from hei.data.split import Visible
-from hei.errors import InputError, NumericalError
-from hei.evaluation import Json, Score
-from hei.instrument.calibration import calibrated
+from hei.data.trial import Array, Trial
+from hei.errors import NumericalError
+from hei.evaluation import Json
+from hei.instrument.kriging import bounding_grid
+from hei.instrument.noise import Level
 from hei.language.tree import Equation, Law, Number
 from hei.likelihood.diagnostics import evidence
 from hei.likelihood.domain import Domain
+from hei.likelihood.estimate import Means, fitted_fields, means
 from hei.likelihood.evidence import Evidence
 from hei.likelihood.fit import Fit, fit
+from hei.likelihood.misfit import Misfit
+from hei.likelihood.posedness import runs_backwards
+from hei.likelihood.scattered import Gridded
 from hei.likelihood.stepping import EULER, likely_stepping
 from hei.likelihood.tiling import windows
-from hei.likelihood.window import Stepping
+from hei.likelihood.window import Stepping, Window
 from hei.numerics.arithmetic import strict_arithmetic
-from hei.paper import PaperEvaluator, PaperSettings
 
 SEARCH_MODES = 1080
 """The most that a law's fields get between them during the search."""
-PAPER_SAMPLES = 2_000_000
-"""Beyond this, and in three dimensions, the paper's score is slow and waits for the audit."""
+UNSEEN = 0.1
+"""The share of the motion that a test may overlook."""
 
 
-class Remarks(NamedTuple):
-    """What the audit needs to know of a law's fit in the search."""
+class Weighing(NamedTuple):
+    """What is kept of a law's fit, which itself takes megabytes."""
 
+    log_evidence: float
+    misfit: Misfit
     stepping: Stepping
     tested_share: float
+    backwards: bool
+    means: Means
+    diagnostics: Json
 
 
-class FullEvaluator:
-    def __init__(self, visible: Visible, settings: PaperSettings) -> None:
-        self.columns = visible.columns
-        self._scores = cache(self._score)
+class WeakEvaluator:
+    """`trials` and `levels` are calibrated. For scattered sensors they become those of a grid."""
+
+    def __init__(self, trials: Sequence[Trial], levels: Sequence[Level]) -> None:
+        self.columns = trials[0].columns
+        self.score = cache(self._score)
         self.fit = lru_cache(maxsize=2)(self._fit)
-        self._remarks: dict[Law, Remarks] = {}
-        self._evidence: dict[Law, Json] = {}
-        with strict_arithmetic():
-            self.trials, self.levels = calibrated(visible.trials)
-            self.windows = windows(self.trials, self.levels)
-            self.domain = Domain(self.trials, self.windows)
-            self.axes, self.space, self.system = (
-                self.domain.axes,
-                self.domain.space,
-                self.domain.system,
-            )
-            still = Law.of(
-                [Equation(state, Number(0)) for state in self.columns.states], self.columns
-            )
-            self.stillness = fit(self.system(still, self.windows), 0)
+        self._grid = bounding_grid(trials) if trials[0].scattered else None
+        self._gridded = Gridded(trials, levels, self._grid) if self._grid else None
+        self.trials = self._gridded.trials if self._gridded else trials
+        self.levels = self._gridded.levels if self._gridded else levels
+        self.windows = self.visible_windows()
+        self.domain = Domain(self.trials, self.windows)
+        self.axes, self.space, self.system = self.domain.axes, self.domain.space, self.domain.system
+        self.still = Law.of([Equation(u, Number(0)) for u in self.columns.states], self.columns)
+        self.stillness = fit(self.system(self.still, self.windows), 0)
         self.weigher = Evidence(self.windows, self.levels, self.stillness)
-        self._paper: PaperEvaluator | None = None
-        if (
-            sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
-            and len(self.axes) < 3
-            and not self.columns.others
-        ):
-            with suppress(InputError):
-                self._paper = PaperEvaluator(visible, settings)
 
-    def score(self, law: Law) -> Score:
-        return self._scores(law)
+    @property
+    def has_power(self) -> bool:
+        """Whether a law that passes must explain nearly all of the motion."""
+        idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
+        return idle.limit - 1 < UNSEEN * (idle.value - 1)
 
-    def _score(self, law: Law) -> Score:
-        with strict_arithmetic():
-            fitted = self.fit(law)
-            # A fit takes megabytes to keep and its evidence kilobytes, so that is what is kept.
-            self._evidence[law] = evidence(law, fitted, self.windows, self.axes)
-            self._remarks[law] = Remarks(fitted.stepping, self.weigher.tested_share(fitted))
-        return replace(
-            self._paper_score(law),
-            log_evidence=self.weigher.log_evidence(law, fitted),
-            misfit=fitted.misfit,
+    def visible_windows(self, finer: bool = False) -> list[Window]:
+        if self._gridded:
+            return self._gridded.windows(finer)
+        return windows(self.trials, self.levels, finer)
+
+    def windows_of(self, trials: Sequence[Trial], levels: Sequence[Level]) -> list[Window]:
+        """Of other frames from the same sensors."""
+        return (
+            Gridded(trials, levels, self._grid).windows() if self._grid else windows(trials, levels)
         )
 
-    def evidence(self, law: Law) -> Json:
-        if law not in self._evidence:
-            self.score(law)
-        record = dict(self._evidence[law])
-        if self._paper:
-            with suppress(NumericalError), strict_arithmetic():
-                record["paper"] = self._paper.evidence(law)
-        return record
-
-    def remarks(self, law: Law) -> Remarks:
-        if law not in self._remarks:
-            self.score(law)
-        return self._remarks[law]
+    def _score(self, law: Law) -> Weighing:
+        with strict_arithmetic():
+            fitted = self.fit(law)
+            return Weighing(
+                self.weigher.log_evidence(law, fitted),
+                Misfit(fitted.misfit, fitted.freedom, self.levels),
+                fitted.stepping,
+                self.weigher.tested_share(fitted),
+                self._runs_backwards(law, fitted),
+                means(law, fitted_fields(law, fitted)),
+                evidence(law, fitted, self.windows, self.axes),
+            )
 
     def _fit(self, law: Law) -> Fit:
         """Under Euler's steps too, if those would explain a good part of what the law leaves."""
@@ -105,8 +104,20 @@ class FullEvaluator:
                 return max(exact, stepped, key=lambda each: self.weigher.log_evidence(law, each))
         return exact
 
-    def _paper_score(self, law: Law) -> Score:
-        if self._paper:
-            with suppress(NumericalError), strict_arithmetic():
-                return self._paper.score(law)
-        return Score()
+    def _runs_backwards(self, law: Law, fitted: Fit) -> bool:
+        system = self.system(law, self.windows, fitted.stepping)
+        fields = system.fields(fitted.coefficients)
+        slopes = [constraint.linearised(fields)[1] for constraint in system.constraints]
+        lengths = [float(axis[-1] - axis[0]) for axis in self.axes.values()]
+
+        def own(row: int, state: str) -> list[dict[tuple[int, ...], Array]]:
+            return [
+                {
+                    j.orders: s
+                    for (r, j), s in each.items()
+                    if (r, j.column, j.time) == (row, state, 0)
+                }
+                for each in slopes
+            ]
+
+        return any(runs_backwards(own(*each), lengths) for each in enumerate(self.columns.states))

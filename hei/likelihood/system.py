@@ -100,7 +100,7 @@ class System:
             window = constraint.window
             residual, slopes = constraint.linearised(fields)
             key: object = window
-            if constraint.stateless and all(c.flaws.variance is None for c in window.channels):
+            if constraint.stateless and all(c.flaws.is_white for c in window.channels):
                 key = window.frame, window.usable.tobytes(), *window.sigmas / window.sigmas[0]
             if like:
                 shared[key] = like.covariances[number]

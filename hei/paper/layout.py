@@ -37,6 +37,8 @@ def undefined(problem: str) -> InputError:
 
 
 def require_complete(trial: Trial, number: int) -> None:
+    if trial.scattered:
+        raise undefined(f"needs a grid, but the sensors of trial {number + 1} are scattered")
     for name, values in {trial.columns.state: trial.state, **trial.inputs}.items():
         if not np.isfinite(values).all():
             raise undefined(f"needs every value, but {name} has gaps in trial {number + 1}")
@@ -51,7 +53,7 @@ def even_step(values: Array, name: str, number: int) -> float:
 
 
 def time_filter(trial: Trial, number: int, settings: PaperSettings) -> Filter:
-    name, fewest = trial.columns.time, odd_above(settings.degree)
+    name, fewest = trial.columns.time, max(odd_above(settings.degree), _FEWEST_KEPT)
     if len(trial.times) < fewest:
         raise undefined(f"needs {fewest} frames before the sealed ones in trial {number + 1}")
     return _filter(trial.times, name, number, settings.window, settings.degree)

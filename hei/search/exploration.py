@@ -11,7 +11,7 @@ import numpy as np
 from hei.language import Law, canonical, parse
 from hei.language.expand import inner_constants
 from hei.language.structure import equivalence_key
-from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.evaluator import WeakEvaluator
 from hei.likelihood.evidence import Figures
 from hei.likelihood.fit import Fit
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
@@ -41,7 +41,7 @@ BIAS = 0.7
 
 
 class Exploration:
-    def __init__(self, evaluator: FullEvaluator, words: Vocabulary) -> None:
+    def __init__(self, evaluator: WeakEvaluator, words: Vocabulary) -> None:
         self._evaluator, self._words = evaluator, words
         self.figures: dict[Law, Figures] = {}
         """Of every law that was fitted."""

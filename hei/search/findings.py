@@ -1,31 +1,91 @@
 """What `pde survey` answers: a short list of laws, for any Agent."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
-from hei.errors import NumericalError
+from hei.assimilation.record import SHORT
+from hei.errors import CodedError, NumericalError
 from hei.evaluation import Json
-from hei.language import canonical
-from hei.likelihood.evaluator import FullEvaluator
+from hei.full import FullEvaluator, Outcome
+from hei.language import Law, canonical, parse
+from hei.likelihood.evaluator import WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.search.climb import Climb
 from hei.search.exploration import Exploration
 from hei.search.spelling import spelled
+from hei.search.stepwise import stepwise
 from hei.search.terms import Terms
 from hei.search.vocabulary import Vocabulary
 
 MOST_LAWS = 5
 MOST_REVISIONS = 3
+LITTLE = 0.1
+"""Of the motion. If a sparse record's best law leaves more, it may be of another kind."""
+_NOTHING = "The survey could fit no law to these data."
 
 
 def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
-    """Unless `wide`, the laws keep to the paper's language."""
+    """Unless `wide`, the laws keep to the paper's language.
+
+    The regression looks for an exact law. Forward selection takes over where it finds none, and
+    goes first on a sparse record.
+    """
+    if not wide or evaluator.columns.others:
+        return _explored(evaluator.weak, wide)
+    weighed: dict[Law, Outcome] = {}
+    words = Vocabulary(evaluator.columns, wide)
+    if evaluator.is_sparse:
+        weighed = stepwise(evaluator, words)
+    with suppress(CodedError):
+        if not evaluator.is_sparse or _is_of_another_kind(evaluator, weighed):
+            record = _explored(evaluator.weak, wide)
+            for entry in record["laws"][:2]:
+                law = parse(entry["law"], evaluator.columns, wide=True)
+                weighed[law] = evaluator.outcome(law)
+                if weighed[law].is_exact and not evaluator.is_sparse:
+                    return record
+    if not evaluator.is_sparse:
+        weighed |= stepwise(evaluator, words)
+    return _selected(weighed)
+
+
+def _is_of_another_kind(evaluator: FullEvaluator, weighed: dict[Law, Outcome]) -> bool:
+    """Whether the commonest laws all fail, and the weak form could test others."""
+    enough = LITTLE * evaluator.filter.record.motion
+    is_long = all(len(trial.times) >= SHORT for trial in evaluator.trials)
+    return is_long and all(o.left > enough for o in weighed.values()) and evaluator.weak.has_power
+
+
+def _selected(weighed: dict[Law, Outcome]) -> Json:
+    if not weighed:
+        raise NumericalError("no_convergence", _NOTHING)
+    ranked = sorted(weighed.items(), key=lambda pair: -pair[1].log_evidence)[:MOST_LAWS]
+    first = ranked[0][1]
+    return {
+        "summary": "The first law leaves only noise."
+        if first.is_exact
+        else "No law that was tried leaves only noise. These forecast best for their length.",
+        "laws": [
+            {
+                "law": canonical(law),
+                "behind": round(first.log_evidence - outcome.log_evidence, 1),
+                "misfit": float(f"{outcome.misfit:.3g}"),
+            }
+            for law, outcome in ranked
+        ],
+        "revisions": [],
+        "alternatives": [],
+    }
+
+
+def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
     exploration = Exploration(evaluator, Vocabulary.of(evaluator.trials, wide))
     with strict_arithmetic():
         exploration.run()
     leader, climb = exploration.leader, exploration.climb
     if not (leader and climb):
-        raise NumericalError("no_convergence", "The survey could fit no law to these data.")
+        raise NumericalError("no_convergence", _NOTHING)
 
     fitted = sorted(exploration.figures, key=exploration.evidence, reverse=True)
     listed = {canonical(law): law for law in fitted[:MOST_LAWS]}

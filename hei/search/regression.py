@@ -14,7 +14,7 @@ from hei.data.trial import Array
 from hei.errors import CodedError
 from hei.language.expand import inner_constants
 from hei.likelihood.estimate import FittedField
-from hei.likelihood.evaluator import FullEvaluator
+from hei.likelihood.evaluator import WeakEvaluator
 from hei.likelihood.evidence import Figures
 from hei.likelihood.fit import Fit
 from hei.likelihood.parsimony import log_prior
@@ -65,7 +65,7 @@ class Estimate(NamedTuple):
 
 
 class Regression:
-    def __init__(self, evaluator: FullEvaluator, pilot: Pilot) -> None:
+    def __init__(self, evaluator: WeakEvaluator, pilot: Pilot) -> None:
         self._evaluator, self.words = evaluator, pilot.words
         self._pilot, self._fit = terms, fit = pilot.terms, pilot.fit
         self._linear = pilot.linear

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from numpy.random import default_rng
 
+from hei.audit.rivals import rivals
 from hei.audit.time_variation import mimicry
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial
+from hei.evaluation import Score
 from hei.paper import PaperSettings
 from hei.protocols import evaluator
 from tests.support.media import (
@@ -55,8 +57,8 @@ def test_a_missing_term_is_inadequate():
     trials = rods(decay=0.3)
     assert audited(WITH_DECAY, trials).verdict.adequate
     verdict = audited(CONSERVATIVE, trials).verdict
-    assert not verdict.adequate
-    assert "above" in verdict.reasons[0]
+    assert (verdict.grade, verdict.adequate) == ("approximate", False)
+    assert any("above" in reason for reason in verdict.reasons)
 
 
 def test_a_coefficient_that_changes_in_time_is_inadequate_and_named():
@@ -82,7 +84,7 @@ def test_pure_noise_supports_no_law(seed):
     rng = default_rng(seed)
     trials = [replace(t, state=rng.standard_normal(t.state.shape)) for t in rods()]
     verdict = audited(WITH_DECAY, trials).verdict
-    assert not verdict.adequate
+    assert verdict.grade == "undecided"
     assert "supports no law" in verdict.reasons[0]
 
 
@@ -134,7 +136,7 @@ def test_repeating_the_grids_error_does_not_make_it_more_evident():
     judge = evaluator("full", visible([Trial(LINE, times, (x,), state)] * 10), PaperSettings())
     text = "D(u,t) = C0()*D(D(u,x),x)"
     plain, longer = (judge.score(law(text + t)) for t in ("", " + C1()*D(D(D(D(u,x),x),x),x)"))
-    gain = (plain.misfit - longer.misfit) * sum(window.rows for window in judge.windows) / 2
+    gain = (plain.misfit - longer.misfit) * sum(window.rows for window in judge.weak.windows) / 2
     assert plain.misfit < 1 and gain > 150
     assert longer.log_evidence - plain.log_evidence < 40
 
@@ -146,14 +148,16 @@ def test_the_forecast_reaches_the_noise_floor_and_beats_nothing_changes():
 
 
 def test_only_distinct_laws_that_the_data_cannot_separate_are_rivals():
-    trials = rods(decay=0.5)
-    judge = evaluator("full", visible(trials), PaperSettings())
-    twin, respelled = CONSERVATIVE + " + C1()*SIN(0.01*u)", "D(u,t) = C0()*u + D(C1(x)*D(u,x),x)"
-    laws = [law(text) for text in (WITH_DECAY, twin, respelled, CONSERVATIVE)]
-    rivals = audited(
-        WITH_DECAY, trials, [(each, judge.score(each)) for each in laws]
-    ).verdict.rivals
-    assert [rival.law for rival in rivals] == [law(twin)]
+    behind = {
+        CONSERVATIVE + " + C1()*SIN(0.01*u)": 2,
+        "D(u,t) = C0()*u + D(C1(x)*D(u,x),x)": 0,
+        WITH_DECAY + " + C2()": 1,
+        CONSERVATIVE + " + C1(x)*u": 3,
+        WITH_DECAY + " + C2()*u^N2": -30,
+        CONSERVATIVE: 40,
+    }
+    others = [(law(text), Score(log_evidence=100 - nats)) for text, nats in behind.items()]
+    assert [rival.behind for rival in rivals(law(WITH_DECAY), 100, others)] == [-30, 2]
 
 
 @pytest.mark.parametrize(
@@ -178,7 +182,7 @@ def test_fields_that_imitate_a_change_in_time_on_one_trial_are_unmasked():
     judge = evaluator("full", visible(trials), PaperSettings())
     uniform, mimic = law("D(u,t) = C0()*D(u,x)"), law("D(u,t) = C0(x)*D(u,x)")
     others = [(each, judge.score(each)) for each in (uniform, mimic)]
-    assert "change in time" in mimicry(mimic, others[1][1], others, judge, times[:33])
+    assert "change in time" in mimicry(mimic, others, judge.weak)
 
 
 def test_a_true_field_on_one_trial_stands_against_simpler_laws():

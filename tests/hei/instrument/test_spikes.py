@@ -46,6 +46,6 @@ def test_the_audit_sees_through_them_and_says_so():
     trials = rods()
     damaged = audited(CONSERVATIVE, [spiked(trial, k)[0] for k, trial in enumerate(trials)])
     assert damaged.verdict.adequate
-    assert sum("lone spikes" in warning for warning in damaged.warnings) == 2
+    assert [flaw.kind for flaw in damaged.verdict.instrument] == ["spikes"] * 2
     field = audited(CONSERVATIVE, trials).fields[0]
     assert (abs(damaged.fields[0].values - field.values) < field.std).all()

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hei.data.split import visible
+from hei.full import FullEvaluator
 from hei.likelihood.covariance import covariance
-from hei.likelihood.evaluator import FullEvaluator
 from hei.likelihood.window import State
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along, galerkin
@@ -56,7 +56,7 @@ def test_the_whitener_makes_the_residual_of_unit_noise_white(text, tolerance):
     if ";" in text:
         columns = replace(trials[0].columns, others=("v",))
         trials = [replace(trials[0], columns=columns, others={"v": 30 * trials[1].state})]
-    evaluator = FullEvaluator(visible(trials), PaperSettings())
+    evaluator = FullEvaluator(visible(trials), PaperSettings()).weak
     system = evaluator.system(law(text, evaluator.columns), evaluator.windows[:1])
     (constraint,) = system.constraints
     window, (_, slopes) = constraint.window, constraint.linearised(system.fields([]))

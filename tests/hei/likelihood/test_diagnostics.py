@@ -4,8 +4,8 @@ import pytest
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial
+from hei.full import FullEvaluator
 from hei.language import parse
-from hei.likelihood.evaluator import FullEvaluator
 from hei.paper import PaperSettings
 
 COLUMNS = Columns(("x",))

@@ -123,13 +123,16 @@ def test_the_misfit_map_points_at_the_fault():
 def test_data_that_is_nearly_all_gap_is_refused():
     trials = rods()
     for trial in trials:
-        trial.state[:, 3:-3] = np.nan
+        trial.state[:, 2:-1] = np.nan
     with pytest.raises(InputError, match="gaps"):
         full(trials)
 
 
 def test_on_clean_data_a_lower_cost_never_lowers_the_evidence():
-    judge, candidate = evaluator("full", visible(rods(noise=0)), PaperSettings()), law(CONSERVATIVE)
+    judge, candidate = (
+        evaluator("full", visible(rods(noise=0)), PaperSettings()).weak,
+        law(CONSERVATIVE),
+    )
     fitted, rows = judge.fit(candidate), sum(window.rows for window in judge.windows)
     fits = (replace(fitted, cost=share * rows) for share in (2, 1, 0.65, 0.45))
     evidences = [judge.weigher.log_evidence(candidate, each) for each in fits]

@@ -11,8 +11,8 @@ from hei.audit.judge import recovers
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial
+from hei.full import FullEvaluator
 from hei.language import parse
-from hei.likelihood.evaluator import FullEvaluator
 from hei.paper import PaperSettings
 from hei.search import survey
 from hei.simulate import System, add_noise, simulate

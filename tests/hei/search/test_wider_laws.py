@@ -3,9 +3,9 @@
 import pytest
 
 from hei.data.split import visible
+from hei.full import FullEvaluator
 from hei.language import parse
 from hei.language.structure import equivalence_key
-from hei.likelihood.evaluator import FullEvaluator
 from hei.paper import PaperSettings
 from hei.search import survey
 from hei.simulate import System, add_noise, simulate

@@ -1,0 +1,79 @@
+"""From what the tests found to a grade, with its reasons."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hei.assimilation.skill import Skill
+from hei.audit.examination import Examination
+from hei.data.columns import Columns
+from hei.data.trial import Array
+from hei.evaluation import Forecast, Grade
+
+MOST = 0.6
+"""The share of the error that "most" means."""
+CONCENTRATED = 0.4
+"""It is worth naming if it lies in less than this share of the sensors, or of the frames."""
+
+
+def graded(tests: Examination, columns: Columns) -> tuple[Grade, list[str]]:
+    skill = tests.skill
+    if tests.doubt:
+        return "undecided", [tests.doubt]
+    if tests.refusal:
+        return "none", [tests.refusal, *tests.objections]
+    if not tests.objections:
+        return "adequate", tests.remarks
+    if skill and skill.beats_the_baselines:
+        rest = _the_rest(tests.held_out or tests.forecasts, columns)
+        return "approximate", [_comparison(skill), *rest, *tests.objections, *tests.remarks]
+    if skill and not skill.moves:
+        doubt = (
+            "The law leaves more than noise, and the held-out frames change too little to say how "
+            "useful it is. Record frames that are closer together while the state still moves."
+        )
+        return "undecided", [doubt, *tests.objections]
+    return "none", [*([_comparison(skill)] if skill else []), *tests.objections]
+
+
+def _comparison(skill: Skill) -> str:
+    ratio = skill.excess(skill.law) / (min(map(skill.excess, (skill.still, skill.ends))) or 1.0)
+    baseline = (
+        'that of "nothing changes"'
+        if skill.still <= skill.ends
+        else "that of interpolating between the measured edges"
+    )
+    size = f"{ratio:.2g} times" if ratio >= 0.995 else f"{100 * ratio:.2g}% of"
+    outcome = "" if skill.beats_the_baselines else ", which is not clearly better"
+    return f"On held-out frames its squared error beyond the noise is {size} {baseline}{outcome}."
+
+
+def _the_rest(forecasts: Sequence[Forecast], columns: Columns) -> Iterator[str]:
+    """Where and when the worst trial's errors beyond the noise lie."""
+    if not forecasts:
+        return
+    worst = max(forecasts, key=lambda forecast: forecast.error / (forecast.noise_floor or 1.0))
+    squares = np.nan_to_num((worst.observed - worst.predicted) ** 2 - worst.noise_floor**2)
+    places = worst.axes if worst.scattered else np.meshgrid(*worst.axes, indexing="ij")
+    by_place = squares.sum(axis=0).ravel()
+    spans = [
+        *(_span(n, x.ravel(), by_place) for n, x in zip(columns.positions, places, strict=True)),
+        _span(columns.time, worst.times, squares.reshape(len(squares), -1).sum(axis=1)),
+    ]
+    if named := [span for span in spans if span]:
+        yield f"Most of the rest lies at {', and at '.join(named)}."
+    else:
+        yield "The rest is spread over the whole record."
+
+
+def _span(name: str, points: Array, errors: Array) -> str | None:
+    """The shortest run of points that holds most of the errors, if it is short."""
+    axis, which = np.unique(points, return_inverse=True)
+    totals = np.r_[0, np.cumsum(np.maximum(np.bincount(which, errors), 0))]
+    ends = np.searchsorted(totals, totals[:-1] + MOST * totals[-1])
+    lengths = np.where(ends <= len(axis), ends - np.arange(len(axis)), len(axis))
+    first = int(np.argmin(lengths))
+    if not totals[-1] or lengths[first] > max(1, CONCENTRATED * len(axis)) or len(axis) < 3:
+        return None
+    low, high = axis[first], axis[ends[first] - 1]
+    return f"{name} = {low:.4g}" if low == high else f"{name} from {low:.4g} to {high:.4g}"

@@ -1,0 +1,73 @@
+"""Other laws that do as well as the chosen one, and the values that they give."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hei.errors import CodedError
+from hei.evaluation import BAND, FieldEstimate, Rival, Score
+from hei.full import FullEvaluator
+from hei.language.structure import equivalence_key
+from hei.language.tree import Law
+from hei.likelihood.estimate import roles
+
+DECISIVE = 5.0
+"""Nats. A lead of less does not separate two laws."""
+AS_WELL = 1.5
+"""Inexact laws forecast as well as each other if their errors beyond the noise are this close."""
+
+
+def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -> tuple[Rival, ...]:
+    """The distinct laws that lead this one, or trail it by too little to be ruled out."""
+    close = [
+        Rival(other, log_evidence - score.log_evidence)
+        for other, score in others
+        if score.log_evidence is not None and log_evidence - score.log_evidence < DECISIVE
+    ]
+    distinct: dict[object, Rival] = {}
+    for rival in sorted(close, key=lambda rival: rival.behind):
+        if rival.behind < -DECISIVE or not _contains(rival.law, law):
+            distinct.setdefault(equivalence_key(rival.law), rival)
+    distinct.pop(equivalence_key(law), None)
+    return tuple(distinct.values())
+
+
+def forecasting_as_well(law: Law, others: Iterable[Law], evaluator: FullEvaluator) -> list[Law]:
+    """However long they are: a longer law's values are no less likely for that."""
+    found, left = [], evaluator.outcome(law).left
+    for other in dict.fromkeys(others):
+        with suppress(CodedError):
+            outcome = evaluator.outcome(other)
+            if other != law and outcome.left < AS_WELL * left and outcome.log_evidence > 0:
+                found.append(other)
+    return found
+
+
+def with_ranges(
+    law: Law, fields: Sequence[FieldEstimate], others: Sequence[Law], evaluator: FullEvaluator
+) -> list[FieldEstimate]:
+    """Where the same term has a value outside its band in another law, with the range of all."""
+    ranged = []
+    for field, role in zip(fields, roles(law), strict=True):
+        known = [evaluator.outcome(other).means.get(role) for other in others]
+        own = np.mean(field.values), np.mean(0.0 if field.std is None else field.std)
+        values, stds = np.array([own, *filter(None, known)]).T
+        differs = np.abs(values - values[0]) > BAND * stds[0]
+        if differs.any():
+            ends = float(min(values - BAND * stds)), float(max(values + BAND * stds))
+            field = replace(field, across_rivals=ends)
+        ranged.append(field)
+    return ranged
+
+
+def _contains(longer: Law, law: Law) -> bool:
+    """Whether it is only the law with a spare term, or with a constant that is free to vary."""
+    free = dict(zip(roles(longer), longer.fields, strict=True))
+    pairs = [(field, free.get(role)) for field, role in zip(law.fields, roles(law), strict=True)]
+    if not all(other and set(field.arguments) <= set(other.arguments) for field, other in pairs):
+        return False
+    return len(longer.fields) > len(law.fields) or any(
+        other and other.arguments and not field.arguments for field, other in pairs
+    )

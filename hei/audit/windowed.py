@@ -1,0 +1,221 @@
+"""The tests of a law in weak form: a finer fit on the visible frames, then the sealed ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from hei.assimilation.skill import Skill
+from hei.audit.examination import BACKWARDS, BLOWS_UP, CLAIM, SCARCE, STILL, Examination
+from hei.audit.forecasts import at_sensors, forecasts_of
+from hei.audit.moving_fields import Continued, continued, is_timed, untestable
+from hei.audit.placement import ambiguities
+from hei.audit.score_tests import probe
+from hei.audit.time_variation import mimicry
+from hei.data.split import intervals
+from hei.data.trial import Trial
+from hei.errors import HeiError, InputError, NumericalError
+from hei.evaluation import Score
+from hei.full import INDEPENDENT, FullEvaluator
+from hei.instrument.calibration import by_trial, cleaned
+from hei.instrument.findings import flaws
+from hei.instrument.noise import Level, later
+from hei.language.tree import Law
+from hei.likelihood.estimate import FittedField, fitted_fields
+from hei.likelihood.evaluator import WeakEvaluator
+from hei.likelihood.evidence import LEAST_TESTED
+from hei.likelihood.fit import Fit, fit
+from hei.likelihood.misfit import Misfit
+from hei.likelihood.positive import kept_positive
+from hei.likelihood.scattered import Gridded
+from hei.likelihood.system import System
+from hei.likelihood.window import Stepping, Window
+from hei.numerics.arithmetic import strict_arithmetic
+from hei.paper.layout import label
+
+AUDIT_MODES = 1900
+SHORTEST_AUDIT = 6
+"""Frames. A shorter sealed interval borrows visible ones, as a rate needs several."""
+_TIMED = (
+    "A field of time cannot be foreseen, so it is fitted on the sealed frames too. They test the "
+    "law's form and its other unknowns, and the forecast takes that field as given."
+)
+WILD = 10.0
+"""A forecast has blown up if it is off by this many times the state's whole spread."""
+
+
+def examined(
+    law: Law, trials: Sequence[Trial], others: Sequence[tuple[Law, Score]], evaluator: FullEvaluator
+) -> Examination:
+    weak, scored = evaluator.weak, evaluator.weak.score(law)
+    # Euler's steps add a diffusion of their own, and so flatter many a law that lacks one.
+    is_near = scored.misfit.nearly_passes
+    stepping = scored.stepping if is_near else Stepping.exact
+    with strict_arithmetic():
+        system, fitted = _refitted(law, weak, stepping)
+        drifts, lags = probe(law, system, fitted, [trial.times for trial in weak.trials])
+    misfit = Misfit(fitted.misfit, fitted.freedom, weak.levels)
+    tests = Examination({}, (), misfit.value, flaws(evaluator.trials, evaluator.levels))
+    tests.note(misfit.passes, misfit.sentence("visible"))
+    tests.objections += drifts
+    tests.warnings += lags if misfit.nearly_passes else []
+    if stepping and misfit.passes:
+        tests.warnings.append(
+            f"The frames follow {stepping.name} Euler steps of the law, one a frame, more closely "
+            "than they follow the law itself. The fit and the misfits assume those steps."
+        )
+
+    domain, reported = weak.domain, fitted
+    if whole := _test_sealed(tests, law, trials, evaluator, system, fitted):
+        domain, reported = whole.domain, whole.fit
+        tests.remarks.append(_TIMED)
+    if len(trials) == 1 and not tests.objections:
+        _test_one_trial(tests, law, others, weak)
+    tests.remarks += ambiguities(law, weak.windows[0].smooth)
+    tests.axes = domain.axes_of(law)
+    with strict_arithmetic():
+        fields = fitted_fields(law, reported)
+        if misfit.nearly_passes:
+            fields = kept_positive(law, fields, reported.posterior, list(weak.axes.values()))
+        else:
+            fields = [replace(f, root=f.root * _inflation(misfit)) for f in fields]
+        tests.fields = [field.on(tests.axes) for field in fields]
+    _forecast(tests, law, fields, trials, evaluator)
+    _object(tests, law, trials, weak)
+    return tests
+
+
+def _refitted(law: Law, weak: WeakEvaluator, stepping: Stepping) -> tuple[System, Fit]:
+    system = weak.system(law, weak.visible_windows(finer=True), stepping)
+    try:
+        return system, replace(fit(system, AUDIT_MODES), stepping=stepping)
+    except NumericalError:
+        fitted = weak.fit(law)
+        return weak.system(law, weak.windows, fitted.stepping), fitted
+
+
+def _inflation(misfit: Misfit) -> float:
+    """Of an inexact law's bands. What it leaves beyond the noise is a few values, not many."""
+    unexplained = 1 - 1 / misfit.value
+    return float(np.sqrt(1 + unexplained * misfit.freedom / (INDEPENDENT / 10)))
+
+
+def _test_sealed(
+    tests: Examination,
+    law: Law,
+    trials: Sequence[Trial],
+    evaluator: FullEvaluator,
+    system: System,
+    fitted: Fit,
+) -> Continued | None:
+    """Gives the fit to all frames, if the law has a field of time."""
+    weak, whole = evaluator.weak, None
+    try:
+        with strict_arithmetic():
+            sealed, levels = _sealed_windows(trials, evaluator)
+            if law.moving_fields:
+                whole = continued(law, trials, system, fitted, sealed, AUDIT_MODES)
+                misfit = Misfit(whole.misfit, whole.freedom, levels)
+            else:
+                ahead = weak.system(law, sealed, fitted.stepping)
+                misfit = Misfit(_predicted_misfit(ahead, fitted), ahead.rows, levels)
+            if any(level.sensors or level.frames for level in levels) or trials[0].scattered:
+                # A simulation would take the instrument's pattern for part of the state.
+                idle = weak.system(weak.still, sealed).weigh([]).chi2 / sum(w.rows for w in sealed)
+                tests.skill = Skill(
+                    misfit.freedom,
+                    *(misfit.freedom * np.array([misfit.value, idle, idle])).tolist(),
+                )
+    except NumericalError as error:
+        tests.objections.append(f"The law fails on the sealed frames. {error}")
+    except InputError:
+        tests.objections.append("The sealed frames hold too few measurements to test the law on.")
+    else:
+        tests.sealed_misfit = misfit.value
+        tests.note(misfit.passes, misfit.sentence("sealed"))
+    return whole if is_timed(law) else None
+
+
+def _sealed_windows(
+    trials: Sequence[Trial], evaluator: FullEvaluator
+) -> tuple[list[Window], list[Level]]:
+    counts = [max(len(intervals(len(trial.times)).final), SHORTEST_AUDIT) for trial in trials]
+    last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
+    alone = (state for trial in last for state in trial.each_state())
+    clean = [cleaned(*each) for each in zip(alone, evaluator.levels, strict=True)]
+    levels = [later(*each) for each in zip(evaluator.levels, clean, strict=True)]
+    states = (each.state for each in clean)
+    last = [trial.with_states([next(states) for _ in trial.states]) for trial in last]
+    return evaluator.weak.windows_of(last, levels), levels
+
+
+def _predicted_misfit(sealed: System, fit: Fit) -> float:
+    """The misfit on new frames, with no refit, allowing for what the fields' bands allow."""
+    weighed = sealed.weigh(fit.coefficients)
+    chi2 = weighed.chi2
+    if fit.posterior is not None:
+        states = sealed.cleaned(weighed, 0.0)
+        designs = sealed.designs(fit.posterior.model.counts, states, fit.coefficients)
+        slack = weighed.whitened(designs) @ fit.posterior.root.T / np.sqrt(fit.posterior.excess)
+        pull = slack.T @ np.concatenate(weighed.residuals)
+        chi2 -= pull @ linalg.cho_solve(
+            linalg.cho_factor(np.eye(len(pull)) + slack.T @ slack), pull
+        )
+    return max(0.0, float(chi2)) / sealed.rows
+
+
+def _test_one_trial(
+    tests: Examination, law: Law, others: Sequence[tuple[Law, Score]], weak: WeakEvaluator
+) -> None:
+    if objection := mimicry(law, others, weak):
+        tests.objections.append(objection)
+    elif sum(bool(field.arguments) for field in law.fields) > 1:
+        tests.remarks.append(
+            "On one trial, several free fields can imitate other laws: this one is not proved."
+        )
+
+
+def _forecast(
+    tests: Examination,
+    law: Law,
+    fields: Sequence[FittedField],
+    trials: Sequence[Trial],
+    evaluator: FullEvaluator,
+) -> None:
+    weak, skill, grids = evaluator.weak, Skill(), trials
+    if trials[0].scattered:
+        grids = Gridded(trials, evaluator.levels, list(weak.axes.values())).trials
+    for number, (trial, levels) in enumerate(
+        zip(trials, by_trial(evaluator.levels, trials), strict=True)
+    ):
+        try:
+            found, more = forecasts_of(law, fields, tests.axes, number, grids[number], weak)
+        except HeiError as error:
+            tests.warnings.append(f"Trial {label(number).upper()} has no forecast. {error}")
+            if isinstance(error, NumericalError) and error.code in ("blow_up", "ill_posed"):
+                tests.refusal = BLOWS_UP
+            continue
+        if any(f.error > WILD * np.nanstd(trial.states[f.state]) for f in found):
+            tests.refusal = BLOWS_UP
+        tests.forecasts += [
+            at_sensors(f, trial, levels[f.state]) if trial.scattered else f for f in found
+        ]
+        skill += more
+    tests.skill = tests.skill or (skill if skill.count else None)
+
+
+def _object(tests: Examination, law: Law, trials: Sequence[Trial], weak: WeakEvaluator) -> None:
+    scored = weak.score(law)
+    tests.doubt = untestable(law, trials)
+    if Misfit(weak.stillness.misfit, weak.stillness.freedom, weak.levels).passes:
+        tests.doubt = STILL
+    elif scored.tested_share < LEAST_TESTED:
+        tests.refusal = (
+            f"The law amplifies the noise so much that only {scored.tested_share:.1%} of the "
+            "motion tests it, and almost any rate of change would fit."
+        )
+    elif scored.backwards:
+        tests.refusal = BACKWARDS
+    elif not tests.objections and (scored.log_evidence < CLAIM or not weak.has_power):
+        tests.doubt = SCARCE

@@ -1,0 +1,156 @@
+"""The search side of the `full` protocol: which solver weighs a law, and its one log evidence.
+
+A law that leaves only noise has its likelihood. What any other law leaves is no noise, and counts
+as a few independent values however many readings repeat it, so that terms do not pile up on it.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hei.assimilation.evaluator import FilterEvaluator
+from hei.assimilation.record import SHORT, is_sparse, sharpened
+from hei.assimilation.skill import RESOLUTION
+from hei.data.split import Visible
+from hei.errors import InputError, NumericalError
+from hei.evaluation import Json, Score
+from hei.instrument.calibration import calibrated
+from hei.language.algebra import ONE
+from hei.language.expand import Jet, expansions, is_plain
+from hei.language.tree import Law, Number
+from hei.likelihood.estimate import Means
+from hei.likelihood.evaluator import WeakEvaluator
+from hei.likelihood.evidence import LEAST_TESTED
+from hei.likelihood.parsimony import PER_FREEDOM, log_prior
+from hei.numerics.arithmetic import strict_arithmetic
+from hei.paper import PaperEvaluator, PaperSettings
+
+INDEPENDENT = 100
+"""The most values that an inexact law's errors count as. A term must cut them by a fifth."""
+CALIBRATION = 0.015
+"""Of the change. Sensors are placed and calibrated no better, so smaller errors are not physics."""
+UNSOUND = 100.0
+"""Nats against a law that runs backwards or blows up, or whose diffusivity could be anything."""
+PAPER_SAMPLES = 2_000_000
+"""Beyond this, and in three dimensions, the paper's score is slow and waits for the audit."""
+_NOTE = "The paper's cruder fit, for comparison only. It does not bear on the ranking."
+
+
+class Outcome(NamedTuple):
+    log_evidence: float
+    misfit: float
+    is_exact: bool
+    """Or nearly so."""
+    left: float
+    """What an inexact law leaves beyond the noise, in variances of the noise."""
+    means: Means
+    diagnostics: Json
+
+
+class FullEvaluator:
+    def __init__(self, visible: Visible, settings: PaperSettings) -> None:
+        self.columns, self.outcome = visible.columns, cache(self._outcome)
+        with strict_arithmetic():
+            self.trials, self.levels = calibrated(visible.trials)
+            self.is_sparse = is_sparse(self.trials, self.levels) and not self.columns.others
+            if self.is_sparse:
+                self.levels = [*map(sharpened, self.trials, self.levels)]
+            self._weak = None if self.is_sparse else WeakEvaluator(self.trials, self.levels)
+        self._paper: PaperEvaluator | None = None
+        is_small = sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
+        if is_small and len(self.columns.positions) < 3 and not self.columns.others:
+            with suppress(InputError):
+                self._paper = PaperEvaluator(visible, settings)
+
+    @property
+    def weak(self) -> WeakEvaluator:
+        if self._weak is None:
+            try:
+                self._weak = WeakEvaluator(self.trials, self.levels)
+            except InputError as error:
+                raise NumericalError(
+                    "too_sparse", f"Such a law needs a denser record. {error}"
+                ) from None
+        return self._weak
+
+    @cached_property
+    def filter(self) -> FilterEvaluator:
+        with strict_arithmetic():
+            return FilterEvaluator(self.trials, self.levels)
+
+    def is_filtered(self, law: Law) -> bool:
+        """Whether the filter alone can weigh the law."""
+        return self.is_sparse and is_plain(law)
+
+    def can_filter(self, law: Law) -> bool:
+        return is_plain(law) and (self.is_sparse or self.filter.record.is_resolved)
+
+    def score(self, law: Law) -> Score:
+        outcome, score = self.outcome(law), Score()
+        if self._paper:
+            with suppress(NumericalError), strict_arithmetic():
+                score = self._paper.score(law)
+        return replace(score, log_evidence=outcome.log_evidence, misfit=outcome.misfit)
+
+    def evidence(self, law: Law) -> Json:
+        record = dict(self.outcome(law).diagnostics)
+        if self._paper:
+            with suppress(NumericalError), strict_arithmetic():
+                record["paper"] = {"note": _NOTE, **self._paper.evidence(law)}
+        return record
+
+    def _outcome(self, law: Law) -> Outcome:
+        if self.is_filtered(law):
+            return self._filtered(law, self.filter.record.segments.count / 1.5)
+        found, still = self.weak.score(law), self.weak.stillness
+        misfit = found.misfit.value
+        if found.misfit.nearly_passes and not found.backwards:
+            return Outcome(found.log_evidence, misfit, True, 0.0, found.means, found.diagnostics)
+        # In more dimensions the filter is too slow for every law of a search.
+        if len(self.columns.positions) == 1 and self.can_filter(law):
+            with suppress(NumericalError):
+                outcome = self._filtered(law, still.freedom / 3)
+                return outcome._replace(
+                    misfit=misfit,
+                    diagnostics=found.diagnostics | outcome.diagnostics | {"misfit": misfit},
+                )
+        motion = max(still.misfit - 1, 0.0)
+        left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
+        left = _beyond_resolution(left, motion)
+        nats = _tempered(law, motion, left, still.freedom / 3) - UNSOUND * found.backwards
+        return Outcome(nats, misfit, False, left, found.means, found.diagnostics)
+
+    def _filtered(self, law: Law, count: float) -> Outcome:
+        found, motion = self.filter.score(law), self.filter.record.motion
+        if law.rhs == Number(0):
+            return Outcome(0.0, found.misfit.value, False, motion, found.means, found.diagnostics)
+        misfit, is_sound = found.misfit.value, not (found.backwards or found.vague)
+        is_exact = self.is_sparse and found.is_nearly_exact and is_sound
+        # One shape that fades over a few frames is fitted to the noise by many unlike laws.
+        if is_exact and (len(self.trials) > 1 or len(self.trials[0].times) >= SHORT):
+            nats = self.filter.log_evidence(law)
+            return Outcome(nats, misfit, True, 0.0, found.means, found.diagnostics)
+        left = _beyond_resolution(found.left, motion) * found.optimism
+        nats = _tempered(law, motion, left, count) - found.instability
+        nats -= UNSOUND * (not is_sound or found.skill is None)
+        return Outcome(nats, misfit, is_exact, left, found.means, found.diagnostics)
+
+
+def _beyond_resolution(left: float, motion: float) -> float:
+    return left + RESOLUTION + CALIBRATION**2 * motion
+
+
+def _tempered(law: Law, motion: float, left: float, count: float) -> float:
+    """Nats over "nothing changes", which leaves all of the `motion`, for at most `count` values."""
+    gain = float(np.log(_beyond_resolution(motion, motion) / left))
+    return min(INDEPENDENT, count) / 2 * gain + log_prior(law) + PER_FREEDOM * _relaxes(law)
+
+
+def _relaxes(law: Law) -> bool:
+    """Whether it has a constant loss and source, which are one term if the zero is arbitrary."""
+    u = Jet(law.columns.state, (0,) * len(law.columns.positions))
+    terms = expansions(law)[0].multipliers.items()
+    return {u, ONE} <= {term for part, term in terms if not law.fields[part.index].arguments}
