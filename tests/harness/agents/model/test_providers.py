@@ -318,6 +318,14 @@ def test_a_real_socks_proxy_carries_the_request(remote, socks_port, monkeypatch)
     assert "hunter" not in str(raised.value)
 
 
+def test_an_http_proxy_is_given_the_whole_address(remote, monkeypatch):
+    with providers.Chat() as server, providers.Chat() as proxy:
+        proxy.paths = (f"{server.url}/chat/completions",)
+        monkeypatch.setenv("http_proxy", proxy.url.removeprefix("http://"))
+        converse(server, 1)
+    assert (len(proxy.requests), server.requests) == (1, [])
+
+
 @pytest.mark.parametrize("proxy", ["socks4://me:hunter2@127.0.0.1:1", "127.0.0.1:port", "http://"])
 def test_a_proxy_that_cannot_be_used_is_named_but_not_repeated(remote, monkeypatch, proxy):
     monkeypatch.setenv("all_proxy", proxy)
