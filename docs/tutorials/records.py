@@ -26,10 +26,10 @@ def logger(random):
         phase = frequency * hours[:, None] + random.uniform(0, 2 * np.pi)
         celsius += amplitude * np.exp(1j * phase - wave_number * depths).real
     celsius += random.normal(0, 0.15, len(depths)) + random.normal(0, 0.02, celsius.shape)
-    celsius[:18] = 24 + random.normal(0, 0.3, (18, len(depths)))  # The probes are still in the van.
+    celsius[:18] = 24 + random.normal(0, 0.3, (18, len(depths)))  # The probes are not yet buried.
     stamps = pd.Timestamp("2024-06-13 06:00") + pd.to_timedelta(hours, "h")
     channels = [f"TC{number} (°C)" for number in range(1, len(depths) + 1)]
-    table = pd.DataFrame(celsius, pd.Index(stamps, name="Timestamp"), channels)
+    table = pd.DataFrame(celsius, pd.Index(stamps, name="time"), channels)
     table.assign(Battery=12.9 - hours / 1000).to_csv("soil.csv", float_format="%.2f")
 
 
