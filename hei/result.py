@@ -144,7 +144,7 @@ class Result:
         return "\n".join(
             (
                 readable(with_constants(self._audit)),
-                " ".join((self._finding.graded, *self._finding.sentences)),
+                "\n  ".join((self._finding.graded, *self._finding.sentences)),
                 *(f"{name}: {words}" for name, words in coefficient_rows(self._audit, self._units)),
                 *(f"Warning: {text}" for text in self.warnings),
             )

@@ -95,9 +95,9 @@ def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> 
         return f"It transfers worse between the trials, by {measure}."
     if lost.misfit > 1.02 * won.misfit:
         return f"It leaves more unexplained, and is {gap} behind."
-    if longer or _freedom(loser.law) > _freedom(winner.law):
+    if _freedom(loser.law) > _freedom(winner.law):
         return f"The fit does not pay for the extra freedom: it is {gap} behind."
-    return f"It fits nearly as well, and is {gap} behind."
+    return f"It fits about as well{', is longer,' if longer else ','} and is {gap} behind."
 
 
 def _orders(law: Law) -> dict[str, int]:

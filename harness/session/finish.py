@@ -35,9 +35,11 @@ def run_to_end(folder: Path, pipeline: Pipeline, work: Work, *, report: bool) ->
                 _stop(folder, pipeline, endings.unforeseen(error))
             raise
         result = _stop(folder, pipeline, ending)
-    pipeline.progress.ended(result)
-    if report:
-        add_report(folder, pipeline.progress)
+    try:
+        pipeline.progress.ended(result)
+    finally:  # A pipe that closes on the answer must not cost the report.
+        if report:
+            add_report(folder, pipeline.progress)
     return result
 
 

@@ -73,7 +73,7 @@ class Comparison:
             f"Frame {self._last + 1} of {len(times)}, at {time} = {number(times[self._last], 6)}"
         )
         if self.frames.scattered and self.predicted is not None and len(times) >= 3:
-            return f"{frame}; then some sensors, from the worst forecast to the median."
+            return f"{frame}; then some sensors by position, from the worst to the median."
         return f"{frame}."
 
     @property

@@ -49,9 +49,14 @@ def _varying(field: FieldEstimate, unit: str) -> str:
     values = field.values[known]
     mean = with_unit(number(values.mean()), unit)
     words = f"mean {mean}, from {number(values.min())} to {number(values.max())}"
-    if band := field.band:
-        words += f", typically ± {number(np.median((band[1] - band[0])[known]) / 2, 2)}"
-    return words
+    if not (band := field.band):
+        return words
+    if not field.positive:
+        return f"{words}, typically ± {number(np.median(band[1][known] - values), 2)}"
+    factor = np.median(band[1][known] / values)
+    if factor < 1.25:
+        return f"{words}, typically ± {number(100 * (factor - 1), 2)}%"
+    return f"{words}, typically within a factor of {number(factor, 2)}"
 
 
 def with_constants(audit: Audit) -> Law:

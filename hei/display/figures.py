@@ -75,7 +75,7 @@ def field_rows(
         layers.append(("truth", truth, scale))
     if band := field.band:
         title, width = (
-            ("×÷ (95% band)", band[1] / field.values)
+            ("95% band, as a factor", band[1] / field.values)
             if field.positive
             else ("± (95% band)", band[1] - field.values)
         )
@@ -89,8 +89,9 @@ def field_rows(
 def cell_for(rows: Sequence[Sequence[Panel]]) -> tuple[float, float]:
     """One or two curves on their own get more room, and so do strips."""
     strips = [len(row[0].labels) for row in rows if isinstance(row[0], Strips)]
+    if strips and len(strips) < len(rows):
+        return CELL[0], max(CELL[1], 0.8 + 0.44 * max(strips))
     if strips:
-        width = 4.8 if len(strips) == len(rows) else CELL[0]
-        return width, max(CELL[1], 0.8 + 0.42 * max(strips))
+        return 4.8, max(CELL[1], 0.8 + max(strips) * (0.62 if max(strips) < 9 else 0.46))
     roomy = len(rows) <= 2 and all(isinstance(row[0], Curve) for row in rows)
     return (4.4, 2.7) if roomy else CELL

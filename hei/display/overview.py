@@ -41,7 +41,8 @@ def overview(audit: Audit, units: Mapping[str, str], truth: Mapping[str, Array])
         drawable(line, 80)
         for field in audit.fields
         if not field.arguments
-        for line in wrap(f"{field.name} = {in_words(field, own.get(field.name, ''))}", 38)
+        for phrase in f"{field.name} = {in_words(field, own.get(field.name, ''))}".split("; ")
+        for line in wrap(phrase, 36)
     )
     if not rows and (forecasts := audit.held_out or audit.forecasts):
         first = [each for each in forecasts if each.trial == forecasts[0].trial]

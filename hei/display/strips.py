@@ -12,7 +12,7 @@ from hei.data.trial import Array
 from hei.display.graduation import Ticks, graduate, ticks
 from hei.display.numbers import number
 from hei.display.panels import Ruler, drawable, shared_scale, titled_axes
-from hei.display.sheet import BLUE, GRID, INK, MUTED, RED
+from hei.display.sheet import BLUE, INK, MUTED, RED
 
 _MEASURED = "#aab1bc"
 _FILLED = 0.84
@@ -64,7 +64,7 @@ class Strips:
         frame = Bbox.from_extents(cell.x0 + left, cell.y0 + 0.45, cell.x1 - right, cell.y1 - 0.3)
         axes = titled_axes(figure, frame, self.title, self.across.label, self.across.edges)
         axes.set_ylim(0.5 - len(own), 0.5)
-        axes.hlines(names.values[1:] + 0.5, *axes.get_xlim(), color=GRID, linewidth=0.8)
+        axes.hlines(names.values[1:] + 0.5, *axes.get_xlim(), color=MUTED, linewidth=0.4)
         graduate(axes, "left", scale)
         graduate(axes, "right", names)
         return axes
@@ -105,8 +105,8 @@ class Residuals(Strips):
         return np.tile([-reach, reach], (len(self.values), 1))
 
     def _ticks(self, low: float, high: float) -> Ticks:
-        value = ticks(0, 0.8 * high, most=4).values[-1]
-        return Ticks(np.array([-value, value]), [number(-value), number(value)])
+        value = ticks(0, high, most=4).values[-1]
+        return Ticks(np.array([0, value]), ["0", number(value)])
 
 
 def _extremes(values: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ HELD_OUT_CHANGE = "the change in held-out frames, beyond the noise"
 _HEADLINES: dict[Grade, str] = {
     "adequate": "This law explains the data, down to the noise.",
     "approximate": "This law forecasts the data, but leaves more than noise.",
-    "undecided": "No law is claimed: these data are too few, or too still, to test one.",
+    "undecided": "No law is claimed: these data are not enough to settle one.",
     "none": "No law is claimed: this candidate does not explain the data.",
 }
 
@@ -51,7 +51,7 @@ class Finding:
         """The most telling reason, the share explained, and the other reasons."""
         if self.explained is None:
             return self.reasons
-        share = f"It explains {share_explained(self.explained)} of {HELD_OUT_CHANGE}."
+        share = f"The law explains {share_explained(self.explained)} of {HELD_OUT_CHANGE}."
         return (*self.reasons[:1], share, *self.reasons[1:])
 
 

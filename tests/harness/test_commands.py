@@ -57,6 +57,8 @@ def test_the_answer_comes_before_the_report_is_drawn_and_a_warning_once(harness,
     result = Run("run").result
     assert out.index("cm²/s") < out.index(f"Grade: {result['grade']}") < out.index("drawing")
     assert result["warnings"] and all((out + err).count(w) == 1 for w in result["warnings"])
+    assert result["instrument"]["rounding"][0]["size"] == pytest.approx(0.125)
+    assert "rounded to steps of 0.125 K." in out
     low, high = result["coefficients"]["C0"]["band"]
     assert low < result["constants"]["C0"]["value"] < high
     assert "rounded to steps of 0.125 K." in harness("check", "one.npz", *arguments[3:])[1]

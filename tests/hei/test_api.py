@@ -33,7 +33,7 @@ def test_one_trial_is_scored_with_a_warning_and_its_constant_has_a_band():
     result = hei.score(TRIALS[0], "D(u,t) = C0()*D(u,x)", coords=COORDS)
     assert result.adequate and "one trial" in result.warnings[0]
     assert result.constants["C0"] == pytest.approx(-0.3, abs=4 * result.fields.C0_std.item())
-    assert "A: forecast" in [axes.get_title() for axes in result.plot().axes]
+    assert "A: u, forecast in blue" in [axes.get_title() for axes in result.plot().axes]
 
 
 def test_a_known_input_is_used_in_the_fit_and_the_forecast():

@@ -68,6 +68,9 @@ def test_a_positive_value_has_a_band_that_stays_positive_and_its_rivals_beside_i
 def test_a_field_has_its_mean_and_range():
     field = FieldEstimate("C0", ("x",), np.array([1.0, 2.0, 6.0]), np.full(3, 0.1))
     assert in_words(field, "1/s") == "mean 3 /s, from 1 to 6, typically ± 0.2"
+    assert in_words(replace(field, positive=True), "").endswith("typically ± 10%")
+    wide = replace(field, std=field.values, positive=True)
+    assert in_words(wide, "").endswith("typically within a factor of 7.1")
 
 
 def test_constants_are_written_into_every_equation_of_a_system():
@@ -98,7 +101,7 @@ def test_a_grade_is_kept_or_derived_and_the_released_kinds_stay(options, grade, 
 def test_the_share_explained_follows_the_most_telling_reason(explained, words):
     first, *others = finding(audit_of("u", explained=explained)).sentences
     assert first == "A reason."
-    assert [each.split(" of ")[0] for each in others] == [f"It explains {words}"] * bool(words)
+    assert [each.split(" of ")[0] for each in others] == [f"The law explains {words}"] * bool(words)
 
 
 def test_flaws_are_merged_over_trials_and_name_those_that_alone_have_them():
