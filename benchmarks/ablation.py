@@ -8,6 +8,7 @@ off by surveying again, wherever it was taken. A system counts if the true law c
 """
 
 import argparse
+import sys
 from collections import defaultdict
 from contextlib import suppress
 from functools import cache
@@ -36,10 +37,11 @@ XX, YY = "D(D(u,x),x)", "D(D(u,y),y)"
 KAPPA = {"kind": "log-normal", "median": 0.003, "spread": 0.35}
 RATE = {"kind": "log-normal", "median": 1.5, "spread": 0.35}
 DRIFT = {"kind": "normal", "spread": 0.08}
-ONE, POSITIVE = {"trials": 1}, {"mean": 1.0, "spread": 0.35}
+ONE, POSITIVE, PLENTY = {"trials": 1}, {"mean": 1.0, "spread": 0.35}, {"mean": 400, "spread": 150}
+LOW = (0.05,)
 
 
-def system(law, *fields, grid=LINE, noises=(0.05,), **excitations):
+def system(law, *fields, grid=LINE, noises=(0.2,), **excitations):
     sources = [f if isinstance(f, dict) else {"kind": "constant", "value": f} for f in fields]
     description = {
         "grid": {axis: {"points": points} for axis, points in grid.items()},
@@ -52,36 +54,35 @@ def system(law, *fields, grid=LINE, noises=(0.05,), **excitations):
 
 # fmt: off
 SYSTEMS = {
-    "flux": system("D(C0(x)*D(u,x),x)", KAPPA, noises=(0, 0.05, 0.2)),
-    "burgers": system(f"C0()*{XX}+C1()*u*D(u,x)", 0.004, -0.1, noises=(0, 0.05, 0.5), **ONE),
+    "flux": system("D(C0(x)*D(u,x),x)", KAPPA, noises=(0, 0.2)),
+    "burgers": system(f"C0()*{XX}+C1()*u*D(u,x)", 0.004, -0.1, noises=(0, 0.5, 1), **ONE),
     "bistable": system(f"C0()*{XX}+C1(x)*(u-u^3)", 0.002, RATE, noises=(0, 0.2)),
-    "capacity": system(f"C0()*{XX}+C1(x)*(u-0.4*u^2)", 0.002, RATE, **POSITIVE),
-    "warming": system("D(C0(x)*EXP(u)*D(u,x),x)", KAPPA, spread=0.6),
+    "capacity": system(f"C0()*{XX}+C1(x)*(u-0.4*u^2)", 0.002, RATE, noises=LOW, **POSITIVE),
+    "warming": system("D(C0(x)*EXP(u)*D(u,x),x)", KAPPA, noises=LOW, spread=0.6),
     "flame": system(
         f"C0()*{XX}+C1()*D(D({XX},x),x)+C2()*u*D(u,x)", -0.02, -2.5e-5, -0.7,
-        grid={"t": 81, "x": 129}, wavelength=0.3, **ONE),
+        grid={"t": 81, "x": 129}, noises=(0, 0.5), wavelength=0.3, **ONE),
     "unmixing": system(
         f"C0()*D(D({XX},x),x)+C1()*{XX}+C2()*D(D(u^3,x),x)", -4e-6, -0.01, 0.01,
-        grid={"t": 81, "x": 129}, wavelength=0.3, spread=0.4),
+        grid={"t": 81, "x": 129}, noises=(0, 0.2), wavelength=0.3, spread=0.4),
     "string": system("D(D(u,t),t) = D(C0(x)*D(u,x),x)+C1()*D(u,t)", KAPPA | {"median": 0.2}, -1.0),
     "tide": system(f"C0()*{XX}+C1(t)*D(u,x)", 0.002, DRIFT | {"spread": 0.3}),
-    "uptake": system(f"C0()*{XX}+C1()*u/(C2()+u)", 0.002, -300.0, 150.0, mean=400, spread=150),
+    "ebb": system("C0(t)*D(D(D(u,x),x),x)+C1()*u", KAPPA | {"median": 2e-4}, -0.5, noises=LOW),
+    "uptake": system(f"C0()*{XX}+C1()*u/(C2()+u)", 0.002, -300.0, 150.0, noises=LOW, **PLENTY),
     "patchy uptake": system(
-        f"C0()*{XX}+C1(x)*u/(C2()+u)", 0.002, RATE | {"median": -300}, 150.0, mean=400, spread=150),
-    "grazing": system(
-        f"D(u,t) = C0()*{XX}+C1()*u+C2()*v*u/(C3()+u); D(v,t) = C4()*D(D(v,x),x)+C5()*v*u/(C3()+u)",
-        0.002, 1.0, -1.5, 0.5, 0.001, 0.8, **POSITIVE),
-    "funnel": system(f"C0()*{XX}+C1()*x^2*D(u,x)", 0.003, 0.2),
+        f"C0()*{XX}+C1(x)*u/(C2()+u)", 0.002, RATE | {"median": -300}, 150.0, noises=LOW, **PLENTY),
+    "funnel": system(f"C0()*{XX}+C1()*x^2*D(u,x)", 0.003, 0.2, noises=LOW),
     "forced": system(f"C0()*{XX}+C1()*SIN(C2()*x)*SIN(C3()*t)", 0.003, 2.0, 9.0, 7.0, **ONE),
     "reagents": system(
         f"D(u,t) = C0()*{XX}+C1()*u*v^2; D(v,t) = C2()*D(D(v,x),x)+C3()*u*v^2",
-        0.002, -0.5, 0.003, -1.0, **POSITIVE),
+        0.002, -0.5, 0.003, -1.0, noises=LOW, **POSITIVE),
     "layers": system(
         "D(C0(x)*D(u,x),x)+D(C0(x)*D(u,y),y)+C1(y)*D(u,x)", KAPPA, DRIFT, grid=PLANE),
     "orthotropic": system("D(C0(x,y)*D(u,x),x)+D(C1(x,y)*D(u,y),y)", KAPPA, KAPPA, grid=PLANE),
-    "grain": system(f"C0(x,y)*({XX}+0.3*{YY})", KAPPA, grid=PLANE),
+    "grain": system(f"C0(x,y)*({XX}+0.3*{YY})", KAPPA, grid=PLANE, noises=LOW),
     "advection": system(
-        f"C0(x,y)*({XX}+{YY})+C1(x,y)*D(u,x)+C2(x,y)*D(u,y)", KAPPA, DRIFT, DRIFT, grid=PLANE),
+        f"C0(x,y)*({XX}+{YY})+C1(x,y)*D(u,x)+C2(x,y)*D(u,y)", KAPPA, DRIFT, DRIFT,
+        grid=PLANE, noises=(0, 0.2)),
 }
 # fmt: on
 
@@ -153,6 +154,7 @@ def main(names, seeds):
                 study = Study(description, noise, seed)
                 outcomes = [("charge", *each) for each in study.without_charges()]
                 outcomes += [("move", *each) for each in study.without_moves()]
+            print(name, f"{noise:.0%}", file=sys.stderr)
             for kind, switch, is_right in outcomes:
                 lost[kind, switch] += [] if is_right else [f"{name} {noise:.0%}"]
     print_head("kind", "switched off", "right", "missed")

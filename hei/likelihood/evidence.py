@@ -8,7 +8,7 @@ import numpy as np
 from hei.instrument.noise import Level
 from hei.language.tree import Law
 from hei.likelihood.fit import Fit
-from hei.likelihood.parsimony import description, freedoms
+from hei.likelihood.parsimony import description
 from hei.likelihood.window import Window
 
 ALLOWANCE = 0.1
@@ -16,8 +16,6 @@ ALLOWANCE = 0.1
 UNRESOLVED = 0.4
 """Of the floor's variance, for detail in the fields that is finer than their modes."""
 EULER_CHARGE = 10.0
-DISCRETISATION = 1e-3
-"""A field must also explain more than this share of the motion, as no solver or sensor is exact."""
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
@@ -58,12 +56,9 @@ class Evidence:
 
     def account(self, law: Law, fit: Figures) -> dict[str, float]:
         """The nats that add up to the log evidence."""
-        motion = self._still.weighed.chi2 / max(1.0, fit.misfit)
-        unearned = self._unearned(fit)
         charges = description(law) | {
             "euler": EULER_CHARGE * fit.euler,
-            "floor": unearned,
-            "solver": max(freedoms(law) * DISCRETISATION**2 * motion / 2 - unearned, 0.0),
+            "floor": self._unearned(fit),
             "drowning": self._rows / 2 * float(np.log(max(LEAST_TESTED / fit.tested_share, 1.0))),
         }
         gain = (self._still.cost - fit.cost) / 2

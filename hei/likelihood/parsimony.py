@@ -6,7 +6,7 @@ from hei.language.functions import FUNCTIONS
 from hei.language.tree import Binary, Call, Column, Derivative, Law, Negate, Node, Number
 
 PER_FREEDOM = 8.0
-"""A needless field's scale goes to zero, so without this nested laws would tie."""
+"""For each unknown, and for each of its arguments. Nested laws would otherwise tie."""
 PER_VARIATION = 6.0
 """Most coefficients are constant, and any field can take up a little of what a fit leaves."""
 PER_EXPRESSION = 1.0
@@ -24,18 +24,13 @@ def description(law: Law) -> dict[str, float]:
     distinct = set(law.rewritten(_in_any_direction).nodes) - {Number(0)}
     numbers = {abs(node.value) for node in distinct if isinstance(node, Number)} - {1}
     return {
-        "freedoms": PER_FREEDOM * freedoms(law),
+        "freedoms": PER_FREEDOM * sum(1 + len(field.arguments) for field in law.fields),
         "variation": PER_VARIATION * sum(bool(field.arguments) for field in law.fields),
         "coincidences": PER_FREEDOM * sum(map(_hides_a_scale, distinct)),
         "expressions": PER_EXPRESSION * len(distinct),
         "functions": PER_FUNCTION * sum(isinstance(node, Call) for node in distinct),
         "digits": PER_DIGIT * sum(map(_digits, numbers)),
     }
-
-
-def freedoms(law: Law) -> int:
-    """One for each unknown, and one for each of its arguments."""
-    return sum(1 + len(field.arguments) for field in law.fields)
 
 
 def _in_any_direction(node: Node) -> Node:

@@ -101,11 +101,6 @@ class Climb:
     def _added(self, parent: Terms) -> Iterator[Terms]:
         return self._screen.additions(parent, SHORTLIST)
 
-    def _added_twice(self, parent: Terms) -> Iterator[Terms]:
-        """While several terms are missing, each explains little of what is left."""
-        if parent and self.misfit(parent) > 2 * AT_THE_NOISE:
-            yield from self._added(self.best(self._added(parent), "add"))
-
     def _swapped(self, parent: Terms) -> Iterator[Terms]:
         for term in parent:
             yield from self._screen.additions(edits.without(parent, term), SHORTLIST)
@@ -142,10 +137,8 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "drop": _plain(edits.dropped),
     "move": _plain(edits.moved),
     "add": Climb._added,
-    "add two": Climb._added_twice,
     "resupport": _plain(edits.resupported),
     "swap": Climb._swapped,
-    "split": _plain(edits.split),
     "complete": _plain(edits.completed),
     "reshape": Climb._reshaped,
     "exchange": _plain(edits.exchanged),

@@ -33,7 +33,8 @@ def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """Without one term, or without one piece of a term."""
     for term in parent:
         yield replaced(parent, term)
-        yield from (replaced(parent, term, rest) for _, rest in _parted(term))
+        for part in term.operator if len(term.operator) > 1 else ():
+            yield replaced(parent, term, term.of(p for p in term.operator if p != part))
 
 
 def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
@@ -69,12 +70,6 @@ def set_moving(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
             flux = moved_in(moved_out(term), words.everywhere) if term.order > 1 else term
             for placed in dict.fromkeys([moved_out(term), flux]):
                 yield from (replaced(parent, term, new) for new in words.moving(placed))
-
-
-def split(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
-    """With a field of its own for one piece of a term."""
-    for term in parent:
-        yield from (replaced(parent, term, *both) for both in _parted(term))
 
 
 def shared(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
@@ -157,13 +152,6 @@ def _intricacy(term: Term) -> tuple[int, ...]:
 
 def neighbours(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """Every law one edit away, each once, for a search that has only scores to go by."""
-    edits: list[Edit] = [dropped, resupported, moved, shared, split, completed, extended]
+    edits: list[Edit] = [dropped, resupported, moved, shared, completed, extended]
     children = dict.fromkeys(child for edit in edits for child in edit(parent, words))
     return (child for child in children if child and child != parent)
-
-
-def _parted(term: Term) -> Iterator[tuple[Term, Term]]:
-    """Each piece, and the rest of the term."""
-    if len(term.operator) > 1:
-        for part in term.operator:
-            yield term.of([part]), term.of(other for other in term.operator if other != part)

@@ -76,7 +76,7 @@ def test_a_narrower_copy_of_a_term_is_redundant():
 
 def test_edits_undo_each_other():
     assert moved_out(DIVERGENCE) == LAPLACIAN
-    (orthotropic,) = set(edits.split((DIVERGENCE,), WORDS))
+    orthotropic = summed([DIVERGENCE, DIVERGENCE.of(DIVERGENCE.operator[:1])])
     assert len(orthotropic) == 2
     assert (DIVERGENCE,) in edits.shared(orthotropic, WORDS)
     assert (DIVERGENCE,) in edits.completed(orthotropic[:1], WORDS)
