@@ -19,7 +19,8 @@ EULER_CHARGE = 10.0
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
-CHANCE = 4.0
+CHANCE = 3.5
+"""Standard deviations of a reduced χ² that are put down to chance."""
 SMALL_OCCAM = 0.25
 """For each constraint."""
 LEAST_TESTED = 0.03

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hei.instrument.noise import Level
-from hei.likelihood.evidence import ALLOWANCE, UNRESOLVED
+from hei.likelihood.evidence import ALLOWANCE, CHANCE, UNRESOLVED
 
-CHANCE = 3.5
-"""Standard deviations of a reduced χ² that are put down to chance."""
 NEARLY = 1.2
 """Up to this many times its limit, a misfit is noise enough for the likelihood to rank laws."""
 

@@ -8,7 +8,8 @@ from hei.language.tree import Binary, Call, Column, Derivative, Law, Negate, Nod
 PER_FREEDOM = 8.0
 """For each unknown, and for each of its arguments. Nested laws would otherwise tie."""
 PER_VARIATION = 6.0
-"""Most coefficients are constant, and any field can take up a little of what a fit leaves."""
+"""Most coefficients are constant, and any field can take up a little of what a fit leaves. One of
+the time or of a state pays twice, since it can also pass for any formula."""
 PER_EXPRESSION = 1.0
 PER_FUNCTION = log(len(FUNCTIONS))
 PER_DIGIT = log(10)
@@ -23,9 +24,10 @@ def description(law: Law) -> dict[str, float]:
     """The nats that each kind of choice in a law takes."""
     distinct = set(law.rewritten(_in_any_direction).nodes) - {Number(0)}
     numbers = {abs(node.value) for node in distinct if isinstance(node, Number)} - {1}
+    varying = sum(bool(field.arguments) for field in law.fields)
     return {
         "freedoms": PER_FREEDOM * sum(1 + len(field.arguments) for field in law.fields),
-        "variation": PER_VARIATION * sum(bool(field.arguments) for field in law.fields),
+        "variation": PER_VARIATION * (varying + len(law.moving_fields)),
         "coincidences": PER_FREEDOM * sum(map(_hides_a_scale, distinct)),
         "expressions": PER_EXPRESSION * len(distinct),
         "functions": PER_FUNCTION * sum(isinstance(node, Call) for node in distinct),

@@ -14,6 +14,7 @@ from hei.language.structure import equivalence_key
 from hei.likelihood.evaluator import WeakEvaluator
 from hei.likelihood.evidence import Figures
 from hei.likelihood.fit import Fit
+from hei.likelihood.misfit import Misfit
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.search.climb import Climb
 from hei.search.edits import without
@@ -88,8 +89,8 @@ class Exploration:
         return sum(self._evaluator.weigher.account(law, self.figures[law]).values())
 
     def is_adequate(self, pilot: Pilot) -> bool:
-        limit = AT_THE_NOISE + 3 * np.sqrt(2 / pilot.fit.freedom)
-        return bool(pilot.misfit < limit and pilot.evidence > 0)
+        misfit = Misfit(pilot.misfit, pilot.fit.freedom, self._evaluator.levels)
+        return bool(misfit.passes and pilot.evidence > 0)
 
     def _guess(self, words: Vocabulary, order: int, size: float) -> Pilot:
         terms = words.derivatives(order)

@@ -97,7 +97,7 @@ def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
     alternatives = list(_alternatives(climb, leader.terms, len(evaluator.trials) == 1))
     ending = "only noise" if exploration.is_adequate(leader) else "more than noise"
     return {
-        "summary": f"The first law leaves {ending}. No revision is expected to beat it.",
+        "summary": f"The first law leaves {ending}.",
         "laws": [
             {
                 "law": name,

@@ -20,7 +20,7 @@ def test_nothing_changes_is_the_zero():
 @pytest.mark.parametrize(
     "ladder",
     [
-        ["C0()*u", "C0(x)*u", "C0(x,y)*u"],
+        ["C0()*u", "C0(x)*u", "C0(t)*u", "C0(x,y)*u"],
         ["C0()*u", f"C0()*{XX}", f"C0()*({XX}+{YY})", f"C0()*{XX}+C1()*{YY}"],
         ["C0(x)*(u-u^2)", "C0(x)*(u-0.2*u^2)", "C0(x)*(u-0.2013*u^2)", "C0(x)*u+C1(x)*u^2"],
         [f"C0(x)*({XX}+{YY})", f"C0(x)*({XX}+u)", f"C0(x)*{XX}+C1(x)*u"],
