@@ -104,7 +104,8 @@ def fresh(name, seed):
 def record(folder, name, seed, noise=0.05):
     if name in PAIRS:
         pair = folder / "laws" / name
-        problem = load_problem([pair / "a.npz", pair / "b.npz"])
+        read = ReadOptions.from_flags(var="u,v" if name == "two-species" else "u")
+        problem = load_problem([pair / "a.npz", pair / "b.npz"], read=read)
         first = problem.trials[0]
         grid = {"t": first.times, "x": first.axes[0]}
         return replace(problem, truth=Truth.load(pair, first.columns, grid))
@@ -140,9 +141,8 @@ def row(problem, true_law):
         shares = np.array([field.relative_error for field in constants])
         whole = np.linalg.norm(sizes * shares) / np.linalg.norm(sizes) if constants else np.nan
         errors = f"{whole:.1%}, {max(field.relative_error for field in judgement.fields):.1%}"
-    grade = found.verdict.grade or ("adequate" if found.verdict.adequate else "not adequate")
     shown = "" if judgement.recovered else readable(with_constants(found))
-    return judgement.recovered, grade, f"{found.verdict.misfit:.2f}", errors, shown
+    return judgement.recovered, found.verdict.grade, f"{found.verdict.misfit:.2f}", errors, shown
 
 
 def main():

@@ -37,6 +37,8 @@ def undefined(problem: str) -> InputError:
 
 
 def require_complete(trial: Trial, number: int) -> None:
+    if trial.others:
+        raise undefined(f"takes one state, and these trials have {len(trial.states)}")
     if trial.scattered:
         raise undefined(f"needs a grid, but the sensors of trial {number + 1} are scattered")
     for name, values in {trial.columns.state: trial.state, **trial.inputs}.items():

@@ -79,7 +79,7 @@ def forecast(
         u.append(gaps.filled_in_space(np.asarray((rates or {})[jet.column], float))[free])
         still = len(edge[own]) == 1
         edge.append(0 * edge[own] if still else np.gradient(edge[own], times, axis=0))
-        spread.append(max(u[-1].std(), spread[own] / (np.ptp(times) or 1)))
+        spread.append(max(u[-1].std(), spread[own] * len(times) / (np.ptp(times) or 1)))
     rim = Rim(free, pull, _in_time(times, np.stack(edge, axis=1)), region)
     lines = Lines(rate, Differences(axes, boundary), rim, known)
     frames = np.array(np.broadcast_to(given, (len(states), len(times), *free.shape)))

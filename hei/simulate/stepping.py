@@ -14,6 +14,8 @@ BLOW_UP = 1e6
 MOST_WORK = 1e10
 """In matrix entries applied: some tens of seconds."""
 _WORK_OF_A_CALL = 3e5
+_FRAMES = 200
+"""A longer forecast may take more work, in proportion."""
 _ILL_POSED = 3
 """The number of times that ripples may grow by a factor of e over the forecast."""
 
@@ -53,6 +55,7 @@ def integrate(lines: Lines, u: Array, times: Array, spread: Array, noise: float)
     else:
         solver = RK23(rate, 0, y, 1, **options)
 
+    allowed = MOST_WORK * max(1, frames / _FRAMES)
     states, shares = [u], (times - start) / duration
     while len(states) < len(times):
         try:
@@ -62,7 +65,7 @@ def integrate(lines: Lines, u: Array, times: Array, spread: Array, noise: float)
         if failed or not np.abs(solver.y).max() < BLOW_UP:
             time, _ = physical(solver.t, solver.y)
             raise NumericalError("blow_up", f"The forecast blows up at t = {time:.6g}.")
-        if (solver.nfev + 5 * solver.nlu) * (_WORK_OF_A_CALL + lines.entries) > MOST_WORK:
+        if (solver.nfev + 5 * solver.nlu) * (_WORK_OF_A_CALL + lines.entries) > allowed:
             raise _too_stiff()
         reached = shares[len(states) : np.searchsorted(shares, solver.t, "right")]
         states.extend(physical(s, solver.dense_output()(s))[1] for s in reached)

@@ -8,6 +8,7 @@ import pytest
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial
+from hei.errors import InputError
 from hei.instrument.calibration import calibrated
 from hei.instrument.fronts import fronts
 from hei.language import parse
@@ -15,6 +16,7 @@ from hei.likelihood.domain import Domain
 from hei.likelihood.estimate import fitted_fields
 from hei.likelihood.fit import fit
 from hei.likelihood.tiling import windows
+from hei.paper import PaperEvaluator, PaperSettings
 from hei.simulate import System, add_noise, simulate
 
 LINE, UXX = Columns(("x",)), "D(D(u,x),x)"
@@ -134,3 +136,9 @@ def test_a_beam_whose_noise_went_through_the_signals_filter():
     state += 0.1 * np.vstack([np.cos(turns), np.sin(turns)]).T @ rng.standard_normal((16, 64))
     outcome = fitted(f"D(D(u,t),t) = C0()*D(D({UXX},x),x)", [Trial(LINE, t, (x,), state)], noise=0)
     assert_found(outcome, [-(5.0**-4)])
+
+
+def test_the_papers_protocol_refuses_a_system_before_any_search():
+    trials = simulated(f"D(u,t) = 0.003*{UXX} - 0.005*D(u*D(v,x),x); D(v,t) = u - 2*v")
+    with pytest.raises(InputError, match="takes one state, and these trials have 2"):
+        PaperEvaluator(visible(trials), PaperSettings())
