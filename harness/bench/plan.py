@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.agents.model import ModelSettings, configure
+from harness.agents.model import ModelSettings
 from harness.bench.inputs import detach
 from harness.bench.packing import Packed
 from harness.case import Case
@@ -121,17 +121,7 @@ def _judgeable(given: str) -> Case:
 
 
 def _with_model(case: Case, options: RunOptions) -> Case:
-    model = None
-    if options.agent != "builtin":
-        model = configure(
-            case.model,
-            name=options.model,
-            base_url=options.base_url,
-            max_tokens=options.max_tokens,
-            temperature=options.temperature,
-            reasoning_effort=options.reasoning_effort,
-            required=options.agent == "model",
-        )
+    model = options.model_for(case.model)
     # With every setting stated, a worker's environment can fill in none.
     stated = model and ModelSettings.model_validate(model.model_dump())
     return case.model_copy(update={"model": stated})

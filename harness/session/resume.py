@@ -1,9 +1,10 @@
 """Going on with a run that stopped before its end."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from harness.agents.base import Agent
-from harness.agents.model import ModelSettings, configure
+from harness.agents.model import ModelSettings
 from harness.controller.recorder import Recorder
 from harness.errors import HarnessError
 from harness.record import Run, files
@@ -82,11 +83,4 @@ def _model(run: Run, options: RunOptions) -> ModelSettings | None:
         return None
     with files.reading(run.folder / SETUP):
         recorded = ModelSettings.model_validate(run.setup.model)
-    return configure(
-        recorded,
-        base_url=options.base_url,
-        max_tokens=options.max_tokens,
-        temperature=options.temperature,
-        reasoning_effort=options.reasoning_effort,
-        required=True,
-    )
+    return replace(options, agent="model", model=None).model_for(recorded)

@@ -66,6 +66,20 @@ class RunOptions:
                 "--temperature and --reasoning-effort, or give --agent model."
             )
 
+    def model_for(self, stated: ModelSettings | None) -> ModelSettings | None:
+        """The flags over what a case or a record states. None means the built-in Agent."""
+        if self.agent == "builtin":
+            return None
+        return configure(
+            stated,
+            name=self.model,
+            base_url=self.base_url,
+            max_tokens=self.max_tokens,
+            temperature=self.temperature,
+            reasoning_effort=self.reasoning_effort,
+            required=self.agent == "model",
+        )
+
 
 def run_problem(
     problem: Problem, options: RunOptions, out: Path | None, progress: Progress | None = None
@@ -83,7 +97,7 @@ def prepare_run(
 ) -> Callable[[], Json]:
     """Refuse what can be refused before anything is written, and give the run to make."""
     folder = _unused_folder(problem, out)
-    model = None if outside else _model(problem, options)
+    model = None if outside else options.model_for(problem.case.model)
     name = "outside" if outside else "model" if model else "builtin"
     if not outside:
         announce_agent(model, progress, chosen=options.agent != "auto")
@@ -135,20 +149,6 @@ def _unused_folder(problem: Problem, out: Path | None) -> Path:
     folder = Path(out) if out else new_folder(problem.case.name)
     require_unused(folder)
     return folder
-
-
-def _model(problem: Problem, options: RunOptions) -> ModelSettings | None:
-    if options.agent == "builtin":
-        return None
-    return configure(
-        problem.case.model,
-        name=options.model,
-        base_url=options.base_url,
-        max_tokens=options.max_tokens,
-        temperature=options.temperature,
-        reasoning_effort=options.reasoning_effort,
-        required=options.agent == "model",
-    )
 
 
 def _experiment(
