@@ -36,7 +36,7 @@ LINE, PLANE = {"t": 61, "x": 97}, {"t": 25, "x": 33, "y": 33}
 XX, YY = "D(D(u,x),x)", "D(D(u,y),y)"
 KAPPA = {"kind": "log-normal", "median": 0.003, "spread": 0.35}
 RATE = {"kind": "log-normal", "median": 1.5, "spread": 0.35}
-DRIFT = {"kind": "normal", "spread": 0.08}
+DRIFT, SWIRL = ({"kind": "normal", "spread": spread} for spread in (0.08, 0.16))
 ONE, POSITIVE, PLENTY = {"trials": 1}, {"mean": 1.0, "spread": 0.35}, {"mean": 400, "spread": 150}
 LOW = (0.05,)
 
@@ -83,6 +83,9 @@ SYSTEMS = {
     "advection": system(
         f"C0(x,y)*({XX}+{YY})+C1(x,y)*D(u,x)+C2(x,y)*D(u,y)", KAPPA, DRIFT, DRIFT,
         grid=PLANE, noises=(0, 0.2)),
+    "eddies": system(
+        f"C0(x,y)*({XX}+{YY})+C1(x,y)*D(u,x)+C2(x,y)*D(u,y)", KAPPA, SWIRL, SWIRL,
+        grid=PLANE, noises=LOW),
 }
 # fmt: on
 

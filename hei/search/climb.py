@@ -101,6 +101,11 @@ class Climb:
     def _added(self, parent: Terms) -> Iterator[Terms]:
         return self._screen.additions(parent, SHORTLIST)
 
+    def _added_twice(self, parent: Terms) -> Iterator[Terms]:
+        """While several terms are missing, each explains little of what is left."""
+        if parent and self.misfit(parent) > 2 * AT_THE_NOISE:
+            yield from self._added(min(self._added(parent), key=self.misfit, default=parent))
+
     def _swapped(self, parent: Terms) -> Iterator[Terms]:
         for term in parent:
             yield from self._screen.additions(edits.without(parent, term), SHORTLIST)
@@ -137,6 +142,7 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "drop": _plain(edits.dropped),
     "move": _plain(edits.moved),
     "add": Climb._added,
+    "add two": Climb._added_twice,
     "resupport": _plain(edits.resupported),
     "swap": Climb._swapped,
     "complete": _plain(edits.completed),

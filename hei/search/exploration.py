@@ -18,7 +18,7 @@ from hei.likelihood.misfit import Misfit
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.search.climb import Climb
 from hei.search.edits import without
-from hei.search.regression import AT_THE_NOISE, FAILURES, Pilot, Regression
+from hei.search.regression import AT_THE_NOISE, COARSE, FAILURES, Pilot, Regression
 from hei.search.spelling import revalued, spelled
 from hei.search.terms import Terms
 from hei.search.vocabulary import Vocabulary
@@ -31,8 +31,6 @@ PROGRESS = 1.3
 """Above the noise, a round must divide the misfit by this to earn another."""
 PLAUSIBLE = 2.0
 """A law of constants is fitted if the regression gives it less than so many times the misfit."""
-COARSE = 4.0
-"""By up to this factor, coarse fields overstate the misfit of the right law."""
 MIMICRY = 0.97
 """Fields that leave more than this share of the constraints to test them mimic nothing."""
 CLOSE = 10.0

@@ -33,6 +33,8 @@ KEPT_VALUES = 12_000_000
 INDEPENDENT = 75
 """How many independent values a misfit far above the noise counts for."""
 AT_THE_NOISE = 1.15
+COARSE = 4.0
+"""By up to this factor, coarse fields overstate the misfit of the right law."""
 FAILURES = (CodedError, np.linalg.LinAlgError, ArithmeticError)
 """With these one law is lost, and the search goes on."""
 
@@ -88,7 +90,9 @@ class Regression:
         # Any term can take a little of a misfit that is not noise, so the prior counts for more.
         independent = INDEPENDENT * len(self.words.columns.states)
         self.doubt = self.rows / independent * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
-        self.frozen = self._frozen_modes()
+        # The detail of a law that is far from fitting has taken up part of what the law lacks.
+        self._keeps_detail = pilot.misfit < COARSE
+        self.frozen = self._frozen_modes() if self._keeps_detail else 0.0
 
     def columns(self, terms: Terms, counts: Sequence[int]) -> Array:
         """The white design of each term's first modes. One that is not finite gets zeros."""
@@ -168,7 +172,7 @@ class Regression:
 
     def _lacking(self, terms: Terms) -> Array:
         """A field's fine detail passes to a like one of the new law, or else is left to explain."""
-        kinds = {(term.state, term.order, term.support) for term in terms}
+        kinds = {(term.state, term.order, term.support) for term in terms if self._keeps_detail}
         return np.array([1.0, *((t.state, t.order, t.support) not in kinds for t in self._pilot)])
 
     def _estimate(self, terms: Terms) -> Estimate:
