@@ -51,6 +51,8 @@ def _varying(field: FieldEstimate, unit: str) -> str:
     words = f"mean {mean}, from {number(values.min())} to {number(values.max())}"
     if not (band := field.band):
         return words
+    if not np.isfinite(np.median(band[1][known])):
+        return f"{words}, with no bound on its error"
     if not field.positive:
         return f"{words}, typically ± {number(np.median(band[1][known] - values), 2)}"
     factor = np.median(band[1][known] / values)

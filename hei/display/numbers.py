@@ -16,6 +16,8 @@ def banded(value: float, low: float, high: float) -> str:
     half = (high - low) / 2
     if not (half > 0 and math.isfinite(value)):
         return number(value, 4)
+    if half == math.inf:
+        return f"{number(value)} (no bound on its error)"
     if not abs((high - value) - (value - low)) < 0.2 * half:
         return f"{number(value)} ({number(low)} to {number(high)})"
     size = math.floor(math.log10(max(abs(value), half)))

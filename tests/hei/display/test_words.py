@@ -50,6 +50,7 @@ def test_constants_are_written_in_with_their_signs(rhs, values, text):
         (123456.0, 2000, "123500 ± 3900"),
         (2.5e-7, 1e-8, "(2.50 ± 0.20)e−7"),
         (7.893e-4, 5.6e-6, "0.000789 ± 0.000011"),
+        (0.5, np.inf, "0.5 (no bound on its error)"),
         (0.5, None, "0.5"),
         (0.0, 0.0, "0"),
     ],
@@ -69,6 +70,7 @@ def test_a_field_has_its_mean_and_range():
     field = FieldEstimate("C0", ("x",), np.array([1.0, 2.0, 6.0]), np.full(3, 0.1))
     assert in_words(field, "1/s") == "mean 3 /s, from 1 to 6, typically ± 0.2"
     assert in_words(replace(field, positive=True), "").endswith("typically ± 10%")
+    assert in_words(replace(field, std=np.full(3, np.nan)), "").endswith("no bound on its error")
     wide = replace(field, std=field.values, positive=True)
     assert in_words(wide, "").endswith("typically within a factor of 7.1")
 
