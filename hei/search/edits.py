@@ -57,10 +57,12 @@ def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
 def resupported(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """With one field made to depend on other columns, more or fewer."""
     for term in parent:
-        for axes in words.supports:
-            yield replaced(parent, term, term.on(axes))
-            if not term.support:
-                yield replaced(parent, term, moved_in(term, words.everywhere).on(axes))
+        yield from (replaced(parent, term, term.on(axes)) for axes in words.supports)
+        inside = term
+        # A constant stands on either side of its derivatives at once, and a field must choose.
+        for _ in range(0 if term.support else min(term.order, 2)):
+            inside = moved_in(inside, words.everywhere)
+            yield from (replaced(parent, term, inside.on(axes)) for axes in words.supports)
 
 
 def set_moving(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
