@@ -11,7 +11,8 @@ from hei.evaluation import BAND, FieldEstimate, Rival, Score
 from hei.full import FullEvaluator
 from hei.language.structure import equivalence_key
 from hei.language.tree import Law
-from hei.likelihood.estimate import roles
+from hei.likelihood.estimate import Role, roles
+from hei.language.expand import Jet, jets
 
 DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""
@@ -51,7 +52,8 @@ def with_ranges(
     """Where the same term has a value outside its band in another law, with the range of all."""
     ranged = []
     for field, role in zip(fields, roles(law), strict=True):
-        known = [evaluator.outcome(other).means.get(role) for other in others]
+        alike = (other for other in others if not _splits(role, set(roles(other)) - set(roles(law))))
+        known = [evaluator.outcome(other).means.get(role) for other in alike]
         own = np.mean(field.values), np.mean(0.0 if field.std is None else field.std)
         values, stds = np.array([own, *filter(None, known)]).T
         differs = np.abs(values - values[0]) > BAND * stds[0]
@@ -60,6 +62,16 @@ def with_ranges(
             field = replace(field, across_rivals=ends)
         ranged.append(field)
     return ranged
+
+
+def _splits(role: Role, added: Iterable[Role]) -> bool:
+    """Whether other terms share its highest derivative, so that its value means another thing."""
+
+    def highest(each: Role) -> set[Jet]:
+        used = [jet for _, term in each for jet in jets(term)]
+        return {jet for jet in used if sum(jet.orders) == max(sum(j.orders) for j in used)}
+
+    return any(highest(role) & highest(other) for other in added)
 
 
 def _contains(longer: Law, law: Law) -> bool:

@@ -1,6 +1,6 @@
 """A fitted field with its uncertainty."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -8,14 +8,15 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
-from hei.language.expand import expansions, partial, parts
+from hei.language.expand import Expr, Jet, expansions, partial, parts
 from hei.language.tree import Field, Law
 from hei.likelihood.fit import Fit
 from hei.likelihood.prior import Prior
 
 CHUNK = 64
 
-Means: TypeAlias = Mapping[Hashable, tuple[float, float]]
+Role: TypeAlias = tuple[tuple[Jet, Expr], ...]
+Means: TypeAlias = Mapping[Role, tuple[float, float]]
 """By its role, each field's mean over its arguments, and the standard deviation of that."""
 
 
@@ -72,9 +73,9 @@ def fitted_fields(law: Law, fit: Fit) -> list[FittedField]:
     return [FittedField(*piece, law.columns.positions) for piece in pieces]
 
 
-def roles(law: Law) -> list[Hashable]:
+def roles(law: Law) -> list[Role]:
     """What each field multiplies, by which the same term is known in another law."""
-    terms: list[list[Hashable]] = [[] for _ in law.fields]
+    terms: list[list[tuple[Jet, Expr]]] = [[] for _ in law.fields]
     for equation in expansions(law):
         for part in sorted(parts(equation.rhs)):
             if not any((*part.orders, *(order for _, order in part.beyond))):
