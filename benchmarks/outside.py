@@ -2,8 +2,10 @@
 
     python -m benchmarks.outside pairs FOLDER    # each subfolder has a.npz, b.npz and the truth
     python -m benchmarks.outside public FOLDER   # the files named in docs/benchmarks.md
+    python -m benchmarks.outside measured FOLDER # the real records named there
 
-Both take `--protocol paper`. The public files are run as published, and with 5% noise added.
+`pairs` takes any number of trials. The first two take `--protocol paper`. The public files are run
+as published, and with 5% noise added.
 """
 
 import argparse
@@ -11,6 +13,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
+from time import process_time
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from harness.problem import load_problem
 from harness.record import Run
 from harness.session.run import RunOptions, run_problem
 from hei.data.readers import ReadOptions
-from hei.display.constants import with_constants
+from hei.display.constants import plus_minus, with_constants
 from hei.language.notation import readable
 from hei.truth import Truth
 
@@ -33,6 +36,15 @@ PUBLIC = {
     "wave": (["eqgpt/wave.mat"], None),
     "groundwater heads": (["hin-pde/h_5.bin"], "t=0.2,x=20,y=20"),
 }
+MEASURED = [
+    "copper-rod/rod.npz",
+    "sea-ice/winter.npz",
+    "soil/summer2016.npz",
+    "frap/line_raw.npz",
+    "frap/line_norm.npz",
+    "scratch/data_f.mat",
+    "traffic/us101.npz",
+]
 
 
 def run(problem, protocol):
@@ -44,8 +56,8 @@ def run(problem, protocol):
 def pairs(folder, protocol):
     print_head("pair", "recovered", "adequate", "field errors", "correlations", "in band")
     fields = []
-    for pair in sorted(path for path in folder.iterdir() if path.is_dir()):
-        problem = load_problem([pair / "a.npz", pair / "b.npz"])
+    for pair in sorted(path for path in folder.iterdir() if (path / "truth.json").exists()):
+        problem = load_problem(sorted(pair.glob("?.npz")))
         truth = Truth.load(pair, problem.trials[0].columns)
         result, _ = run(replace(problem, truth=truth), protocol)
         found = list(result["truth"]["fields"].values()) if result["truth"]["recovered"] else []
@@ -77,6 +89,22 @@ def public(folder, protocol):
             print_row(name, f"{noise:.0%}", law, result.get("adequate"), misfit, error)
 
 
+def measured(folder, protocol):
+    print_head("record", "law", "means, bands and ranges", "grade", "explained", "CPU time")
+    for file in MEASURED:
+        read = ReadOptions.from_flags(var="u") if "traffic" in file else None
+        started = process_time()
+        result, audit = run(load_problem([folder / file], read=read), protocol)
+        values = (
+            plus_minus(field.values.mean(), field.std.mean())
+            + (" ({:.3g} to {:.3g})".format(*field.across_rivals) if field.across_rivals else "")
+            for field in audit.fields
+        )
+        figures = result["grade"], f"{result['explained'] or 0:.2%}"
+        time = f"{process_time() - started:.0f} s"
+        print_row(file, readable(audit.law), "; ".join(values), *figures, time)
+
+
 def readable_file(path, scratch):
     """The heads are raw doubles, which say nothing of their own shape."""
     if path.suffix != ".bin":
@@ -101,8 +129,10 @@ def field_errors(name, audit, folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["pairs", "public"])
+    parser.add_argument("study", choices=["pairs", "public", "measured"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--protocol", choices=["full", "paper"], default="full")
     arguments = parser.parse_args()
-    {"pairs": pairs, "public": public}[arguments.study](arguments.folder, arguments.protocol)
+    {"pairs": pairs, "public": public, "measured": measured}[arguments.study](
+        arguments.folder, arguments.protocol
+    )

@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     is_exact: bool
     """Or nearly so."""
     left: float
-    """What an inexact law leaves beyond the noise, in variances of the noise."""
+    """The share of the motion that it leaves, beyond the noise."""
     means: Means
     diagnostics: Json
 
@@ -56,7 +56,10 @@ class FullEvaluator:
         with strict_arithmetic():
             self.trials, self.levels = calibrated(visible.trials)
             self.is_sparse = is_sparse(self.trials, self.levels) and not self.columns.others
-            if self.is_sparse:
+            # A rounding or a pattern marks a measurement, in which no solver's error hides.
+            is_simple = len(self.columns.positions) == 1 and not self.columns.others
+            is_measured = any(level.step or level.sensors for level in self.levels)
+            if self.is_sparse or (is_measured and is_simple):
                 self.levels = [*map(sharpened, self.trials, self.levels)]
             self._weak = None if self.is_sparse else WeakEvaluator(self.trials, self.levels)
         self._paper: PaperEvaluator | None = None
@@ -88,6 +91,11 @@ class FullEvaluator:
     def can_filter(self, law: Law) -> bool:
         return is_plain(law) and (self.is_sparse or self.filter.record.is_resolved)
 
+    def is_exact(self, law: Law) -> bool:
+        """Or nearly so, in weak form."""
+        found = self.weak.score(law)
+        return found.misfit.nearly_passes and not found.backwards
+
     def score(self, law: Law) -> Score:
         outcome, score = self.outcome(law), Score()
         if self._paper:
@@ -107,7 +115,7 @@ class FullEvaluator:
             return self._filtered(law, self.filter.record.segments.count / 1.5)
         found, still = self.weak.score(law), self.weak.stillness
         misfit = found.misfit.value
-        if found.misfit.nearly_passes and not found.backwards:
+        if self.is_exact(law):
             return Outcome(found.log_evidence, misfit, True, 0.0, found.means, found.diagnostics)
         # In more dimensions the filter is too slow for every law of a search.
         if len(self.columns.positions) == 1 and self.can_filter(law):
@@ -119,34 +127,36 @@ class FullEvaluator:
                 )
         motion = max(still.misfit - 1, 0.0)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
-        left = _beyond_resolution(left, motion)
-        nats = _tempered(law, motion, left, still.freedom / 3) - UNSOUND * found.backwards
+        left = _share(left, motion)
+        nats = _tempered(law, left, still.freedom / 3) - UNSOUND * found.backwards
         return Outcome(nats, misfit, False, left, found.means, found.diagnostics)
 
     def _filtered(self, law: Law, count: float) -> Outcome:
         found, motion = self.filter.score(law), self.filter.record.motion
         if law.rhs == Number(0):
-            return Outcome(0.0, found.misfit.value, False, motion, found.means, found.diagnostics)
+            return Outcome(0.0, found.misfit.value, False, 1.0, found.means, found.diagnostics)
         misfit, is_sound = found.misfit.value, not (found.backwards or found.vague)
         is_exact = self.is_sparse and found.is_nearly_exact and is_sound
         # One shape that fades over a few frames is fitted to the noise by many unlike laws.
         if is_exact and (len(self.trials) > 1 or len(self.trials[0].times) >= SHORT):
             nats = self.filter.log_evidence(law)
             return Outcome(nats, misfit, True, 0.0, found.means, found.diagnostics)
-        left = _beyond_resolution(found.left, motion) * found.optimism
-        nats = _tempered(law, motion, left, count) - found.instability
+        left = _share(found.left, motion) * found.optimism
+        nats = _tempered(law, left, count) - found.instability
         nats -= UNSOUND * (not is_sound or found.skill is None)
         return Outcome(nats, misfit, is_exact, left, found.means, found.diagnostics)
 
 
-def _beyond_resolution(left: float, motion: float) -> float:
-    return left + RESOLUTION + CALIBRATION**2 * motion
+def _share(left: float, motion: float) -> float:
+    """Both are beyond the noise and in its variances, and neither counts below what can be told."""
+    least = RESOLUTION + CALIBRATION**2 * motion
+    return (left + least) / (motion + least)
 
 
-def _tempered(law: Law, motion: float, left: float, count: float) -> float:
-    """Nats over "nothing changes", which leaves all of the `motion`, for at most `count` values."""
-    gain = float(np.log(_beyond_resolution(motion, motion) / left))
-    return min(INDEPENDENT, count) / 2 * gain + log_prior(law) + PER_FREEDOM * _relaxes(law)
+def _tempered(law: Law, left: float, count: float) -> float:
+    """Nats over "nothing changes", for at most `count` independent values."""
+    gain = -min(INDEPENDENT, count) / 2 * float(np.log(left))
+    return gain + log_prior(law) + PER_FREEDOM * _relaxes(law)
 
 
 def _relaxes(law: Law) -> bool:

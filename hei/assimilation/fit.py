@@ -85,14 +85,14 @@ def _fit(run: Filter, found: Descent, need: float) -> Fit:
 
 
 def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Descent:
-    """With the sensors' gains, and in a short record with flicker, where the data shows them."""
+    """With the sensors' gains, and the flaws that a short record hides, if they show."""
     record = run.record
     if max(len(trial.times) for trial in record.trials) < SHORT:
         found = replace(
             found, guess=replace(found.guess, sizes=replace(found.guess.sizes, slack=1.0))
         )
         sizes = found.guess.sizes
-        for name, ends in record.flicker_range.items():
+        for name, ends in record.hidden_flaws.items():
             sizes = Tuning(run, found.guess).if_needed(sizes, name, ends, NEEDED)[0]
         if sizes != found.guess.sizes:
             found = descend(run, replace(found.guess, sizes=sizes), patterns)
@@ -109,7 +109,8 @@ def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Des
 
 
 def _need(run: Filter, found: Descent) -> float:
-    if found.misfit > NOISE_ALONE:
+    # Offsets that are far smoother than chance makes them are physics that the law lacks.
+    if found.misfit > NOISE_ALONE or found.solution.strain / 2 > NEEDED:
         return np.inf
     gain = Tuning(run, found.guess).with_forcing(found.guess.sizes)[1]
     return max(gain, 0.0) / (NEEDED + TOLERATED * run.segments.count)

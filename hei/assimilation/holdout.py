@@ -46,7 +46,7 @@ class Outlook:
 
     @property
     def inside(self) -> NDArray[np.bool_]:
-        return np.asarray(np.isfinite(self.observed) & ~self.run.on_rim)
+        return np.asarray(np.isfinite(self.observed) & ~self.run.driving)
 
     @property
     def skill(self) -> Skill:
@@ -116,7 +116,7 @@ def _led_in(record: Record, cuts: Sequence[Cut], blind: bool) -> tuple[Segments,
     for number, whole, frames in cuts:
         leads.append(min(LEAD_IN[record.dimensions - 1], frames.start))
         run = whole.frames(slice(frames.start - leads[-1], frames.stop))
-        is_hidden = blind & (np.arange(len(run.times)) >= leads[-1])[:, None] & ~run.on_rim
+        is_hidden = blind & (np.arange(len(run.times)) >= leads[-1])[:, None] & ~run.driving
         runs.append((number, replace(run, values=np.where(is_hidden, np.nan, run.values))))
     return record.laid_out(runs), leads
 

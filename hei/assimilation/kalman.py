@@ -19,6 +19,7 @@ class Noises:
     jitter: Array
     """A forcing of the rim's values, times the squared step: with it, its rate walks exactly."""
     slack: float
+    following: float
     flicker_offset: float
     flicker_gain: float
 
@@ -42,16 +43,20 @@ def gains(segments: Segments, transitions: Transitions, noises: Noises, expected
         [np.full(expected.shape, noises.flicker_offset), noises.flicker_gain * expected], 3
     )
 
+    variances = np.where(segments.inside[:, None], noises.slack, 1.0) * shares(
+        expected, segments.values[segments.weights > 0], noises.following
+    )
+
     # Segments that differ only in their readings have the same gains.
-    arrays = transitions.kinds, segments.weights, segments.sensing, lamp
+    arrays = transitions.kinds, segments.weights, segments.sensing, lamp, variances
     keys = [b"".join(array[b].tobytes() for array in arrays) for b in range(len(lamp))]
     distinct, copies = np.unique([*map(keys.index, keys)], return_inverse=True)
-    kinds, weights, sensing, lamp = (array[distinct] for array in arrays)
+    kinds, weights, sensing, lamp, variances = (array[distinct] for array in arrays)
     spread = slice(None) if len(distinct) in (1, len(keys)) else copies
 
     size, flickers = sensing.shape[2], lamp.any()
     covariance = np.broadcast_to(noises.first, (len(distinct), *noises.first.shape))
-    own = np.eye(sensing.shape[1]) * np.where(segments.inside[distinct, None], noises.slack, 1.0)
+    identity = np.eye(sensing.shape[1])
     whiteners: list[Array | None] = []
     corrections, diagonals = [], []
     for step, weight in enumerate(weights.transpose(1, 0, 2)[..., None]):
@@ -65,7 +70,7 @@ def gains(segments: Segments, transitions: Transitions, noises: Noises, expected
             continue
         weighted = weight * sensing
         seen = weighted @ covariance[:, :size]
-        innovation = seen[:, :, :size] @ weighted.mT + own
+        innovation = seen[:, :, :size] @ weighted.mT + identity * variances[:, step, None]
         if flickers:
             innovation += (weight * lamp[:, step]) @ (weight * lamp[:, step]).mT
         whitener = _whitener(innovation)
@@ -127,6 +132,13 @@ def filtered(
         states[:, step] = state[:, :, 0]
     innovations[..., 0] *= -1
     return Filtered(states, expected, innovations)
+
+
+def shares(state: Array, readings: Array, following: float) -> Array:
+    """Of the mean variance, where part of the noise grows in step with the reading."""
+    low = readings.min()
+    rise = np.maximum(state - low, 0) ** 2 / (np.mean((readings - low) ** 2) or 1.0)
+    return np.asarray((1 + following**2 * rise) / (1 + following**2))
 
 
 def _whitener(covariances: Array) -> Array:

@@ -52,6 +52,15 @@ class Readings:
         depth = np.minimum(places - low, high - places) / (high - low)
         return np.asarray((depth <= share).any(axis=1))
 
+    @property
+    def driving(self) -> NDArray[np.bool_]:
+        """By frame, the rim. On a line, the next sensor stands in for an end with no reading."""
+        known = np.isfinite(self.values)
+        driving = known & self.on_rim
+        if self.places.shape[1] == 1:
+            driving |= known & ((known.cumsum(1) == 1) | (known[:, ::-1].cumsum(1) == 1)[:, ::-1])
+        return np.asarray(driving)
+
     def frames(self, which: slice) -> "Readings":
         return replace(
             self,

@@ -19,13 +19,12 @@ from hei.data.trial import Array, Trial
 from hei.errors import InputError
 from hei.instrument.denoise import pool
 from hei.instrument.gaps import bridged
-from hei.instrument.noise import Level
+from hei.instrument.noise import FEW_SENSORS, Level
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along
 
 FEWEST = (4, 3)
 """Sensors, and visible frames."""
-FEW_SENSORS = 16
 FEW_FRAMES = 7
 """On a line. In more dimensions the filter is slow, and takes only what the weak form cannot."""
 SHORT = 16
@@ -236,15 +235,15 @@ class Record:
         return offset / np.sqrt(self.widths[0]), gain / np.sqrt(self.widths[0])
 
     @cached_property
-    def flicker_range(self) -> dict[str, tuple[float, float]]:
-        """From what the noise would hide, to what would be no instrument's flicker."""
+    def hidden_flaws(self) -> dict[str, tuple[float, float]]:
+        """Those that few frames show only under a law: the least and the most of each."""
         run = self.runs[0]
         seen = float(np.sqrt(run.variances.mean() / run.values.shape[1]))
         size = float(np.sqrt(np.nanmean(run.values**2))) or 1.0
         return {
             "flicker_offset": (seen / 2, MOST_FLICKER * size),
             "flicker_gain": (seen / 2 / size, MOST_FLICKER),
-        }
+        } | ({} if any(level.profile for level in self.levels) else {"following": (0.5, 8.0)})
 
     def _sensor_set(self, number: int) -> int:
         """Few frames cannot show whether sensors are the same, so those in the same places are."""

@@ -31,6 +31,8 @@ class Sizes:
     """Of the rim's acceleration, over what the sensors there show."""
     flicker_offset: float = 0.0
     flicker_gain: float = 0.0
+    following: float = 0.0
+    """Of the noise that grows from the lowest reading, over the steady noise."""
     slack: float = 1.0
     """A variance: that of a reading inside the rim about an inexact law, over its noise's."""
 
@@ -71,6 +73,7 @@ class Surroundings:
             sizes.forcing**2 * self._forcing + sizes.drive**2 * self._drive,
             sizes.drive**2 * self._jitter,
             sizes.slack,
+            sizes.following,
             sizes.flicker_offset,
             sizes.flicker_gain,
         )

@@ -9,7 +9,8 @@ import numpy as np
 from hei.assimilation.evaluator import Filtering, fitted_fields
 from hei.assimilation.fit import BREAKDOWNS
 from hei.assimilation.holdout import Outlook, held_out, outlooks, predicted_misfit
-from hei.assimilation.record import BLOCKS, FEW_SENSORS
+from hei.assimilation.kalman import shares
+from hei.assimilation.record import BLOCKS
 from hei.assimilation.skill import Skill
 from hei.audit.examination import BACKWARDS, BLOWS_UP, CLAIM, SCARCE, STILL, Examination
 from hei.data.trial import Trial
@@ -18,6 +19,7 @@ from hei.full import FullEvaluator
 from hei.instrument.calibration import cleaned
 from hei.instrument.findings import Flaw, flaws
 from hei.instrument.kriging import bounding_grid
+from hei.instrument.noise import FEW_SENSORS, Profile
 from hei.instrument.patterns import Pattern
 from hei.language.expand import expand, jets
 from hei.language.tree import Law
@@ -123,10 +125,14 @@ def _instrument(found: Filtering, evaluator: FullEvaluator) -> tuple[Flaw, ...]:
     if not found.is_nearly_exact and found.solver.record.inner_sensors > FEW_SENSORS:
         sensors = Pattern()
     frames = Pattern(sizes.flicker_offset, sizes.flicker_gain)
+    segments, profile = found.solver.record.segments, None
+    if sizes.following:
+        readings = segments.values[segments.weights > 0]
+        ends = np.quantile(readings, [0.08, 0.92])
+        profile = Profile(tuple(ends), tuple(shares(ends, readings, sizes.following)))
     for level in evaluator.levels:
-        levels.append(
-            replace(level, sensors=level.sensors or sensors, frames=level.frames or frames)
-        )
+        level = replace(level, sensors=level.sensors or sensors, frames=level.frames or frames)
+        levels.append(replace(level, profile=level.profile or profile))
     return flaws(evaluator.trials, levels)
 
 

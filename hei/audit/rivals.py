@@ -9,10 +9,10 @@ import numpy as np
 from hei.errors import CodedError
 from hei.evaluation import BAND, FieldEstimate, Rival, Score
 from hei.full import FullEvaluator
+from hei.language.expand import Jet, jets
 from hei.language.structure import equivalence_key
 from hei.language.tree import Law
 from hei.likelihood.estimate import Role, roles
-from hei.language.expand import Jet, jets
 
 DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""
@@ -52,7 +52,9 @@ def with_ranges(
     """Where the same term has a value outside its band in another law, with the range of all."""
     ranged = []
     for field, role in zip(fields, roles(law), strict=True):
-        alike = (other for other in others if not _splits(role, set(roles(other)) - set(roles(law))))
+        alike = (
+            other for other in others if not _splits(role, set(roles(other)) - set(roles(law)))
+        )
         known = [evaluator.outcome(other).means.get(role) for other in alike]
         own = np.mean(field.values), np.mean(0.0 if field.std is None else field.std)
         values, stds = np.array([own, *filter(None, known)]).T

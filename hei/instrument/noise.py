@@ -23,6 +23,7 @@ FEWEST_POWERS = 300
 SURE = 3.0
 MOST_GROWTH = 2.0
 """Beyond this, what looks like more noise is more likely a state that has left the grid's reach."""
+FEW_SENSORS = 16
 BINS = 6
 FEWEST_IN_A_BIN = 12
 """Independent values."""
@@ -89,7 +90,8 @@ def white_level(trial: Trial) -> Level:
 
 def coloured(level: Level, trial: Trial, slowest: float = 1 / 8) -> Level:
     """The level with its correlation, which is read on that share of the modes in time."""
-    if level.white <= 0.01 * level.floor or trial.scattered:
+    # Between few probes the state itself is rough, and would pass for such a noise.
+    if level.white <= 0.01 * level.floor or trial.scattered or trial.state[0].size <= FEW_SENSORS:
         return level
     noise, slow = level.white * np.sqrt(_colour(trial, level.white, slowest))
     return replace(level, noise=float(noise), slow=float(slow))

@@ -1,5 +1,6 @@
 """Lone values that no smooth state and no noise explain, such as a sensor's glitches."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from hei.data.trial import Array, Trial
 PROMINENCE = 11.0
 """How many times a spike stands out more than the cells near it do: about 7 σ of the noise."""
 NEARBY = 7
+NEIGHBOURLY = 12
+"""Points along an axis."""
 PASSES = 3
 SLIGHT = 0.02
 """Of the state's spread. On clean data, less than this is rounding or the grid."""
@@ -18,24 +21,25 @@ SLIGHT = 0.02
 
 def despiked(trial: Trial) -> tuple[Trial, int]:
     """The trial with its spikes set to what their neighbours suggest, and their number."""
-    if trial.scattered:
-        return trial, 0
+    # Probes that are few or scattered say nothing of each other's values.
+    lengths = enumerate(trial.state.shape)
+    axes = [a for a, n in lengths if not a or (n >= NEIGHBOURLY and not trial.scattered)]
     state, mended = trial.state, np.zeros(trial.state.shape, bool)
     # A large spike hides a smaller one beside it.
     for _ in range(PASSES):
-        spikes = _spikes(state)
+        spikes = _spikes(state, axes)
         if not spikes.any():
             break
-        bumps = [_bump(state, axis)[spikes] for axis in range(state.ndim)]
+        bumps = [_bump(state, axis)[spikes] for axis in axes]
         state, mended = state.copy(), mended | spikes
         state[spikes] -= np.nanmedian(bumps, axis=0)
     return replace(trial, state=state), int(mended.sum())
 
 
-def _spikes(state: Array) -> NDArray[np.bool_]:
+def _spikes(state: Array, axes: Sequence[int]) -> NDArray[np.bool_]:
     """Those stand out along every axis, time included. A front or a peak lasts, and so does not."""
     height = np.abs(_bump(state, 0))
-    for axis in range(1, state.ndim):
+    for axis in axes[1:]:
         np.fmin(height, np.abs(_bump(state, axis)), out=height)
     known = np.isfinite(height)
     if not known.any():
@@ -43,14 +47,16 @@ def _spikes(state: Array) -> NDArray[np.bool_]:
     height[~known] = usual = 1.3 * np.median(height[known])
     spikes = height > max(PROMINENCE * usual, SLIGHT * np.nanstd(state))
     # Noise may grow with the signal, and an abrupt start may roughen one frame alone.
-    for nearby in ([NEARBY] * state.ndim, [1] + [3 * NEARBY] * (state.ndim - 1)):
+    widths = np.isin(range(state.ndim), axes) * (NEARBY - 1) + 1
+    wider = np.where(widths > 1, 3 * NEARBY, 1)
+    for nearby in (widths, np.r_[1, wider[1:]] if len(axes) > 1 else wider):
         if spikes.any():
             capped = np.minimum(height, 3 * ndimage.uniform_filter(height, nearby))
             spikes &= height > PROMINENCE * ndimage.uniform_filter(capped, nearby)
     cells = np.argwhere(spikes)
     if len(cells):
         # The corner of a step stands out too, but does not exceed the cells on its own side.
-        steps = np.vstack([np.eye(state.ndim, dtype=int), -np.eye(state.ndim, dtype=int)])
+        steps = np.vstack([sign * np.eye(state.ndim, dtype=int)[list(axes)] for sign in (1, -1)])
         around = cells[:, None] + steps
         around -= 2 * steps * ((around < 0) | (around >= state.shape))
         rises = state[spikes][:, None] - state[tuple(np.moveaxis(around, -1, 0))]

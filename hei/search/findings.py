@@ -20,8 +20,8 @@ from hei.search.vocabulary import Vocabulary
 
 MOST_LAWS = 5
 MOST_REVISIONS = 3
-LITTLE = 0.1
-"""Of the motion. If a sparse record's best law leaves more, it may be of another kind."""
+LITTLE = 0.05
+"""Of the motion. If the best of the commonest laws leaves more, it may be of another kind."""
 _NOTHING = "The survey could fit no law to these data."
 
 
@@ -33,28 +33,30 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     """
     if not wide or evaluator.columns.others:
         return _explored(evaluator.weak, wide)
-    weighed: dict[Law, Outcome] = {}
-    words = Vocabulary(evaluator.columns, wide)
-    if evaluator.is_sparse:
-        weighed = stepwise(evaluator, words)
-    with suppress(CodedError):
-        if not evaluator.is_sparse or _is_of_another_kind(evaluator, weighed):
-            record = _explored(evaluator.weak, wide)
-            for entry in record["laws"][:2]:
-                law = parse(entry["law"], evaluator.columns, wide=True)
-                weighed[law] = evaluator.outcome(law)
-                if weighed[law].is_exact and not evaluator.is_sparse:
-                    return record
+    words, explored = Vocabulary(evaluator.columns, wide), {}
     if not evaluator.is_sparse:
-        weighed |= stepwise(evaluator, words)
+        with suppress(CodedError):
+            explored = _explored(evaluator.weak, wide)
+            if any(evaluator.is_exact(law) for law in _leaders(explored, evaluator)):
+                return explored
+    weighed = stepwise(evaluator, words)
+    with suppress(CodedError):
+        if _is_of_another_kind(evaluator, weighed):
+            explored = _explored(evaluator.weak, wide) if evaluator.is_sparse else explored
+            weighed |= {law: evaluator.outcome(law) for law in _leaders(explored, evaluator)}
     return _selected(weighed)
 
 
+def _leaders(record: Json, evaluator: FullEvaluator) -> list[Law]:
+    return [parse(each["law"], evaluator.columns, wide=True) for each in record.get("laws", [])[:2]]
+
+
 def _is_of_another_kind(evaluator: FullEvaluator, weighed: dict[Law, Outcome]) -> bool:
-    """Whether the commonest laws all fail, and the weak form could test others."""
-    enough = LITTLE * evaluator.filter.record.motion
+    """Whether the commonest laws all fail. Else a rarer one, among so many, would win by chance."""
+    if any(outcome.is_exact or outcome.left < LITTLE for outcome in weighed.values()):
+        return False
     is_long = all(len(trial.times) >= SHORT for trial in evaluator.trials)
-    return is_long and all(o.left > enough for o in weighed.values()) and evaluator.weak.has_power
+    return not evaluator.is_sparse or (is_long and evaluator.weak.has_power)
 
 
 def _selected(weighed: dict[Law, Outcome]) -> Json:
