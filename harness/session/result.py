@@ -159,6 +159,9 @@ def _model(setup: Setup, history: History) -> Json | None:
     return {
         "name": setup.model.get("name"),
         "served_by": reported("model"),
+        "adapted": [
+            each["change"] for m in history.replies for each in m.details.get("adapted", ())
+        ],
         "system_fingerprints": reported("system_fingerprint"),
     }
 

@@ -107,7 +107,9 @@ def predicted_misfit(record: Record, fit: Fit, cuts: Sequence[Cut]) -> tuple[flo
     products, kept = normal.products[0], 1 + solution.kept
     pull, precision = products[0, kept], solution.precision + products[np.ix_(kept, kept)]
     rows = int(np.count_nonzero(segments.weights[is_new]))
-    return max(0.0, float(products[0, 0] - pull @ solve(precision, pull))) / rows, rows
+    # An inexact law's bands are wide for what it leaves, and must not excuse that.
+    allowed = pull @ solve(precision, pull) * fit.is_nearly_exact
+    return max(0.0, float(products[0, 0] - allowed)) / rows, rows
 
 
 def _led_in(record: Record, cuts: Sequence[Cut], blind: bool) -> tuple[Segments, list[int]]:

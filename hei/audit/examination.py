@@ -23,6 +23,7 @@ class Examination:
     held_out: list[Forecast] = field(default_factory=list)
     objections: list[str] = field(default_factory=list)
     """Why the law is not exact."""
+    passed: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     refusal: str | None = None
@@ -31,7 +32,7 @@ class Examination:
     """Why these data cannot test it, and what to record."""
 
     def note(self, passed: bool, sentence: str) -> None:
-        (self.remarks if passed else self.objections).append(sentence)
+        (self.passed if passed else self.objections).append(sentence)
 
 
 BACKWARDS = (

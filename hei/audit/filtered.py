@@ -70,8 +70,10 @@ def examined(law: Law, trials: Sequence[Trial], evaluator: FullEvaluator) -> Exa
     except BREAKDOWNS:
         tests.refusal = BLOWS_UP
         return tests
-    tests.forecasts = [_forecast([outlook]) for outlook in sealed]
-    tests.held_out = [_forecast([b for b in blocks if b.trial == n]) for n in range(len(trials))]
+    tests.forecasts = [_forecast([outlook], record.noises) for outlook in sealed]
+    tests.held_out = [
+        _forecast([b for b in blocks if b.trial == n], record.noises) for n in range(len(trials))
+    ]
     ahead = sum((outlook.skill for outlook in sealed), Skill())
     tests.skill = sum((outlook.skill for outlook in blocks), ahead)
     tests.remarks += _remarks(law, found, ahead, tests.skill)
@@ -96,8 +98,8 @@ def _doubt(law: Law, evaluator: FullEvaluator, found: Filtering, skill: Skill) -
         return STILL
     if found.vague:
         return (
-            "These data leave the diffusivity's field so free that it could imitate other laws. "
-            "Record a second trial that is driven differently, or try a constant."
+            "These data fix the diffusivity so loosely that a varying one could imitate other "
+            "laws. Try a constant, or record a second trial that is driven differently."
         )
     is_faint = found.is_nearly_exact and evaluator.filter.log_evidence(law) < CLAIM
     return SCARCE if is_faint or skill.count < FEWEST_READINGS else None
@@ -136,7 +138,7 @@ def _instrument(found: Filtering, evaluator: FullEvaluator) -> tuple[Flaw, ...]:
     return flaws(evaluator.trials, levels)
 
 
-def _forecast(parts: Sequence[Outlook]) -> Forecast:
+def _forecast(parts: Sequence[Outlook], noises: Sequence[float]) -> Forecast:
     run = parts[0].run
     observed, predicted = (
         np.vstack([getattr(p, name) for p in parts]) for name in ("observed", "predicted")
@@ -153,7 +155,7 @@ def _forecast(parts: Sequence[Outlook]) -> Forecast:
         observed,
         predicted,
         size(part.squares(part.predicted) for part in parts),
-        size(float(part.run.variances[part.inside].sum()) for part in parts),
+        min(size(float(p.run.variances[p.inside].sum()) for p in parts), noises[parts[0].trial]),
         size(part.squares(part.start) for part in parts),
         scattered=run.places.shape[1] > 1,
     )

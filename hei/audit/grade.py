@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hei.assimilation.skill import Skill
+from hei.assimilation.skill import RESOLUTION, Skill
 from hei.audit.examination import Examination
 from hei.data.columns import Columns
 from hei.data.trial import Array
@@ -23,7 +23,7 @@ def graded(tests: Examination, columns: Columns) -> tuple[Grade, list[str]]:
     if tests.refusal:
         return "none", [tests.refusal, *tests.objections]
     if not tests.objections:
-        return "adequate", tests.remarks
+        return "adequate", [*tests.passed, *tests.remarks]
     if skill and skill.beats_the_baselines:
         rest = _the_rest(tests.held_out or tests.forecasts, columns)
         return "approximate", [_comparison(skill), *rest, *tests.objections, *tests.remarks]
@@ -37,15 +37,17 @@ def graded(tests: Examination, columns: Columns) -> tuple[Grade, list[str]]:
 
 
 def _comparison(skill: Skill) -> str:
-    ratio = skill.excess(skill.law) / (min(map(skill.excess, (skill.still, skill.ends))) or 1.0)
-    baseline = (
-        'that of "nothing changes"'
-        if skill.still <= skill.ends
-        else "that of interpolating between the measured edges"
+    best = min(skill.still, skill.ends)
+    rival = (
+        '"nothing changes"' if best == skill.still else "interpolating between the measured edges"
     )
-    size = f"{ratio:.2g} times" if ratio >= 0.995 else f"{100 * ratio:.2g}% of"
-    outcome = "" if skill.beats_the_baselines else ", which is not clearly better"
-    return f"On held-out frames its squared error beyond the noise is {size} {baseline}{outcome}."
+    if not skill.beats_the_baselines:
+        return f"It forecasts held-out frames not clearly better than {rival} does."
+    factor = float(np.sqrt(skill.excess(best) / max(skill.excess(skill.law), RESOLUTION)))
+    return (
+        f"Beyond the noise, its forecasts of held-out frames are {factor:,.{int(factor < 10)}f} "
+        f"times as accurate as {rival}."
+    )
 
 
 def _the_rest(forecasts: Sequence[Forecast], columns: Columns) -> Iterator[str]:
@@ -73,7 +75,7 @@ def _span(name: str, points: Array, errors: Array) -> str | None:
     ends = np.searchsorted(totals, totals[:-1] + MOST * totals[-1])
     lengths = np.where(ends <= len(axis), ends - np.arange(len(axis)), len(axis))
     first = int(np.argmin(lengths))
-    if not totals[-1] or lengths[first] > max(1, CONCENTRATED * len(axis)) or len(axis) < 3:
+    if not totals[-1] or lengths[first] > CONCENTRATED * np.count_nonzero(np.diff(totals)):
         return None
     low, high = axis[first], axis[ends[first] - 1]
     return f"{name} = {low:.4g}" if low == high else f"{name} from {low:.4g} to {high:.4g}"

@@ -88,7 +88,6 @@ def _examined(
             lenient = filtered.examined(law, trials, evaluator)
             lenient.misfit, lenient.sealed_misfit = strict.misfit, strict.sealed_misfit
             lenient.objections, lenient.warnings = strict.objections, strict.warnings
-            lenient.remarks = [each for each in lenient.remarks if "the misfit is" not in each]
             return lenient
     return strict
 

@@ -57,11 +57,6 @@ def cleaned(trial: Trial, level: Level) -> Trial:
     return _steadied(despiked(_unclipped(trial, level.limits))[0], level)
 
 
-def estimate_noise(trial: Trial) -> float:
-    """The standard deviation of the noise on one measurement, in the state's units."""
-    return float(_calibrated(trial)[1].noise)
-
-
 def _calibrated(raw: Trial) -> tuple[Trial, Level]:
     step = rounding_step(raw.state)
     trial, spikes = despiked(raw)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from hei.instrument.calibration import calibrated, estimate_noise
+from hei.instrument.calibration import calibrated
 from tests.support.media import noisy, rod
 from tests.support.waves import waves
 
@@ -18,7 +18,7 @@ def level(trial):
 def test_white_noise_is_measured(shape, noise):
     clean = waves(0, shape, noise=0)
     trial = noisy(clean, noise, np.random.default_rng(1))
-    assert estimate_noise(trial) == pytest.approx(noise * clean.state.std(), rel=0.08)
+    assert level(trial).noise == pytest.approx(noise * clean.state.std(), rel=0.08)
     assert level(trial).slow == level(trial).noise
 
 
@@ -27,7 +27,7 @@ def test_gaps_do_not_bias_it(missing):
     clean, rng = waves(0, (300,), frames=41, noise=0), np.random.default_rng(2)
     state = noisy(clean, 0.05, rng).state
     gapped = replace(clean, state=np.where(rng.random(state.shape) < missing, np.nan, state))
-    assert estimate_noise(gapped) == pytest.approx(0.05 * clean.state.std(), rel=0.08)
+    assert level(gapped).noise == pytest.approx(0.05 * clean.state.std(), rel=0.08)
 
 
 def test_clean_data_falls_back_on_the_floor():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hei.data.trial import Trial
-from hei.instrument.calibration import estimate_noise
+from hei.instrument.calibration import calibrated
 from hei.instrument.spikes import despiked
 from tests.support.media import CONSERVATIVE, LINE, audited, rods
 from tests.support.waves import waves
@@ -32,7 +32,9 @@ def test_the_noise_is_measured_without_them_even_among_gaps():
     trial = waves(0, (40, 36), noise=0.05)
     gaps = np.random.default_rng(1).random(trial.state.shape) < 0.05
     damaged, _ = spiked(replace(trial, state=np.where(gaps, np.nan, trial.state)))
-    assert estimate_noise(damaged) == pytest.approx(estimate_noise(trial), rel=0.1)
+    assert calibrated([damaged])[1][0].noise == pytest.approx(
+        calibrated([trial])[1][0].noise, rel=0.1
+    )
 
 
 @pytest.mark.parametrize("speed", [0.0, 0.1, 0.7])

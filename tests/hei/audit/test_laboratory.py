@@ -1,0 +1,145 @@
+"""Records as a laboratory makes them: flawed, sparse, and obeying no law exactly."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hei.audit.judge import judge
+from hei.data.split import visible
+from hei.data.trial import Trial
+from hei.errors import InputError
+from hei.full import FullEvaluator
+from hei.paper import PaperSettings
+from hei.protocols import audit
+from hei.search import survey
+from tests.support.instruments import measured
+from tests.support.laboratory import XX, experiment
+from tests.support.media import CONSERVATIVE, LINE, audited, law, noisy, rods
+
+DIFFUSION = f"D(u,t) = C0()*{XX}"
+
+
+def holds_the_truth(found, truth, within):
+    for field in found.fields:
+        true = truth.fields[field.name]
+        assert field.values == pytest.approx(true, rel=within)
+        assert np.all(np.abs(field.values - true) < 3.5 * field.std)
+
+
+@pytest.mark.parametrize(
+    ("name", "record", "flaws", "kinds"),
+    [
+        ("drift", "line", {"offsets": 0.1, "flicker": 0.01}, {"offsets", "flicker"}),
+        ("loss", "probes", {"offsets": 0.1}, {"offsets"}),
+        ("diffusion", "four probes", {"clipped": 0.02}, {"clipping"}),
+        ("growth", "frames", {}, set()),
+    ],
+)
+def test_the_true_law_is_adequate_through_a_flawed_instrument(name, record, flaws, kinds):
+    clean, truth = experiment(name, record, 100)
+    found = audit("full", truth.law, measured(clean, 100, noise=0.02, **flaws), PaperSettings())
+    assert found.verdict.grade == "adequate"
+    assert found.verdict.explained > 0.95
+    assert {flaw.kind for flaw in found.verdict.instrument} == kinds
+    holds_the_truth(found, truth, 0.1)
+
+
+def test_the_survey_finds_the_law_behind_probes_with_offsets():
+    clean, truth = experiment("drift", "probes", 101)
+    trials = measured([clean[0].frames(slice(0, 200, 2))], 101, noise=0.02, offsets=0.1)
+    evaluator = FullEvaluator(visible(trials), PaperSettings())
+    first = law(survey(evaluator, wide=True)["laws"][0]["law"])
+    assert judge(audit("full", first, trials, PaperSettings(), (), evaluator), truth).recovered
+
+
+@pytest.mark.parametrize("extra", [{"forcing": 0.05}, {"hidden": 0.2}], ids=str)
+def test_an_inexact_law_is_approximate_and_its_band_allows_for_that(extra):
+    clean, truth = experiment("diffusion", "probes", 102, **extra)
+    found = audited(DIFFUSION, measured(clean, 102, noise=0.01))
+    assert (found.verdict.grade, found.verdict.adequate) == ("approximate", False)
+    assert 0.8 < found.verdict.explained < 1
+    assert found.held_out[0].error < found.held_out[0].persistence_error / 2
+    holds_the_truth(found, truth, 0.25)
+
+
+def test_terms_do_not_pile_up_on_what_a_law_leaves():
+    clean, _ = experiment("diffusion", "probes", 103, forcing=0.1)
+    evaluator = FullEvaluator(visible(measured(clean, 103, noise=0.01)), PaperSettings())
+    plain, padded = (evaluator.score(law(DIFFUSION + t)) for t in ("", "+C1()*u+C2()*D(u,x)+C3()"))
+    assert padded.misfit < plain.misfit
+    assert padded.log_evidence < plain.log_evidence
+
+
+def test_a_law_that_diffuses_backwards_is_never_claimed():
+    trials = [replace(trial, state=trial.state[::-1]) for trial in rods()]
+    verdict = audited(CONSERVATIVE, trials).verdict
+    assert verdict.grade == "none"
+    assert "ill posed" in verdict.reasons[0]
+
+
+def test_a_diffusivity_of_high_contrast_stays_positive_with_its_band():
+    x, times = np.linspace(0, 1, 97), np.linspace(0, 1, 41)
+    fine = np.linspace(0, 1, 385)
+    faces = 0.004 * np.exp(1.8 * np.sin(7 * (fine[1:] + fine[:-1]) / 2))
+    slope = np.diff(np.eye(len(fine)), axis=0) / fine[1]
+    rates, shapes = np.linalg.eigh(slope.T * faces @ slope)
+    trials = []
+    for seed in (0, 1):
+        start = np.sin(17 * fine + 2 * seed) + np.cos(26 * fine - seed)
+        state = np.exp(-np.outer(times + 0.05, rates)) * (start @ shapes) @ shapes.T
+        trials.append(
+            noisy(Trial(LINE, times, (x,), state[:, ::4]), 0.05, np.random.default_rng(seed))
+        )
+    (field,) = audited(CONSERVATIVE, trials).fields
+    low, high = field.band
+    true = 0.004 * np.exp(1.8 * np.sin(7 * x))
+    assert field.positive and low.min() > 0
+    assert np.mean((low < true) & (true < high)) > 0.85
+
+
+def test_too_little_data_is_undecided_with_advice():
+    small = [replace(t, axes=(t.axes[0][::8],), state=t.state[:, ::8]) for t in rods()[:1]]
+    verdict = audited(DIFFUSION, [small[0].frames(slice(None, None, 5))]).verdict
+    assert verdict.grade == "undecided"
+    assert "Record" in verdict.reasons[0]
+
+
+def test_a_law_that_lacks_diffusion_is_not_told_that_it_follows_euler_steps():
+    x, times = np.linspace(0, 1, 49), np.linspace(0, 1, 41)[:, None]
+    state = sum(np.exp(-0.02 * k**2 * times) * np.sin(k * (x - 0.5 * times)) for k in (5, 9, 14))
+    trial = noisy(Trial(LINE, times[:, 0], (x,), state), 0.02, np.random.default_rng(0))
+    found = audited("D(u,t) = C0()*D(u,x)", [trial])
+    assert not found.verdict.adequate
+    assert not any(
+        "Euler" in text or "%" in text for text in (*found.warnings, *found.verdict.reasons)
+    )
+
+
+def wells(count, frames=21):
+    rng = np.random.default_rng(4)
+    (x, y), times = rng.uniform(0, 1, (2, count)), np.linspace(0, 1, frames)[:, None]
+    columns, trials = replace(LINE, positions=("x", "y")), []
+    for _ in range(2):
+        waves = rng.uniform(-7, 7, (8, 2))
+        state = sum(
+            np.exp(-0.02 * (a**2 + b**2) * times) * np.cos(a * x + b * y + rng.uniform(0, 7))
+            for a, b in waves
+        )
+        trials.append(noisy(Trial(columns, times[:, 0], (x, y), state, scattered=True), 0.02, rng))
+    return trials
+
+
+@pytest.mark.parametrize("count", [45, 150])
+def test_scattered_sensors_give_the_diffusivity_and_forecasts_at_the_sensors(count):
+    found = audited(f"D(u,t) = C0()*({XX}+D(D(u,y),y))", wells(count))
+    assert found.verdict.grade in ("adequate", "approximate")
+    assert found.fields[0].values == pytest.approx(0.02, rel=0.1)
+    assert all(f.scattered and f.predicted.shape[1] == count for f in found.forecasts)
+    assert all(f.error < f.persistence_error for f in found.forecasts) and found.forecasts
+
+
+def test_the_papers_protocol_refuses_scattered_sensors():
+    trials = wells(45)
+    with pytest.raises(InputError, match="scattered"):
+        audit("paper", law("D(u,t) = C0(x,y)*u", trials[0].columns), trials, PaperSettings())
