@@ -139,8 +139,9 @@ def row(problem, true_law):
         constants = [field for field in judgement.fields if not field.truth.ndim]
         sizes = np.array([float(field.truth) for field in constants])
         shares = np.array([field.relative_error for field in constants])
-        whole = np.linalg.norm(sizes * shares) / np.linalg.norm(sizes) if constants else np.nan
-        errors = f"{whole:.1%}, {max(field.relative_error for field in judgement.fields):.1%}"
+        errors = f"{max(field.relative_error for field in judgement.fields):.1%}"
+        if constants:
+            errors = f"{np.linalg.norm(sizes * shares) / np.linalg.norm(sizes):.1%}, {errors}"
     shown = "" if judgement.recovered else readable(with_constants(found))
     return judgement.recovered, found.verdict.grade, f"{found.verdict.misfit:.2f}", errors, shown
 

@@ -21,6 +21,8 @@ from hei.numerics.bases import Modes, modes, polynomials, space_tests, time_test
 from hei.numerics.tensor import along
 
 MODES_PER_TEST = 1.3
+CHEAP_MODES_PER_TEST, CHEAP_MODES = 2.7, 56
+"""On a line with few tests, more modes cost little, and hold what noise hides of a steep front."""
 NODES_PER_MODE = 1.4
 DEEPEST_DIP = 5.0
 """In σ. A smooth state that goes further below zero is really negative."""
@@ -50,6 +52,8 @@ class Frame:
         for axis, extent in zip(axes, patch, strict=True):
             points = axis[extent.points]
             count = round(max(MODES_PER_TEST * extent.tests + 4, 1.2 * extent.band))
+            if len(axes) == 1:
+                count = max(count, min(round(CHEAP_MODES_PER_TEST * extent.tests), CHEAP_MODES))
             self.bases.append(modes(points).first(count))
             nodes = round(NODES_PER_MODE * max(self.bases[-1].count, 1.5 * extent.tests)) + 2
             if len(axes) == 1 and nodes + count / 2 > len(points):
