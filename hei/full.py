@@ -33,7 +33,7 @@ INDEPENDENT = 100
 CALIBRATION = 0.015
 """Of the change. Sensors are placed and calibrated no better, so smaller errors are not physics."""
 UNSOUND = 100.0
-"""Nats against a law that runs backwards or blows up, or whose diffusivity could be anything."""
+"""Nats against a law that runs backwards or blows up, or whose fields could be anything."""
 PAPER_SAMPLES = 2_000_000
 """Beyond this, and in three dimensions, the paper's score is slow and waits for the audit."""
 _NOTE = "The paper's cruder fit, for comparison only. It does not bear on the ranking."
@@ -58,8 +58,9 @@ class FullEvaluator:
             self.is_sparse = is_sparse(self.trials, self.levels) and not self.columns.others
             # A rounding or a pattern marks a measurement, in which no solver's error hides.
             is_simple = len(self.columns.positions) == 1 and not self.columns.others
-            is_measured = any(level.step or level.sensors for level in self.levels)
-            if self.is_sparse or (is_measured and is_simple):
+            is_measured = is_simple and any(v.step or v.sensors for v in self.levels)
+            self.is_one_measurement = is_measured and len(self.trials) == 1
+            if self.is_sparse or is_measured:
                 self.levels = [*map(sharpened, self.trials, self.levels)]
             self._weak = None if self.is_sparse else WeakEvaluator(self.trials, self.levels)
         self._paper: PaperEvaluator | None = None
@@ -94,7 +95,12 @@ class FullEvaluator:
     def is_exact(self, law: Law) -> bool:
         """Or nearly so, in weak form."""
         found = self.weak.score(law)
-        return found.misfit.nearly_passes and not found.backwards
+        return found.misfit.nearly_passes and not (found.backwards or self.is_too_free(law))
+
+    def is_too_free(self, law: Law) -> bool:
+        """Between them, several free fields can follow whatever one real trial on a line does."""
+        varying = sum(bool(field.arguments) for field in law.fields)
+        return self.is_one_measurement and varying > 1
 
     def score(self, law: Law) -> Score:
         outcome, score = self.outcome(law), Score()
@@ -128,14 +134,19 @@ class FullEvaluator:
         motion = max(still.misfit - 1, 0.0)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
         left = _share(left, motion)
-        nats = _tempered(law, left, still.freedom / 3) - UNSOUND * found.backwards
+        nats = _tempered(law, left, still.freedom / 3) - UNSOUND * (
+            found.backwards or self.is_too_free(law)
+        )
         return Outcome(nats, misfit, False, left, found.means, found.diagnostics)
 
     def _filtered(self, law: Law, count: float) -> Outcome:
         found, motion = self.filter.score(law), self.filter.record.motion
         if law.rhs == Number(0):
             return Outcome(0.0, found.misfit.value, False, 1.0, found.means, found.diagnostics)
-        misfit, is_sound = found.misfit.value, not (found.backwards or found.vague)
+        misfit, is_sound = (
+            found.misfit.value,
+            not (found.backwards or found.vague or self.is_too_free(law)),
+        )
         is_exact = self.is_sparse and found.is_nearly_exact and is_sound
         # One shape that fades over a few frames is fitted to the noise by many unlike laws.
         if is_exact and (len(self.trials) > 1 or len(self.trials[0].times) >= SHORT):

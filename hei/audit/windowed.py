@@ -202,7 +202,9 @@ def _forecast(
             at_sensors(f, trial, levels[f.state]) if trial.scattered else f for f in found
         ]
         skill += more
-    tests.skill = tests.skill or (skill if skill.count else None)
+    # Only a real forecast can earn an inexact law its claim.
+    if tests.objections or tests.skill is None:
+        tests.skill = skill if skill.count else None
 
 
 def _object(tests: Examination, law: Law, trials: Sequence[Trial], weak: WeakEvaluator) -> None:

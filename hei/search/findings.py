@@ -29,12 +29,13 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     """Unless `wide`, the laws keep to the paper's language.
 
     The regression looks for an exact law. Forward selection takes over where it finds none, and
-    goes first on a sparse record.
+    goes first on a sparse record, and on one measured trial, which is seldom exact.
     """
     if not wide or evaluator.columns.others:
         return _explored(evaluator.weak, wide)
     words, explored = Vocabulary(evaluator.columns, wide), {}
-    if not evaluator.is_sparse:
+    is_first = evaluator.is_sparse or evaluator.is_one_measurement
+    if not is_first:
         with suppress(CodedError):
             explored = _explored(evaluator.weak, wide)
             if any(evaluator.is_exact(law) for law in _leaders(explored, evaluator)):
@@ -42,7 +43,7 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     weighed = stepwise(evaluator, words)
     with suppress(CodedError):
         if _is_of_another_kind(evaluator, weighed):
-            explored = _explored(evaluator.weak, wide) if evaluator.is_sparse else explored
+            explored = _explored(evaluator.weak, wide) if is_first else explored
             weighed |= {law: evaluator.outcome(law) for law in _leaders(explored, evaluator)}
     return _selected(weighed)
 
