@@ -34,6 +34,8 @@ CALIBRATION = 0.015
 """Of the change. Sensors are placed and calibrated no better, so smaller errors are not physics."""
 UNSOUND = 100.0
 """Nats against a law that runs backwards or blows up, or whose fields could be anything."""
+MEASURED_ROWS = 3000
+"""What limits one measured trial is the law and not the noise, so a search takes only so many."""
 PAPER_SAMPLES = 2_000_000
 """Beyond this, and in three dimensions, the paper's score is slow and waits for the audit."""
 _NOTE = "The paper's cruder fit, for comparison only. It does not bear on the ranking."
@@ -62,7 +64,8 @@ class FullEvaluator:
             self.is_one_measurement = is_measured and len(self.trials) == 1
             if self.is_sparse or is_measured:
                 self.levels = [*map(sharpened, self.trials, self.levels)]
-            self._weak = None if self.is_sparse else WeakEvaluator(self.trials, self.levels)
+            rows = MEASURED_ROWS if self.is_one_measurement else np.inf
+            self._weak = None if self.is_sparse else WeakEvaluator(self.trials, self.levels, rows)
         self._paper: PaperEvaluator | None = None
         is_small = sum(trial.state.size for trial in visible.trials) <= PAPER_SAMPLES
         if is_small and len(self.columns.positions) < 3 and not self.columns.others:

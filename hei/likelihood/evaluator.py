@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from hei.data.trial import Array, Trial
 from hei.errors import NumericalError
 from hei.evaluation import Json
@@ -46,7 +48,7 @@ class Weighing(NamedTuple):
 class WeakEvaluator:
     """`trials` and `levels` are calibrated. For scattered sensors they become those of a grid."""
 
-    def __init__(self, trials: Sequence[Trial], levels: Sequence[Level]) -> None:
+    def __init__(self, trials: Sequence[Trial], levels: Sequence[Level], most_rows: float = np.inf) -> None:
         self.columns = trials[0].columns
         self.score = cache(self._score)
         self.fit = lru_cache(maxsize=2)(self._fit)
@@ -54,7 +56,7 @@ class WeakEvaluator:
         self._gridded = Gridded(trials, levels, self._grid) if self._grid else None
         self.trials = self._gridded.trials if self._gridded else trials
         self.levels = self._gridded.levels if self._gridded else levels
-        self.windows = self.visible_windows()
+        self.windows = _liveliest(self.visible_windows(), most_rows)
         self.domain = Domain(self.trials, self.windows)
         self.axes, self.space, self.system = self.domain.axes, self.domain.space, self.domain.system
         self.still = Law.of([Equation(u, Number(0)) for u in self.columns.states], self.columns)
@@ -121,3 +123,12 @@ class WeakEvaluator:
             ]
 
         return any(runs_backwards(own(*each), lengths) for each in enumerate(self.columns.states))
+
+
+def _liveliest(windows: list[Window], most_rows: float) -> list[Window]:
+    """Those in which the state moves most, in their own order."""
+    if sum(window.rows for window in windows) <= most_rows:
+        return windows
+    order = np.argsort([-np.sum(window.channels[0].modes[1:] ** 2) for window in windows])
+    count = np.searchsorted(np.cumsum([windows[k].rows for k in order]), most_rows, "right")
+    return [windows[k] for k in sorted(order[: max(count, 1)])]
