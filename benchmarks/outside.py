@@ -22,7 +22,8 @@ from harness.problem import load_problem
 from harness.record import Run
 from harness.session.run import RunOptions, run_problem
 from hei.data.readers import ReadOptions
-from hei.display.constants import plus_minus, with_constants
+from hei.display.constants import with_constants
+from hei.evaluation import BAND
 from hei.language.notation import readable
 from hei.truth import Truth
 
@@ -49,7 +50,7 @@ MEASURED = [
 
 def run(problem, protocol):
     with tempfile.TemporaryDirectory() as folder:
-        options = RunOptions("builtin", protocol, report=False)
+        options = RunOptions("builtin", protocol, "local", threads=1, report=False)
         return run_problem(problem, options, Path(folder)), Run(folder).audit
 
 
@@ -96,7 +97,7 @@ def measured(folder, protocol):
         started = process_time()
         result, audit = run(load_problem([folder / file], read=read), protocol)
         values = (
-            plus_minus(field.values.mean(), field.std.mean())
+            f"{field.values.mean():.4g} ± {BAND * field.std.mean():.2g}"
             + (" ({:.3g} to {:.3g})".format(*field.across_rivals) if field.across_rivals else "")
             for field in audit.fields
         )

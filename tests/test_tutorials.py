@@ -32,7 +32,7 @@ def wording(text):
     ("page", "run", "truths"),
     [
         ("logger.md", "soil-run", ["SOIL_DIFFUSIVITY"]),
-        ("images.md", "dye-run", ["DYE_DIFFUSIVITY", "DYE_EXCHANGE"]),
+        ("images.md", "dye-run", ["DYE_DIFFUSIVITY", "DYE_EXCHANGE", "DYE_EXCHANGE"]),
     ],
 )
 def test_a_tutorial_does_what_it_says(page, run, truths, tmp_path, monkeypatch, capsys):

@@ -48,7 +48,9 @@ class Weighing(NamedTuple):
 class WeakEvaluator:
     """`trials` and `levels` are calibrated. For scattered sensors they become those of a grid."""
 
-    def __init__(self, trials: Sequence[Trial], levels: Sequence[Level], most_rows: float = np.inf) -> None:
+    def __init__(
+        self, trials: Sequence[Trial], levels: Sequence[Level], most_rows: float = np.inf
+    ) -> None:
         self.columns = trials[0].columns
         self.score = cache(self._score)
         self.fit = lru_cache(maxsize=2)(self._fit)

@@ -127,7 +127,10 @@ def _formulas(axes: dict[str, Array], values: Array, std: Array, is_state: bool)
     """For one argument, sums of atoms. For two, a product of one atom in each."""
     if len(axes) == 1:
         ((name, z),) = axes.items()
-        return _fitting(name, z, values, std, _sums(z, is_state))
+        found = _fitting(name, z, values, std, _sums(z, is_state))
+        # Any gentle field is nearly a straight line, so that one fits is no sign of a formula.
+        is_plain_slope = not is_state and _fitting(name, z, values, std, [(0, 1)])
+        return [each for each in found if len(each.shapes) == 1 or not is_plain_slope]
     if len(axes) > 2:
         return []
     left, sizes, right = np.linalg.svd(values)

@@ -70,7 +70,9 @@ def _items(message: Message, changes: Collection[str]) -> Iterator[Json]:
             yield given | (_call(next(calls)) if item.get("type") == "function_call" else {})
     else:
         if message.content:
-            yield {"role": message.role, "content": message.content}
+            # llama.cpp knows an assistant's words only by their type.
+            kind = {"type": "message"} if message.role == "assistant" else {}
+            yield kind | {"role": message.role, "content": message.content}
         yield from map(_call, message.tool_calls)
 
 

@@ -48,7 +48,7 @@ def test_the_responses_api_takes_its_own_reply_back(llama):
     agent = ModelAgent(ModelSettings(name="smollm2", base_url=f"{llama}/responses", retries=0))
     conversation = [
         Message("user", "Go."),
-        Message("assistant", "", (ToolCall("a", "bash", '{"command": "ls"}'),)),
+        Message("assistant", "I look.", (ToolCall("a", "bash", '{"command": "ls"}'),)),
         Message("tool", "data", tool_call_id="a"),
     ]
     for _ in range(2):
