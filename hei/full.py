@@ -24,6 +24,7 @@ from hei.language.tree import Law, Number
 from hei.likelihood.estimate import Means
 from hei.likelihood.evaluator import WeakEvaluator
 from hei.likelihood.evidence import LEAST_TESTED
+from hei.likelihood.imitations import Imitation, of_the_instrument, too_free
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperEvaluator, PaperSettings
@@ -98,12 +99,14 @@ class FullEvaluator:
     def is_exact(self, law: Law) -> bool:
         """Or nearly so, in weak form."""
         found = self.weak.score(law)
-        return found.misfit.nearly_passes and not (found.backwards or self.is_too_free(law))
+        return found.misfit.nearly_passes and not (found.backwards or self.imitation(law))
 
-    def is_too_free(self, law: Law) -> bool:
-        """Between them, several free fields can follow whatever one real trial on a line does."""
-        varying = sum(bool(field.arguments) for field in law.fields)
-        return self.is_one_measurement and varying > 1
+    def imitation(self, law: Law) -> Imitation | None:
+        """What the law may only be imitating, however well it fits."""
+        found = too_free(law, len(self.trials), self.is_one_measurement)
+        if found or self.is_filtered(law) or not self.weak.score(law).misfit.nearly_passes:
+            return found
+        return of_the_instrument(law, self.weak)
 
     def score(self, law: Law) -> Score:
         outcome, score = self.outcome(law), Score()
@@ -126,10 +129,15 @@ class FullEvaluator:
         misfit = found.misfit.value
         if self.is_exact(law):
             return Outcome(found.log_evidence, misfit, True, 0.0, found.means, found.diagnostics)
+        # A field of position and time takes up whatever an inexact law leaves.
+        if self.imitation(law) or any(
+            len(f.arguments) > len(law.columns.positions) for f in law.fields
+        ):
+            return Outcome(log_prior(law), misfit, False, 1.0, found.means, found.diagnostics)
         # In more dimensions the filter is too slow for every law of a search.
         if len(self.columns.positions) == 1 and self.can_filter(law):
             with suppress(NumericalError):
-                outcome = self._filtered(law, still.freedom / 3)
+                outcome = self._filtered(law, still.freedom / 1.5)
                 return outcome._replace(
                     misfit=misfit,
                     diagnostics=found.diagnostics | outcome.diagnostics | {"misfit": misfit},
@@ -137,9 +145,7 @@ class FullEvaluator:
         motion = max(still.misfit - 1, 0.0)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
         left = _share(left, motion)
-        nats = _tempered(law, left, still.freedom / 3) - UNSOUND * (
-            found.backwards or self.is_too_free(law)
-        )
+        nats = _tempered(law, left, still.freedom / 3) - UNSOUND * found.backwards
         return Outcome(nats, misfit, False, left, found.means, found.diagnostics)
 
     def _filtered(self, law: Law, count: float) -> Outcome:
@@ -148,7 +154,7 @@ class FullEvaluator:
             return Outcome(0.0, found.misfit.value, False, 1.0, found.means, found.diagnostics)
         misfit, is_sound = (
             found.misfit.value,
-            not (found.backwards or found.vague or self.is_too_free(law)),
+            not (found.backwards or found.vague or self.imitation(law)),
         )
         is_exact = self.is_sparse and found.is_nearly_exact and is_sound
         # One shape that fades over a few frames is fitted to the noise by many unlike laws.

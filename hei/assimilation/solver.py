@@ -10,11 +10,11 @@ from hei.assimilation.descent import Filter, Guess, descend
 from hei.assimilation.dynamics import Dynamics
 from hei.assimilation.fit import Fit, fit, forced, pilot_fit
 from hei.assimilation.normal import Unknowns
-from hei.assimilation.record import Record
+from hei.assimilation.record import SHORT, Record
 from hei.assimilation.surroundings import Sizes
 from hei.data.columns import Columns
 from hei.data.trial import Array, Trial
-from hei.instrument.noise import Level
+from hei.instrument.noise import FEW_SENSORS, Level
 from hei.language.tree import Binary, Column, Derivative, Field, Law, Node, Number
 from hei.likelihood.positive import Exponential, diffusivities, fields_of, logarithmic
 from hei.likelihood.prior import FieldSpace, Prior
@@ -24,7 +24,6 @@ FIELD_MODES = (1, 14, 90, 90)
 MILD = 0.05
 """The forcing to start from. A strong one explains everything, and that optimum is false."""
 MANY_SENSORS = 120
-"""So many show their offsets with no law, and cost too much to allow for otherwise."""
 
 
 class Solver:
@@ -73,8 +72,12 @@ class Solver:
 
     @property
     def _has_offsets(self) -> bool:
-        is_seen = any(level.sensors for level in self.record.levels)
-        return is_seen or self.record.pattern_shape[1] <= MANY_SENSORS
+        """Many sensors show theirs with no law, given frames enough, and cost more otherwise."""
+        record = self.record
+        is_short = len(record.trials[0].times) < SHORT
+        most = MANY_SENSORS if is_short or record.trials[0].scattered else FEW_SENSORS
+        is_few = (record.pattern_shape[1] if is_short else record.trials[0].state[0].size) <= most
+        return is_few or any(level.sensors for level in record.levels)
 
     def _blank(self, sizes: Sizes) -> Guess:
         segments = self.record.segments

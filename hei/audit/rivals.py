@@ -8,7 +8,7 @@ import numpy as np
 
 from hei.errors import CodedError
 from hei.evaluation import BAND, FieldEstimate, Rival, Score
-from hei.full import FullEvaluator
+from hei.full import UNSOUND, FullEvaluator
 from hei.language.expand import Jet, jets
 from hei.language.structure import equivalence_key
 from hei.language.tree import Law
@@ -38,10 +38,11 @@ def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -
 def forecasting_as_well(law: Law, others: Iterable[Law], evaluator: FullEvaluator) -> list[Law]:
     """However long they are: a longer law's values are no less likely for that."""
     found, left = [], evaluator.outcome(law).left
+    least = evaluator.outcome(law).log_evidence - UNSOUND / 2
     for other in dict.fromkeys(others):
         with suppress(CodedError):
             outcome = evaluator.outcome(other)
-            if other != law and outcome.left < AS_WELL * left and outcome.log_evidence > 0:
+            if other != law and outcome.left < AS_WELL * left and outcome.log_evidence > least:
                 found.append(other)
     return found
 

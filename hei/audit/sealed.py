@@ -38,11 +38,11 @@ def audit(
     close = rivals(law, log_evidence, others)
     if evaluator.is_filtered(law) and not (tests.objections or tests.doubt):
         tests.doubt = _tie(close)
-    if evaluator.is_too_free(law) and not tests.objections:
-        tests.doubt = (
-            "On one measured trial, several free fields can imitate almost any law. Record a "
-            "second trial that is driven differently, or try a law with one field."
-        )
+    if imitation := evaluator.imitation(law):
+        if imitation.is_testable:
+            tests.objections.insert(0, imitation.sentence)
+        elif not tests.objections:
+            tests.doubt = imitation.sentence
     grade, reasons = graded(tests, law.columns)
 
     alike = [rival.law for rival in close]

@@ -20,7 +20,7 @@ from hei.search.vocabulary import Vocabulary
 
 MOST_LAWS = 5
 MOST_REVISIONS = 3
-LITTLE = 0.05
+LITTLE = 0.1
 """Of the motion. If the best of the commonest laws leaves more, it may be of another kind."""
 _NOTHING = "The survey could fit no law to these data."
 
@@ -48,8 +48,10 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     return _selected(weighed)
 
 
-def _leaders(record: Json, evaluator: FullEvaluator) -> list[Law]:
-    return [parse(each["law"], evaluator.columns, wide=True) for each in record.get("laws", [])[:2]]
+def _leaders(record: Json, evaluator: FullEvaluator) -> Iterator[Law]:
+    """The first two that imitate nothing."""
+    laws = (parse(each["law"], evaluator.columns, wide=True) for each in record.get("laws", []))
+    return islice((law for law in laws if not evaluator.imitation(law)), 2)
 
 
 def _is_of_another_kind(evaluator: FullEvaluator, weighed: dict[Law, Outcome]) -> bool:

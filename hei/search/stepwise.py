@@ -28,6 +28,8 @@ from hei.search.vocabulary import Vocabulary
 MOST_UNKNOWNS = 4
 """Of a law that is not exact. One more may make it so."""
 ROUNDS = 5
+FAR = 0.5
+"""Of the motion."""
 
 
 def stepwise(evaluator: FullEvaluator, words: Vocabulary) -> dict[Law, Outcome]:
@@ -45,6 +47,9 @@ def stepwise(evaluator: FullEvaluator, words: Vocabulary) -> dict[Law, Outcome]:
 
     ranked, edited = weigh(first_laws(words)), set[Terms]()
     while ranked and ranked[0] not in edited and len(edited) < ROUNDS:
+        # The regression can read a dense record, and is quicker where these laws are far off.
+        if not evaluator.is_sparse and found[ranked[0]].left > FAR:
+            break
         edited.add(parent := ranked[0])
         ranked = weigh(_replacements(parent, words))
         if ranked[0] == parent:

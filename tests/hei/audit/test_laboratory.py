@@ -143,3 +143,20 @@ def test_the_papers_protocol_refuses_scattered_sensors():
     trials = wells(45)
     with pytest.raises(InputError, match="scattered"):
         audit("paper", law("D(u,t) = C0(x,y)*u", trials[0].columns), trials, PaperSettings())
+
+
+def test_a_faint_term_that_a_blur_would_add_is_not_reported_as_physics():
+    trials = rods()
+    padded = CONSERVATIVE + " + C1()*D(u,x)^N2"
+    verdict = audited(padded, trials).verdict
+    assert verdict.grade == "approximate"
+    assert any("blur" in reason for reason in verdict.reasons)
+    assert verdict.log_evidence < 0
+
+
+def test_the_memory_of_a_hidden_store_is_no_law_of_second_order():
+    clean, _ = experiment("diffusion", "line", 104, hidden=0.3)
+    text = f"D(D(u,t),t) = C0()*D(D(D(u,t),x),x)+C1()*{XX}+C2()*D(u,t)"
+    verdict = audited(text, measured(clean, 104, noise=0.02)).verdict
+    assert verdict.misfit < 1.5 and not verdict.adequate
+    assert any("not measured" in reason for reason in verdict.reasons)

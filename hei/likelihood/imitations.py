@@ -1,0 +1,101 @@
+"""Laws that reach the noise by imitating something else: any law, a blur, or a hidden state."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from typing import NamedTuple
+
+from hei.errors import CodedError
+from hei.language import parse
+from hei.language.expand import ZERO, Expr, Jet, jets, partial
+from hei.language.tree import Field, Law, Node, Number
+from hei.likelihood.estimate import Role, roles
+from hei.likelihood.evaluator import WeakEvaluator
+
+FAINT = 0.02
+"""Of the motion. A term of high order that explains less may be undoing a blur."""
+MOSTLY = 0.8
+"""If a law of first order explains this share, a diffusing rate is memory and no wave."""
+
+
+class Imitation(NamedTuple):
+    sentence: str
+    is_testable: bool = True
+
+
+def too_free(law: Law, trials: int, is_one_measurement: bool) -> Imitation | None:
+    varying = [field for field in law.fields if field.arguments]
+    everywhere = [field for field in varying if len(field.arguments) > len(law.columns.positions)]
+    if len(everywhere) >= max(trials, 2) * len(law.equations) or (
+        is_one_measurement and varying[1:]
+    ):
+        return Imitation(
+            "The law has so many free fields that they could imitate almost any other on these "
+            "trials. Record another that is driven differently, or try fewer fields.",
+            is_testable=False,
+        )
+    return None
+
+
+def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
+    """For a law of one state that leaves only noise."""
+    if law.columns.others:
+        return None
+    own, motion = roles(law), weak.stillness.misfit - 1
+    with suppress(CodedError):
+        sharpening = {
+            f.index for f, role in zip(law.fields, own, strict=True) if _sharpens(f, role)
+        }
+        if sharpening and law.order == 1 and len(sharpening) < len(own):
+            lost = weak.score(_without(law, sharpening)).misfit.value - weak.score(law).misfit.value
+            if lost < FAINT * motion:
+                return Imitation(
+                    f"The term of C{min(sharpening)} is faint, and is just what an instrument's "
+                    "blur adds to a law. These data cannot tell the two apart."
+                )
+        used = [jet for role in own for _, term in role for jet in jets(term)]
+        if any(jet.time and sum(jet.orders) for jet in used) and (
+            weak.score(_first_order(law)).misfit.value - 1 < (1 - MOSTLY) * motion
+        ):
+            return Imitation(
+                "A law of first order explains most of the motion, and the second order only "
+                "adds a memory. The state seems to depend on something that was not measured."
+            )
+    return None
+
+
+def _sharpens(field: Field, role: Role) -> bool:
+    """A fourth derivative, a third under a field, or a squared slope that stands alone."""
+
+    def is_squared(term: Expr, jet: Jet) -> bool:
+        return partial(partial(term, jet), jet) != ZERO
+
+    for _, term in role:
+        highest = max((sum(jet.orders) for jet in jets(term)), default=0)
+        if highest == 4 or (highest == 3 and field.arguments):
+            return True
+        if highest == 1 and any(is_squared(term, jet) for jet in jets(term) if any(jet.orders)):
+            return True
+    return False
+
+
+def _without(law: Law, indices: Collection[int]) -> Law:
+    kept = [field.index for field in law.fields if field.index not in indices]
+
+    def renumbered(node: Node) -> Node:
+        if not isinstance(node, Field):
+            return node
+        return Field(kept.index(node.index), node.arguments) if node.index in kept else Number(0)
+
+    return law.rewritten(renumbered)
+
+
+def _first_order(law: Law) -> Law:
+    u, positions = law.columns.state, law.columns.positions
+    terms = [
+        u,
+        "N1",
+        *(f"D({u},{x})" for x in positions),
+        *(f"D(D({u},{x}),{x})" for x in positions),
+    ]
+    side = "+".join(f"C{index}()*{term}" for index, term in enumerate(terms))
+    return parse(f"D({u},{law.columns.time}) = {side}", law.columns, wide=True)
