@@ -9,6 +9,7 @@ as published, and with 5% noise added.
 """
 
 import argparse
+import json
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,7 @@ from harness.session.run import RunOptions, run_problem
 from hei.data.readers import ReadOptions
 from hei.display.constants import with_constants
 from hei.evaluation import BAND
+from hei.language import parse
 from hei.language.notation import readable
 from hei.truth import Truth
 
@@ -59,7 +61,7 @@ def pairs(folder, protocol):
     fields = []
     for pair in sorted(path for path in folder.iterdir() if (path / "truth.json").exists()):
         problem = load_problem(sorted(pair.glob("?.npz")))
-        truth = Truth.load(pair, problem.trials[0].columns)
+        truth = truth_of(pair, problem.trials[0])
         result, _ = run(replace(problem, truth=truth), protocol)
         found = list(result["truth"]["fields"].values()) if result["truth"]["recovered"] else []
         fields += found
@@ -71,6 +73,16 @@ def pairs(folder, protocol):
     summaries = ((median, "relative_error"), (median, "correlation"), (mean, "coverage"))
     figures = [f"{of([field.get(key) or 0 for field in fields]):.3f}" for of, key in summaries]
     print_row("median; mean in band", "", "", *figures)
+
+
+def truth_of(folder, trial):
+    """Its fields are on the trial's own axes, or for wells on the unit box."""
+    arrays = dict(np.load(folder / "truth.npz"))
+    law = parse(json.loads((folder / "truth.json").read_text())["law"], trial.columns, wide=True)
+    box = [np.linspace(0, 1, length) for length in arrays["C0"].shape]
+    axes = zip(trial.columns.positions, box if trial.scattered else trial.axes, strict=True)
+    fields = {field.name: arrays[field.name].astype(float) for field in law.fields}
+    return Truth(law, dict(axes), fields)
 
 
 def public(folder, protocol):
@@ -92,7 +104,7 @@ def public(folder, protocol):
 
 def measured(folder, protocol):
     print_head("record", "law", "means, bands and ranges", "grade", "explained", "CPU time")
-    for file in MEASURED:
+    for file in (file for file in MEASURED if (folder / file).exists()):
         read = ReadOptions.from_flags(var="u") if "traffic" in file else None
         started = process_time()
         result, audit = run(load_problem([folder / file], read=read), protocol)

@@ -30,6 +30,7 @@ FEW_FRAMES = 7
 SHORT = 16
 """Frames. Fewer do not show flicker without a law, either."""
 FEW_SCATTERED, WEAK_FRAMES, WEAK_POINTS = 60, 4, 5
+MOST_WORK = 500_000
 STRAINED = 1.4
 """A state that wants this many times the most splines is beyond the mesh."""
 MOST_SPLINES = (56, 14, 7)
@@ -121,7 +122,11 @@ class Record:
 
     @property
     def is_resolved(self) -> bool:
-        return max(self.wanted_splines) <= STRAINED * MOST_SPLINES[self.dimensions - 1]
+        """Whether the mesh can hold a dense record's state, at a cost that a search can bear."""
+        frames = min(sum(len(run.times) for run in self.runs), MOST_FRAMES)
+        is_affordable = self.dimensions > 1 or frames * self.splines[0] ** 2 <= MOST_WORK
+        most = STRAINED * MOST_SPLINES[self.dimensions - 1]
+        return is_affordable and max(self.wanted_splines) <= most
 
     @property
     def inner_sensors(self) -> int:
