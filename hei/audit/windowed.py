@@ -56,6 +56,9 @@ def examined(
         system, fitted = _refitted(law, weak, stepping)
         drifts, lags = probe(law, system, fitted, [trial.times for trial in weak.trials])
     misfit = Misfit(fitted.misfit, fitted.freedom, weak.levels)
+    # On a line the search's fields lack no detail, so that its own test must pass too.
+    if len(law.columns.positions) == 1 and not scored.misfit.passes and misfit.passes:
+        misfit = scored.misfit
     tests = Examination({}, (), misfit.value, flaws(evaluator.trials, evaluator.levels))
     tests.note(misfit.passes, misfit.sentence("visible"))
     tests.objections += drifts

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hei.errors import CodedError
 from hei.language import parse
-from hei.language.expand import ZERO, Expr, Jet, jets, partial
+from hei.language.expand import ZERO, jets, partial
 from hei.language.tree import Field, Law, Node, Number
 from hei.likelihood.estimate import Role, roles
 from hei.likelihood.evaluator import WeakEvaluator
@@ -42,9 +42,7 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
         return None
     own, motion = roles(law), weak.stillness.misfit - 1
     with suppress(CodedError):
-        sharpening = {
-            f.index for f, role in zip(law.fields, own, strict=True) if _sharpens(f, role)
-        }
+        sharpening = {index for index, role in enumerate(own) if _sharpens(role)}
         if sharpening and law.order == 1 and len(sharpening) < len(own):
             lost = weak.score(_without(law, sharpening)).misfit.value - weak.score(law).misfit.value
             if lost < FAINT * motion:
@@ -63,17 +61,13 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
     return None
 
 
-def _sharpens(field: Field, role: Role) -> bool:
-    """A fourth derivative, a third under a field, or a squared slope that stands alone."""
-
-    def is_squared(term: Expr, jet: Jet) -> bool:
-        return partial(partial(term, jet), jet) != ZERO
-
+def _sharpens(role: Role) -> bool:
+    """A third or fourth derivative, or a squared slope that stands alone."""
     for _, term in role:
-        highest = max((sum(jet.orders) for jet in jets(term)), default=0)
-        if highest == 4 or (highest == 3 and field.arguments):
-            return True
-        if highest == 1 and any(is_squared(term, jet) for jet in jets(term) if any(jet.orders)):
+        slopes = [jet for jet in jets(term) if any(jet.orders)]
+        highest = max((sum(jet.orders) for jet in slopes), default=0)
+        is_squared = any(partial(partial(term, jet), jet) != ZERO for jet in slopes)
+        if highest > 2 or (highest == 1 and is_squared):
             return True
     return False
 
