@@ -55,7 +55,8 @@ class Outcome(NamedTuple):
 
 class FullEvaluator:
     def __init__(self, visible: Visible, settings: PaperSettings) -> None:
-        self.columns, self.outcome = visible.columns, cache(self._outcome)
+        self.columns = visible.columns
+        self.outcome, self.imitation = cache(self._outcome), cache(self._imitation)
         with strict_arithmetic():
             self.trials, self.levels = calibrated(visible.trials)
             self.is_sparse = is_sparse(self.trials, self.levels) and not self.columns.others
@@ -101,7 +102,7 @@ class FullEvaluator:
         found = self.weak.score(law)
         return found.misfit.nearly_passes and not (found.backwards or self.imitation(law))
 
-    def imitation(self, law: Law) -> Imitation | None:
+    def _imitation(self, law: Law) -> Imitation | None:
         """What the law may only be imitating, however well it fits."""
         found = too_free(law, len(self.trials), self.is_one_measurement)
         if found or self.is_filtered(law) or not self.weak.score(law).misfit.nearly_passes:

@@ -47,7 +47,7 @@ class Coupling:
     def unexplained(self, white: Array) -> Array:
         return np.asarray(white - self._response @ self._likeliest(white))
 
-    def errors(self, apart: Sequence[Array], flicker: bool = True) -> list[Array]:
+    def errors(self, apart: Sequence[Array]) -> list[Array]:
         """By member, what the likeliest flaws add to its first modes."""
         white = np.concatenate([apart[number] for number in self.members])
         likeliest = iter(np.split(self._likeliest(white), self._columns))
@@ -55,7 +55,7 @@ class Coupling:
         return [
             np.array(
                 [
-                    _added(*pair, sensors, flicker * next(likeliest))
+                    _added(*pair, sensors, next(likeliest))
                     for pair, sensors in zip(pairs, shared, strict=True)
                 ]
             )
