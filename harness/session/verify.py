@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -25,6 +26,7 @@ NATS = 0.05
 _IN_NATS = {"log_evidence", "behind"}
 _DIRECT = {"search_error", "sealed_error", "transfer_errors"}
 _TOLD = ("law", "status", *sorted(_DIRECT), "log_evidence", "misfit")
+_DECIMAL = re.compile(r"(-?\d+(?:\.\d+(?:e[-+]?\d+)?|e[-+]?\d+))")
 
 
 class Divergence(HarnessError):
@@ -77,7 +79,7 @@ class VerifyingJournal:
         old, new = dict(_scores_in(recorded)), dict(_scores_in(replayed))
         for name in (name for name in old if name in new):
             require_same(turn, f"what the Agent was told of {name}", old[name], new[name])
-        if recorded != replayed:
+        if not _reads_the_same(recorded, replayed):
             self.reworded.append(turn)
 
 
@@ -128,6 +130,15 @@ def _close(old: Any, new: Any, names: set[str]) -> bool:
     if names & _IN_NATS:
         return math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=NATS)
     return math.isclose(old, new, rel_tol=TOLERANCE if names & _DIRECT else ITERATED_TOLERANCE)
+
+
+def _reads_the_same(old: str, new: str) -> bool:
+    """Whether two texts differ in no more than the last digits, as between two processors."""
+    before, now = _DECIMAL.split(old), _DECIMAL.split(new)
+    figures = zip(map(float, before[1::2]), map(float, now[1::2]), strict=True)
+    return before[::2] == now[::2] and all(
+        math.isclose(*pair, rel_tol=TOLERANCE) for pair in figures
+    )
 
 
 def _scores_in(output: str) -> Iterator[tuple[str, Json]]:

@@ -93,7 +93,17 @@ def test_a_whole_record_that_told_another_score_diverges(builtin_run, copy_of):
 def test_rounding_is_within_the_tolerance(scripted_run, copy_of):
     nudge(1 + 1e-8)(folder := copy_of(scripted_run))
     outcome = replay_run(folder)
-    assert (outcome["status"], outcome["turns_with_other_output"]) == ("matched", [2, 6])
+    assert (outcome["status"], outcome["turns_with_other_output"]) == ("matched", [])
+
+
+def test_other_words_with_the_same_scores_are_named_by_their_turns(scripted_run, copy_of):
+    edit(
+        (folder := copy_of(scripted_run)) / "transcript.jsonl",
+        'search_error\\": ',
+        'search_error\\":  ',
+    )
+    outcome = replay_run(folder)
+    assert (outcome["status"], outcome["turns_with_other_output"][0]) == ("matched", 2)
 
 
 def test_a_builtin_run_replays_without_isolation(builtin_run):
