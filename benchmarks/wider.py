@@ -17,18 +17,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.outside import run
+from benchmarks.records import PAIRS, RECORDS, record
 from benchmarks.terms import print_head, print_row
 from harness.case import Case, bundled_cases, load_case
-from harness.problem import load_problem, problem_of
+from harness.problem import problem_of
 from hei.audit.judge import judge
-from hei.data.columns import Columns
-from hei.data.readers import ReadOptions
 from hei.display.constants import with_constants
-from hei.language import parse, rename
 from hei.language.notation import readable
 from hei.paper import PaperSettings
 from hei.protocols import audit
-from hei.truth import Truth
 
 KINDS = (
     "predator-prey",
@@ -42,51 +39,6 @@ KINDS = (
     "moving-edge",
     "noisy-fronts",
 )
-PAIRS = ("uptake", "tide", "string", "two-species")
-UXX, VXX, UUX = "D(D(u,x),x)", "D(D(v,x),x)", "u*D(u,x)"
-# fmt: off
-RECORDS = {
-    "burgers": ("laws/public/burgers.mat", {}, f"D(u,t) = C0()*{UUX}", [-1]),
-    "KdV": ("laws/public/KdV.mat", {}, f"D(u,t) = C0()*{UUX} + C1()*D({UXX},x)", [-1, -1]),
-    "KS": (
-        "laws/public/KS.mat", {},
-        f"D(u,t) = C0()*{UUX} + C1()*{UXX} + C2()*D(D({UXX},x),x)", [-1, -1, -1],
-    ),
-    "NLS": (
-        "laws/public/NLS.mat", {},
-        f"D(u,t) = C0()*{VXX} + C1()*u^2*v + C2()*v^3; "
-        f"D(v,t) = C3()*{UXX} + C4()*u*v^2 + C5()*u^3",
-        [0.5, 1, 1, -0.5, -1, -1],
-    ),
-    "PM": (
-        "laws/public/PM.mat", {},
-        "D(u,t) = C0()*D(D(u^2,x),x) + C1()*D(D(u^2,x),y) + C2()*D(D(u^2,y),y)", [1, -0.8, 0.3],
-    ),
-    "reaction": (
-        "laws/public/reaction.npz", {"var": "Ca,Cb", "axes": "t,x"},
-        f"D(u,t) = C0()*{UXX} + C1()*u*v^2; D(v,t) = C2()*{VXX} + C3()*u*v^2",
-        [0.002, -0.1, 0.002, -0.2],
-    ),
-    "oscillator": (
-        "laws/public/harmonic_osc.mat", {},
-        f"D(u,t) = C0()*{VXX} + C1()*x^2*v; D(v,t) = C2()*{UXX} + C3()*x^2*u",
-        [-0.5, 0.5, 0.5, -0.5],
-    ),
-    "sine-source": (
-        "laws/public/Burgers_SineSource.mat", {"var": "U"},
-        f"D(u,t) = C0()*{UUX} + C1()*{UXX} + C2()*SIN(x)*SIN(t)", [-1, 0.1, 1],
-    ),
-    "wave": ("public/eqgpt/wave.mat", {}, f"D(D(u,t),t) = C0()*{UXX}", [1]),
-    "time-varying": (
-        "public/kd/Parametric_Burgers_equation.npy", {"axes": "t,x", "step": "t=0.005,x=0.004"},
-        f"D(u,t) = C0()*{UUX} + C1()*EXP(t)*{UXX}", [-1, 0.02],
-    ),
-    "beam": (
-        "measured/beam/velocity.mat", {"axes": "x,t", "step": "x=0.00101,t=1e-6"},
-        f"D(D(u,t),t) = C0()*D(D({UXX},x),x)", [-4.05],
-    ),
-}
-# fmt: on
 HEAVY = {"burgers": 1.0, "KdV": 1.0, "KS": 1.0, "NLS": 0.5}
 """Of the root mean square."""
 
@@ -99,26 +51,6 @@ def fresh(name, seed):
             field["value"] *= rng.uniform(0.7, 1.3)
     case["system"]["excitations"]["trials"] = 2 - seed % 2
     return problem_of(Case.model_validate(case | {"seed": seed}))
-
-
-def record(folder, name, seed, noise=0.05):
-    if name in PAIRS:
-        pair = folder / "laws" / name
-        read = ReadOptions.from_flags(var="u,v" if name == "two-species" else "u")
-        problem = load_problem([pair / "a.npz", pair / "b.npz"], read=read)
-        first = problem.trials[0]
-        grid = {"t": first.times, "x": first.axes[0]}
-        return replace(problem, truth=Truth.load(pair, first.columns, grid))
-    path, flags, text, values = RECORDS[name]
-    noise = 0.0 if name == "beam" else noise
-    read = ReadOptions.from_flags(**flags)
-    problem = load_problem([folder / path], seed=seed, noise=noise, read=read)
-    first = problem.trials[0]
-    columns = Columns(("x", "y")[: len(first.axes)], others=("v",) * len(first.others))
-    law = rename(parse(text, columns, wide=True), first.columns)
-    axes = dict(zip(first.columns.positions, first.axes, strict=True))
-    fields = {f"C{index}": np.array(float(value)) for index, value in enumerate(values)}
-    return replace(problem, truth=Truth(law, axes, fields))
 
 
 def heavy(folder, name, seed):

@@ -40,7 +40,7 @@ def waves(rng, count, slowest=1):
     return lambda z: np.cos(np.multiply.outer(z, numbers) + phases) @ sizes
 
 
-def experiment(law, record, seed, forcing=0.0, hidden=0.0):
+def experiment(law, record, seed, forcing=0.0, hidden=0.0, length=1):
     """Clean trials and their truth. A `forcing`, or a `hidden` store, makes the law inexact."""
     rng = np.random.default_rng([seed, list(LAWS).index(law)])
     sensors, frames, count, usual = RECORDS[record]
@@ -57,7 +57,7 @@ def experiment(law, record, seed, forcing=0.0, hidden=0.0):
     conductivity = np.broadcast_to(values[0], X.shape)
     faces = (conductivity[1:] + conductivity[:-1]) / 2
     level, spread = (0.4, 0.15) if law == "growth" else (0.5, 0.5)
-    times = np.linspace(0, 1, frames)
+    times = np.linspace(0, length, frames * length)
     places = np.linspace(0.1, 0.9, sensors) if sensors > 20 else np.linspace(0.05, 0.65, sensors)
 
     def trial():
@@ -86,7 +86,7 @@ def experiment(law, record, seed, forcing=0.0, hidden=0.0):
         cells = np.eye(len(first))
         near = cells + np.eye(len(first), k=1) + np.eye(len(first), k=-1)
         solution = solve_ivp(
-            change, (0, 1), np.r_[first, np.full(len(first), level)], "BDF", times,
+            change, (0, length), np.r_[first, np.full(len(first), level)], "BDF", times,
             rtol=1e-6, atol=1e-8, jac_sparsity=np.block([[near, cells], [cells, cells]]),
         )  # fmt: skip
         state = [whole(t, y[: len(first)]) for t, y in zip(times, solution.y.T, strict=True)]

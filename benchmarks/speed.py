@@ -1,0 +1,178 @@
+"""Wall time and peak memory of whole processes, as ratios within one run.
+
+    python -m benchmarks.speed peer FOLDER       # over one weak PySINDy fit, on public files
+    python -m benchmarks.speed release CHECKOUT  # over another checkout, small and large
+    python -m benchmarks.speed lawless           # a record that no law fits, over one that fits
+    python -m benchmarks.speed growth            # ten times the frames, and the scattered sensors
+    python -m benchmarks.speed check             # `check`, over importing NumPy and SciPy
+
+The commands of a row take turns, and each figure is the median of --repeats. Every run writes its
+report. Use a quiet machine.
+"""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from scipy import ndimage
+from scipy.interpolate import RectBivariateSpline, make_interp_spline
+
+from benchmarks.records import ON_A_LINE, record
+from benchmarks.terms import print_head, print_row
+from harness.problem import load_problem
+from hei.simulate import add_noise
+from tests.support.instruments import measured
+from tests.support.laboratory import experiment
+
+ROOT = Path(__file__).resolve().parents[1]
+LARGE = (200, 256, 256)
+SCIPY = "scipy.fft, scipy.interpolate, scipy.linalg, scipy.ndimage, scipy.optimize, scipy.sparse"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gibibytes: float
+    grade: str
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, {self.gibibytes:.2f} GiB, {self.grade}".rstrip(", ")
+
+
+class Bench:
+    def __init__(self, scratch, given):
+        self.scratch, self.seed, self._repeats = scratch, given.seed, given.repeats
+        self._run = ["-m", "harness", "run", "--agent", "builtin", "--sandbox", given.sandbox]
+
+    def run(self, *inputs, checkout=ROOT):
+        return checkout, [*self._run, *inputs, "--out", self.scratch / "run"]
+
+    def saved(self, name, trials):
+        paths = [self.scratch / f"{name}-{number}.npz" for number in range(len(trials))]
+        for trial, path in zip(trials, paths, strict=True):
+            arrays = dict(zip("txy", (trial.times, *trial.axes), strict=False), u=trial.state)
+            if trial.scattered:
+                arrays["t"] = trial.times[:, None]
+                rows = map(np.ravel, np.broadcast_arrays(*arrays.values()))
+                arrays = dict(zip(arrays, rows, strict=True))
+            np.savez(path, **arrays)
+        return paths
+
+    def compare(self, name, *commands):
+        """Prints a row, and gives the ratio of the first command's time to the second's."""
+        turns = [[self._cost(*each) for each in commands] for _ in range(self._repeats)]
+        a, b = (sorted(costs)[len(costs) // 2] for costs in zip(*turns, strict=True))
+        print_row(name, a, b, f"{a.seconds / b.seconds:.2f}", f"{a.gibibytes / b.gibibytes:.2f}")
+        return a.seconds / b.seconds
+
+    def _cost(self, folder, arguments):
+        """The memory is that of the command and its children together."""
+        shutil.rmtree(self.scratch / "run", ignore_errors=True)
+        start, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
+        command = [sys.executable, *arguments]
+        with psutil.Popen(command, cwd=folder, stdout=quiet, stderr=quiet) as process:
+            while process.poll() is None:
+                with suppress(psutil.Error):
+                    family = [process, *process.children(recursive=True)]
+                    peak = max(peak, sum(member.memory_info().rss for member in family))
+                    process.wait(0.1)
+        seconds, result = time.perf_counter() - start, self.scratch / "run" / "result.json"
+        if process.returncode:
+            raise SystemExit(f"{' '.join(map(str, command))} failed.")
+        grade = json.loads(result.read_text()).get("grade", "") if result.exists() else ""
+        return Cost(seconds, peak / 2**30, grade)
+
+
+def peer(bench, folder):
+    ratios = []
+    for name in ON_A_LINE:
+        [file] = bench.saved(name, record(folder, name, bench.seed).trials)
+        fit = ROOT, [ROOT / "benchmarks" / "one_fit.py", file]
+        ratios.append(bench.compare(name, bench.run(file), fit))
+    print_row("median", "", "", f"{median(ratios):.2f}", "")
+
+
+def release(bench, checkout):
+    """The large record is the clean `advection` case on a finer grid, with 5% noise added."""
+
+    def finer(trial):
+        state, grid = trial.state, []
+        for index, axis in enumerate((trial.times, *trial.axes)):
+            grid.append(np.linspace(axis[0], axis[-1], LARGE[index]))
+            state = make_interp_spline(axis, state, k=5, axis=index)(grid[-1])
+        return replace(trial, times=grid[0], axes=tuple(grid[1:]), state=state)
+
+    case = "advection", "--seed", str(bench.seed)
+    bench.compare("`advection`", bench.run(*case), bench.run(*case, checkout=checkout))
+    clean = load_problem(["advection"], seed=bench.seed, noise=0.0).trials
+    files = bench.saved("large", add_noise([*map(finer, clean)], 0.05, bench.seed))
+    bench.compare("2 × 256×256×200", bench.run(*files), bench.run(*files, checkout=checkout))
+
+
+def lawless(bench):
+    """A smooth random function of time and place obeys no law."""
+    rng = np.random.default_rng(bench.seed)
+
+    def random(trial):
+        state = ndimage.gaussian_filter(rng.standard_normal(trial.state.shape), 4)
+        return replace(trial, state=state / state.std())
+
+    lawful = {
+        "seven probes": experiment("loss", "probes", bench.seed)[0],
+        "a line": experiment("layers", "line", bench.seed)[0],
+        "a plane": load_problem(["advection"], seed=bench.seed, noise=0.0).trials,
+    }
+    for name, trials in lawful.items():
+        both = {"random": [*map(random, trials)], "lawful": trials}
+        files = (bench.saved(kind, measured(own, bench.seed)) for kind, own in both.items())
+        bench.compare(name, *(bench.run(*each) for each in files))
+
+
+def growth(bench):
+    rng = np.random.default_rng(bench.seed)
+    clean = load_problem(["groundwater"], seed=bench.seed, noise=0.0).trials
+
+    def probes(times):
+        trials = experiment("loss", "probes", bench.seed, length=times)[0]
+        return bench.run(*bench.saved(f"probes-{times}", measured(trials, bench.seed, noise=0.02)))
+
+    def wells(count):
+        x, y = (rng.uniform(axis[0], axis[-1], count) for axis in clean[0].axes)
+        read = ([RectBivariateSpline(*t.axes, u).ev(x, y) for u in t.state] for t in clean)
+        pairs = zip(clean, map(np.array, read), strict=True)
+        trials = [replace(trial, axes=(x, y), state=u, scattered=True) for trial, u in pairs]
+        return bench.run(*bench.saved(f"wells-{count}", measured(trials, bench.seed)))
+
+    bench.compare("3,000 frames of probes, over 300", probes(10), probes(1))
+    bench.compare("3,000 wells, over 300", wells(3000), wells(300))
+
+
+def check(bench):
+    [file] = bench.saved("small", measured(experiment("loss", "line", bench.seed)[0][:1], 0))
+    ours = ROOT, ["-m", "harness", "check", file]
+    bench.compare("the parts of SciPy that it uses", ours, (ROOT, ["-c", f"import {SCIPY}"]))
+    bench.compare("the bare packages", ours, (ROOT, ["-c", "import numpy, scipy"]))
+
+
+if __name__ == "__main__":
+    studies = {each.__name__: each for each in (peer, release, lawless, growth, check)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("folder", type=lambda name: [Path(name).resolve()], nargs="?", default=[])
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--sandbox", default="bubblewrap")
+    given = parser.parse_args()
+    print_head("input", "this", "over that", "time", "memory")
+    with tempfile.TemporaryDirectory() as scratch:
+        studies[given.study](Bench(Path(scratch), given), *given.folder)
