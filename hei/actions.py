@@ -1,11 +1,9 @@
 """The `pde` actions. Each answers with one versioned JSON record, refusals too."""
 
 import math
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict, replace
 from functools import cache
 from typing import Any
@@ -18,12 +16,12 @@ from hei.errors import CandidateError, CodedError, InputError, NumericalError
 from hei.evaluation import Evaluator, Json, Score
 from hei.language import Law, canonical, parse, rename, size, term_count
 from hei.language.source import quoted
+from hei.numerics.parallel import in_turn, limited_to
 
 RECORD_FORMAT = "her-pde/pde-record@1"
 LARGEST_BATCH = 32
 ORDERS = ("best", "chronological")
 
-_MOST_WORKERS = 4
 _SHORT = {
     "sensor_position": "x",
     "measurement_time": "t",
@@ -60,7 +58,7 @@ class Actions:
         self._wide = wide
         self._budget = budget
         self._on_entry = on_entry
-        self._workers = workers or min(_available_cores(), _MOST_WORKERS)
+        self._workers = workers
         self._survey = survey and cache(survey)
 
     @property
@@ -121,15 +119,8 @@ class Actions:
         readings = [self.read(text) for text in texts]
         new = {law: None for law in readings if isinstance(law, Law) and not self.archive.find(law)}
         affordable = [] if self.submitted else list(new)[: self.remaining]
-        pool = ThreadPoolExecutor(self._workers, thread_name_prefix="hei-score")
-        try:
-            pending: dict[Law, Future[Score | Failure]] = {
-                law: pool.submit(self._evaluate, law) for law in affordable
-            }
-            results = [self._scored(each, lambda law: pending[law].result()) for each in readings]
-        finally:
-            # An interrupt must not wait for the rest of the batch.
-            pool.shutdown(wait=False, cancel_futures=True)
+        with limited_to(self._workers), closing(in_turn(self._evaluate, affordable)) as scores:
+            results = [self._scored(each, lambda _: next(scores)) for each in readings]
         return self._record("score-batch", results=self._reranked(results), best=self._best())
 
     def history(self, limit: int | None = None, order: str = "chronological") -> Json:
@@ -197,7 +188,7 @@ class Actions:
 
     def _evaluate(self, law: Law) -> Score | Failure:
         try:
-            with _faults_named():
+            with _faults_named(), limited_to(self._workers):
                 return _checked(self._evaluator.score(law))
         except CodedError as error:
             return Failure(error.code, error.message)
@@ -301,9 +292,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

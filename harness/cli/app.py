@@ -15,6 +15,7 @@ import typer
 
 from harness.cli import commands, terminal
 from harness.errors import HarnessError, explain
+from harness.session import reporter
 
 FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
 _INTERRUPTED = 130
@@ -26,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if arguments is None:
         _own_the_process()
+        if words[0] in ("run", "score"):
+            reporter.stand_by()
     try:
         code = application(words[0])(words, prog_name="harness", standalone_mode=False)
     except BrokenPipeError:

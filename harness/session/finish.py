@@ -12,7 +12,7 @@ from harness.record.audits import write_audit
 from harness.record.events import Ended
 from harness.record.journal import FileJournal, Journal
 from harness.record.reader import ARCHIVE, RESULT
-from harness.session import endings
+from harness.session import endings, reporter
 from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from harness.session.result import archive_of, result_of
@@ -45,9 +45,7 @@ def run_to_end(folder: Path, pipeline: Pipeline, work: Work, *, report: bool) ->
 
 def add_report(folder: Path, progress: Progress) -> None:
     try:
-        from harness.report import write_report
-
-        write_report(folder)
+        reporter.report(folder)
     except Exception as error:
         progress.warn(
             f"The result is saved, but the report failed ({error}); try `harness report {folder}`."

@@ -24,6 +24,7 @@ from hei.errors import HeiError
 from hei.evaluation import Audit, Evaluator, Json
 from hei.full import FullEvaluator
 from hei.language import HEADER, canonical, parse, rename
+from hei.numerics.parallel import limited_to
 from hei.search import survey
 from sandbox import Backend, Request, Workspace
 
@@ -50,7 +51,8 @@ class Pipeline:
             setup.columns,
             builtin=setup.agent == "builtin",
         )
-        self._evaluator = self._make_evaluator()
+        with limited_to(threads):
+            self._evaluator = self._make_evaluator()
 
     def _make_evaluator(self) -> Evaluator:
         return protocols.evaluator(self._setup.protocol, self.briefing.visible, self._setup.paper)
@@ -114,7 +116,7 @@ class Pipeline:
         others = [(e.law, e.score) for e in ranked if e.score and e.id != chosen.id]
         protocol, settings = self._setup.protocol, self._setup.paper
         try:
-            with recorder.stopwatch.charging("audit"):
+            with recorder.stopwatch.charging("audit"), limited_to(self._threads):
                 audit = protocols.audit(
                     protocol, chosen.law, self._trials, settings, others, self._evaluator
                 )
@@ -124,9 +126,10 @@ class Pipeline:
 
     def _survey(self) -> Json:
         evaluator = self._evaluator
-        if not isinstance(evaluator, FullEvaluator):
-            evaluator = FullEvaluator(self.briefing.visible, self._setup.paper)
-        return survey(evaluator, wide=self._setup.wide)
+        with limited_to(self._threads):
+            if not isinstance(evaluator, FullEvaluator):
+                evaluator = FullEvaluator(self.briefing.visible, self._setup.paper)
+            return survey(evaluator, wide=self._setup.wide)
 
 
 def in_own_names(text: str, columns: Columns) -> str:

@@ -50,7 +50,7 @@ class RunOptions:
     base_url: str | None = None
     max_tokens: int | None = None
     threads: int | None = None
-    """For scoring a batch. None takes the machine's cores."""
+    """None takes the machine's cores. No result depends on it."""
     report: bool = True
     temperature: float | str | None = None
     reasoning_effort: str | None = None

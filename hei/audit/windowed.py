@@ -91,10 +91,10 @@ def examined(
 
 def _refitted(law: Law, weak: WeakEvaluator, stepping: Stepping) -> tuple[System, Fit]:
     system = weak.system(law, weak.visible_windows(finer=True), stepping)
+    fitted = weak.fit(law)
     try:
-        return system, replace(fit(system, AUDIT_MODES), stepping=stepping)
+        return system, replace(fit(system, AUDIT_MODES, near=fitted), stepping=stepping)
     except NumericalError:
-        fitted = weak.fit(law)
         return weak.system(law, weak.windows, fitted.stepping), fitted
 
 

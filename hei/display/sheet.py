@@ -104,6 +104,15 @@ def sheet(rows: Sequence[Sequence[Panel]], cell: tuple[float, float] = CELL) -> 
     return figure
 
 
+def warm_up() -> None:
+    """Load the fonts and the writers, which the first figure would otherwise wait for."""
+    with drawing():
+        figure = Sheet(figsize=(1, 1))
+        figure.add_subplot(title="u").imshow([[0.0]])
+    figure.image()
+    figure.pdf()
+
+
 def place(figure: Figure, inches: Bbox) -> tuple[float, float, float, float]:
     """A box as `add_axes` wants it."""
     width, height = figure.get_size_inches()

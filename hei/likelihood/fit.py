@@ -43,10 +43,13 @@ class Fit:
         return self.weighed.chi2 / self.freedom
 
 
-def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
+def fit(
+    system: System, unknowns: int, still: Weighed | None = None, near: Fit | None = None
+) -> Fit:
     """Gauss-Newton steps, with the residual's covariance brought up to date after each.
 
-    The first step weighs as "nothing changes" does, and `still` saves working that out.
+    They start `near` a fit of the same law, if there is one. Otherwise the first step weighs as
+    "nothing changes" does, and `still` saves working that out.
     """
     if not system.spaces:
         weighed = system.weigh([])
@@ -54,6 +57,39 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
         cost = weighed.chi2 / excess + system.rows * float(np.log(excess))
         return Fit([], None, weighed, cost, system.rows)
 
+    if near and near.posterior:
+        priors, excess = near.posterior.tuned()[0], max(1.0, near.misfit)
+        counts = _relevant(near.posterior, priors, excess, unknowns)
+        coefficients, share = _padded(near.coefficients, counts), 1 / excess
+        weighed = system.weigh(coefficients)
+    else:
+        coefficients, weighed, priors = _from_nothing(system, still)
+        counts, share = [len(c) for c in coefficients], 0.0
+        excess = max(1.0, 0.01 * weighed.chi2 / system.rows)
+    for done in range(ROUNDS):
+        designs = system.designs(counts, system.cleaned(weighed, share), coefficients)
+        model = system.linearised(coefficients, weighed, designs)
+        posterior = most_evident(model, priors, excess)
+        is_own = done or near or system.inner  # Whether the covariance is that of these fields.
+        cost = posterior.cost(model.centre, model.chi2) if is_own else np.inf
+        start = Fit(coefficients, posterior, weighed, cost, posterior.freedom)
+        current = _descend(system, start, posterior, posterior.mean - model.centre)
+        coefficients, weighed = current.coefficients, current.weighed
+        priors, excess = posterior.tuned()[0], max(1.0, current.misfit)
+        share = 1 / excess
+
+        wanted = _relevant(posterior, priors, excess, unknowns)
+        if any(new > GROWTH * old for new, old in zip(wanted, counts, strict=True)):
+            coefficients = _padded(coefficients, wanted)
+            counts, excess = wanted, max(1.0, excess / 4)
+        elif current is start or ((done or near) and _as_predicted(posterior, start, current)):
+            return _polished(system, current, posterior, designs)
+    raise _no_convergence()
+
+
+def _from_nothing(
+    system: System, still: Weighed | None
+) -> tuple[list[Array], Weighed, list[Prior]]:
     counts = [min(COARSE ** min(space.dimensions, 2), space.size) for space in system.spaces]
     coefficients = [np.zeros(count) for count in counts]
     if still and still.covariances[0].orders != system.constraints[0].orders:
@@ -64,28 +100,11 @@ def fit(system: System, unknowns: int, still: Weighed | None = None) -> Fit:
     weighed = system.weigh(coefficients, None if system.inner else still)
     units = [sizes.get(k, unit) for k, unit in enumerate(system.units(coefficients))]
     priors = [Prior.vague(*pair) for pair in zip(system.spaces, units, strict=True)]
-    excess = max(1.0, 0.01 * weighed.chi2 / system.rows)
-    share = 0.0
-    for done in range(ROUNDS):
-        designs = system.designs(counts, system.cleaned(weighed, share), coefficients)
-        model = system.linearised(coefficients, weighed, designs)
-        posterior = most_evident(model, priors, excess)
-        cost = posterior.cost(model.centre, model.chi2) if done or system.inner else np.inf
-        start = Fit(coefficients, posterior, weighed, cost, posterior.freedom)
-        current = _descend(system, start, posterior, posterior.mean - model.centre)
-        coefficients, weighed = current.coefficients, current.weighed
-        priors, excess = posterior.tuned()[0], max(1.0, current.misfit)
-        share = 1 / excess
+    return coefficients, weighed, priors
 
-        wanted = _relevant(posterior, priors, excess, unknowns)
-        if any(new > GROWTH * old for new, old in zip(wanted, counts, strict=True)):
-            coefficients = [
-                np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, wanted, strict=True)
-            ]
-            counts, excess = wanted, max(1.0, excess / 4)
-        elif current is start or (done and _as_predicted(posterior, start, current)):
-            return _polished(system, current, posterior, designs)
-    raise _no_convergence()
+
+def _padded(coefficients: Sequence[Array], counts: Sequence[int]) -> list[Array]:
+    return [np.pad(c, (0, n - len(c))) for c, n in zip(coefficients, counts, strict=True)]
 
 
 def _as_predicted(posterior: Posterior, start: Fit, current: Fit) -> bool:

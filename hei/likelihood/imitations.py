@@ -43,7 +43,8 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
     own, motion = roles(law), weak.stillness.misfit - 1
     with suppress(CodedError):
         sharpening = {index for index, role in enumerate(own) if _sharpens(role)}
-        if sharpening and law.order == 1 and len(sharpening) < len(own):
+        is_one_of_several = 0 < len(sharpening) < len(own) and law.order == 1
+        if is_one_of_several and not any(_is_strong(law, own[k], weak) for k in sharpening):
             lost = weak.score(_without(law, sharpening)).misfit.value - weak.score(law).misfit.value
             if lost < FAINT * motion:
                 return Imitation(
@@ -59,6 +60,13 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
                 "adds a memory. The state seems to depend on something that was not measured."
             )
     return None
+
+
+def _is_strong(law: Law, role: Role, weak: WeakEvaluator) -> bool:
+    """By Wald's statistic, which spares a fit of the law without the term."""
+    found = weak.score(law)
+    mean, std = found.means[role]
+    return mean**2 > 5 * FAINT * found.tested_share * weak.stillness.weighed.chi2 * std**2
 
 
 def _sharpens(role: Role) -> bool:

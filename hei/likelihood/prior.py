@@ -16,6 +16,9 @@ LENGTHS = 0.03 * 1.6 ** np.arange(9)
 """Correlation lengths on offer, as shares of the longest side."""
 STEPS = np.exp(0.25 * np.sinh(np.linspace(-3.2, 3.2, 25)))
 """Factors on offer for a field's scale: fine near 1, and up to 20 either way."""
+FAINTEST = 0.02
+"""Of its mean, the least that a field is expected to vary by. Without a least, a field would be a
+constant that is free to take up the errors of a grid."""
 
 
 class FieldSpace:
@@ -138,7 +141,7 @@ class Prior:
         level = float(np.hypot(1.0, 3 * mean / self.unit))
         if self.space.size == 1:
             return Prior(self.space, self.unit, level, 0.0, 0)
-        scales = np.clip(self.scale * STEPS, 1e-5, 1e4)
+        scales = np.clip(self.scale * STEPS, max(1e-5, FAINTEST * abs(mean) / self.unit), 1e4)
         spectra = self.space.spectra[:, : len(precision) - 1]
         gains = gain((self.unit * scales[:, None, None]) ** 2 * spectra, precision[1:], shift[1:])
         best, shape = np.unravel_index(np.argmax(gains), gains.shape)

@@ -15,7 +15,11 @@ from hei.likelihood.covariance import Covariance, covariance
 from hei.likelihood.posterior import Quadratic
 from hei.likelihood.prior import FieldSpace
 from hei.likelihood.window import State, Window
-from hei.numerics.triangular import times
+from hei.numerics.parallel import side_by_side
+from hei.numerics.triangular import gram, times
+
+LARGE_WINDOW = 200
+"""Rows from which windows are worth sharing between cores."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,19 @@ class System:
         """The constants that the law is not linear in."""
         self.rows = sum(window.rows for window in windows)
         self.constraints = [Constraint(self.equations, window) for window in windows]
+        self._is_large = self.rows >= LARGE_WINDOW * len(windows)
+
+    @cached_property
+    def _alike(self) -> list[list[int]]:
+        """The windows that have one covariance, whatever the fields."""
+        groups: dict[object, list[int]] = {}
+        for number, constraint in enumerate(self.constraints):
+            window = constraint.window
+            key: object = window
+            if constraint.stateless and all(c.flaws.is_white for c in window.channels):
+                key = window.frame, window.usable.tobytes(), *window.sigmas / window.sigmas[0]
+            groups.setdefault(key, []).append(number)
+        return list(groups.values())
 
     def fields(self, coefficients: Sequence[Array]) -> Fields:
         def values(part: FieldPart, state: State) -> Array:
@@ -94,20 +111,21 @@ class System:
 
     def weigh(self, coefficients: Sequence[Array], like: Weighed | None = None) -> Weighed:
         """The residuals of some fields, under their own covariances or under those of `like`."""
-        shared: dict[object, Covariance] = {}
-        covariances, residuals, fields = [], [], self.fields(coefficients)
-        for number, constraint in enumerate(self.constraints):
-            window = constraint.window
-            residual, slopes = constraint.linearised(fields)
-            key: object = window
-            if constraint.stateless and all(c.flaws.is_white for c in window.channels):
-                key = window.frame, window.usable.tobytes(), *window.sigmas / window.sigmas[0]
-            if like:
-                shared[key] = like.covariances[number]
-            elif key not in shared:
-                shared[key] = covariance(window, slopes, constraint.orders)
-            covariances.append(shared[key])
-            residuals.append(shared[key].whitener @ residual)
+        fields = self.fields(coefficients)
+
+        def weighed(numbers: list[int]) -> dict[int, tuple[Covariance, Array]]:
+            found, own = {}, None
+            for number in numbers:
+                constraint = self.constraints[number]
+                residual, slopes = constraint.linearised(fields)
+                own = like.covariances[number] if like else own
+                own = own or covariance(constraint.window, slopes, constraint.orders)
+                found[number] = own, own.whitener @ residual
+            return found
+
+        groups = side_by_side(weighed, self._alike, worthwhile=self._is_large and not like)
+        found = sorted(pair for group in groups for pair in group.items())
+        covariances, residuals = [s for _, (s, _) in found], [r for _, (_, r) in found]
         windows = [constraint.window for constraint in self.constraints]
         coupled = like.couplings if like else couplings(windows, covariances)
         return Weighed(covariances, coupled, residuals)
@@ -129,10 +147,12 @@ class System:
         """
         wanted = [(k, self.spaces[k], count) for k, count in enumerate(counts) if count]
         fields = self.fields(coefficients)
-        return [
-            np.hstack([constraint.design(*modes, state, fields) for modes in wanted])
-            for constraint, state in zip(self.constraints, states, strict=True)
-        ]
+
+        def design(pair: tuple[Constraint, State]) -> Array:
+            return np.hstack([pair[0].design(*modes, pair[1], fields) for modes in wanted])
+
+        pairs = zip(self.constraints, states, strict=True)
+        return side_by_side(design, pairs, worthwhile=self._is_large and sum(counts) > 40)
 
     def linearised(
         self, coefficients: Sequence[Array], weighed: Weighed, designs: Sequence[Array]
@@ -141,7 +161,7 @@ class System:
         pull = white.T @ np.concatenate(weighed.residuals)
         counts = tuple(len(c) for c in coefficients)
         centre = np.concatenate(coefficients)
-        return Quadratic(centre, weighed.chi2, pull, white.T @ white, self.rows, counts)
+        return Quadratic(centre, weighed.chi2, pull, gram(white), self.rows, counts)
 
     def units(self, coefficients: Sequence[Array] = ()) -> list[float]:
         """For each field, the constant at which its term alone would be as large as the rate."""

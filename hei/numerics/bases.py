@@ -46,32 +46,37 @@ def modes(axis: Array, smoothness: int = 4) -> Modes:
 
     They act as sines do, but need neither an even spacing nor a periodic or flat boundary.
     """
-    return _modes(np.asarray(axis, dtype=float).tobytes(), smoothness)
+    start, length = float(axis[0]), float(axis[-1] - axis[0])
+    z, even = (np.asarray(axis, dtype=float) - start) / length, np.linspace(0, 1, len(axis))
+    z = even if np.abs(z - even).max() < 1e-12 else z
+    return Modes(start, length, *_modes(z.tobytes(), smoothness))
 
 
 @lru_cache(maxsize=32)
-def _modes(axis_bytes: bytes, smoothness: int) -> Modes:
-    axis = np.frombuffer(axis_bytes)
-    length = float(axis[-1] - axis[0])
-    z = (axis - axis[0]) / length
+def _modes(unit_axis: bytes, smoothness: int) -> tuple[BSpline, Array]:
+    z = np.frombuffer(unit_axis)
     count = len(z) if len(z) <= MOST_MODES else min(MOST_MODES, 2 * len(z) // 3)
     degree = min(MODE_DEGREE, count - 1)
     sites = np.interp(np.linspace(0, len(z) - 1, count), np.arange(len(z)), z)
     inner = sites[(degree + 1) // 2 :][: count - degree - 1]
     knots = np.r_[np.zeros(degree + 1), inner, np.ones(degree + 1)]
     splines = BSpline(knots, np.eye(count), degree)
-    orthonormal = linalg.inv(linalg.qr(splines(z), mode="economic")[1])
+    orthonormal = linalg.inv(_triangle(splines(z)))
 
     fine = (np.arange(3 * count) + 0.5) / (3 * count)
     fine = np.interp(fine * (count - 1), np.arange(count), sites)
     roughness = np.sqrt(np.gradient(fine))[:, None] * splines(fine, smoothness) @ orthonormal
-    order = linalg.svd(roughness, full_matrices=False)[2][::-1].T
+    order = linalg.svd(_triangle(roughness))[2][::-1].T
     # The polynomials have no roughness to order them by, so they go first, by degree.
     flat = min(smoothness, count)
-    polynomials = (splines(z) @ orthonormal).T @ legendre.legvander(2 * z - 1, flat - 1)
+    polynomials = orthonormal.T @ (splines(z).T @ legendre.legvander(2 * z - 1, flat - 1))
     order = linalg.qr(np.c_[polynomials, order[:, flat:]])[0]
     spline = BSpline(knots, orthonormal @ order, degree)
-    return Modes(float(axis[0]), length, spline, spline(z))
+    return spline, spline(z)
+
+
+def _triangle(matrix: Array) -> Array:
+    return np.asarray(linalg.qr(matrix, mode="r")[0][: matrix.shape[1]])
 
 
 def polynomials(axis: Array, count: int) -> Modes:

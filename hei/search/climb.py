@@ -24,13 +24,14 @@ RESTORED = 2.0
 
 class Climb:
     def __init__(self, regression: Regression) -> None:
-        self.regression, self._words = regression, regression.words
+        self.regression = regression
+        self._words = words = regression.words
         self.merits: dict[Terms, float] = {}
         self._misfits: dict[Terms, float] = {}
         self.edits: dict[Terms, str] = {}
         """By which each law was first reached."""
         self._screen = Screen(regression, self._words.screened)
-        self._reshapings = cache(self._screen_of_shapes)
+        self._reshapings = cache(lambda term: Screen(regression, edits.reshapings(term, words)))
 
     def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
         candidates = list(filter(_is_affordable, candidates))
@@ -117,9 +118,6 @@ class Climb:
                     edits.shaped(term, ()).on(term.support or self._words.everywhere)
                 )
                 yield from screen.additions(edits.without(parent, term), SHORTLIST)
-
-    def _screen_of_shapes(self, term: Term) -> Screen:
-        return Screen(self.regression, edits.reshapings(term, self._words))
 
 
 def _plain(edit: edits.Edit) -> Callable[[Climb, Terms], Iterator[Terms]]:

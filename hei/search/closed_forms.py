@@ -64,8 +64,11 @@ def forced(regression: Regression, parent: Terms) -> Iterator[Terms]:
     spread = () if any(term.order == 2 for term in parent) else regression.words.derivatives(2)
     for state in columns.states if len(columns.positions) == 1 else ():
         source = Term(state, (piece(),)).on([*columns.positions, columns.time])
-        rest = (t for t in parent if (t.state, t.operator) != source[:2])
-        yield from _closed(regression, summed([*rest, *spread, source]), source)
+        rest = [t for t in parent if (t.state, t.operator) != source[:2]]
+        # Reactions and fields may only have been standing in for the source.
+        bare = [t if t.state != state else t.on(()) for t in rest if t.order or t.state != state]
+        for kept in dict.fromkeys(summed([*each, *spread, source]) for each in (rest, bare)):
+            yield from _closed(regression, kept, source)
 
 
 def saturated(regression: Regression, parent: Terms) -> Iterator[Terms]:

@@ -1,6 +1,5 @@
 """The survey's loop: the regression proposes laws, and the evaluator's fit decides among them."""
 
-import gc
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -80,7 +79,6 @@ class Exploration:
         return is_free and any(term.support for term in leader.terms)
 
     def _climb(self, pilot: Pilot) -> Climb:
-        gc.collect()  # The last regression's caches refer to it, and hold large arrays.
         return Climb(Regression(self._evaluator, pilot))
 
     def evidence(self, law: Law) -> float:
@@ -113,12 +111,15 @@ class Exploration:
         climb = self._climb(pilot)
         start = pilot.terms if np.isfinite(pilot.evidence) else ()
         plain, here = climb.constants(), pilot
+        if climb.misfit(plain) < PLAUSIBLE and (here := self._plain(here, plain, climb)) is not pilot:
+            if self.is_adequate(here):
+                return here
         # From nothing, one term explains too little of a system to be told from another.
         best = climb.summit(plain if pilot.words.columns.others and not start else start)
         if pilot is self.leader:
             self.climb = climb
         if climb.misfit(plain) < PLAUSIBLE * max(climb.misfit(best), 1.0):
-            here = self._plain(here, plain, climb)
+            here = self._plain(here, plain, climb) if here is pilot else here
             if here is not pilot and self.is_adequate(here):
                 return here
             best = max(best, climb.summit(plain), key=climb.merit)

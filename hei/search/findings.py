@@ -99,8 +99,11 @@ def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
         return canonical(spelled(terms, leader.words))
 
     revisions = [terms for terms in climb.ranked() if text(terms) not in listed][:MOST_REVISIONS]
-    alternatives = list(_alternatives(climb, leader.terms, len(evaluator.trials) == 1))
-    ending = "only noise" if exploration.is_adequate(leader) else "more than noise"
+    is_adequate = exploration.is_adequate(leader)
+    alternatives = [] if wide and is_adequate else list(_unlike(climb, leader.terms))
+    if len(evaluator.trials) == 1 and any(term.support for term in leader.terms):
+        alternatives += _of_constants(climb)
+    ending = "only noise" if is_adequate else "more than noise"
     return {
         "summary": f"The first law leaves {ending}.",
         "laws": [
@@ -120,7 +123,7 @@ def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
     }
 
 
-def _alternatives(climb: Climb, leader: Terms, one_trial: bool) -> Iterator[Terms]:
+def _unlike(climb: Climb, leader: Terms) -> Iterator[Terms]:
     """The best short laws that share no operator with the leader, nor with one another."""
     climb.singles()
     taken = {term.operator for term in leader}
@@ -128,7 +131,9 @@ def _alternatives(climb: Climb, leader: Terms, one_trial: bool) -> Iterator[Term
     for terms in islice((t for t in others if taken.isdisjoint(term.operator for term in t)), 2):
         taken.update(term.operator for term in terms)
         yield terms
-    if one_trial and any(term.support for term in leader):
-        # The audit asks whether these, changing in time, would do instead of the fields.
-        plain = [terms for terms in climb.ranked() if not any(term.support for term in terms)]
-        yield from (t for size, t in {len(t): t for t in reversed(plain)}.items() if size <= 3)
+
+
+def _of_constants(climb: Climb) -> list[Terms]:
+    """The audit asks whether these, changing in time, would do instead of one trial's fields."""
+    plain = [terms for terms in climb.ranked() if not any(term.support for term in terms)]
+    return [terms for size, terms in {len(t): t for t in reversed(plain)}.items() if size <= 3]

@@ -5,8 +5,9 @@ pilot, and with coarse fields, it is Bayesian linear regression: one Gauss-Helme
 """
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
+from weakref import proxy
 
 import numpy as np
 
@@ -75,11 +76,13 @@ class Regression:
         residual = np.concatenate(fit.weighed.residuals)
         self.rows = len(residual)
         self._states = self.system(terms).cleaned(fit.weighed, 1 / max(1.0, pilot.misfit))
-        self.design = lru_cache(max(KEPT_VALUES // (self.rows * MODES[2]), 16))(self._design)
-        self._gram = cache(lambda a, b: self.design(a).T @ self.design(b))
-        self._moments = cache(lambda term: self.design(term).T @ self._targets)
+        me = proxy(self)  # With no cycle through the caches, their arrays go when this does.
+        kept = max(KEPT_VALUES // (self.rows * MODES[2]), 16)
+        self.design = lru_cache(kept)(partial(Regression._design, me))
+        self._gram = cache(lambda a, b: me.design(a).T @ me.design(b))
+        self._moments = cache(lambda term: me.design(term).T @ me._targets)
         self._priors: dict[Term, Prior] = {}
-        self.estimate = lru_cache(KEPT_LAWS)(self._estimate)
+        self.estimate = lru_cache(KEPT_LAWS)(partial(Regression._estimate, me))
 
         whole, details = residual.copy(), []
         for k, (term, field) in enumerate(zip(terms, self._fields, strict=True)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from itertools import chain, islice
-from math import log
+from math import inf, log
 from typing import TypeAlias
 
 from harness.agents.builtin import moves
@@ -19,6 +19,8 @@ from hei.search.vocabulary import Vocabulary
 Turns: TypeAlias = Generator[Move, Outcome, None]
 
 BATCH = 12
+CLEARLY, AT_THE_NOISE = 100.0, 1.3
+"""In nats, and as a misfit."""
 NATS_PER_LOG_ERROR = 20.0
 """Search errors of rival laws differ by tens of percent through chance and smoothing alone."""
 
@@ -46,8 +48,8 @@ class Campaign:
         if is_early:
             yield from self._observe()
         if self._survey and self._words.wide:
-            laws = self._found("laws") + self._found("alternatives")
-            yield from self._score("Hypothesis: the survey's laws, and unlike ones.", laws)
+            laws = self._contenders() + self._found("alternatives")
+            yield from self._score("Hypothesis: the survey's laws, and their rivals.", laws)
         elif self._survey:
             yield from self._both_phases()
         elif is_early:
@@ -121,6 +123,12 @@ class Campaign:
 
     def _found(self, kind: str) -> list[str]:
         return [entry["law"] for entry in self._survey.get(kind, [])]
+
+    def _contenders(self) -> list[str]:
+        """A law that is clearly behind one at the noise is not worth a fit."""
+        laws = self._survey["laws"]
+        most = CLEARLY if laws[0]["misfit"] < AT_THE_NOISE else inf
+        return [entry["law"] for entry in laws if entry["behind"] < most]
 
     def _neighbours(self, parent: Terms) -> dict[str, Terms]:
         return {canonical(spelled(t, self._words)): t for t in neighbours(parent, self._words)}
