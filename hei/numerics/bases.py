@@ -13,8 +13,9 @@ from hei.data.trial import Array
 MOST_MODES = 512
 MODE_DEGREE = 7
 TEST_DEGREE = 4
-DROP = 2
-"""B-splines left out at each end: those with a value or a slope there."""
+TESTS_PER_ORDER = 14
+"""B-splines with a value or a slope at an end are left out, and so is one more for each further
+so many. Truncated modes err most at the ends, where a high derivative would magnify that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +97,10 @@ def space_tests(axis: Array, count: int, nodes: int) -> tuple[Array, Array]:
     """
     index = np.arange(len(axis))
     edges = np.interp(np.linspace(0, index[-1], nodes + 1), index, axis)
-    inner = np.linspace(0, 1, count + 2 * DROP - TEST_DEGREE + 1)
+    drop = int(np.clip(count // TESTS_PER_ORDER, 2, TEST_DEGREE))
+    inner = np.linspace(0, 1, count + 2 * drop - TEST_DEGREE + 1)
     knots = np.r_[np.zeros(TEST_DEGREE), inner, np.ones(TEST_DEGREE)]
-    inside = np.eye(count + 2 * DROP)[:, DROP : count + DROP]
+    inside = np.eye(count + 2 * drop)[:, drop : count + drop]
     values = BSpline(knots, inside, TEST_DEGREE)((np.arange(nodes) + 0.5) / nodes)
     weights = np.diff(edges) / (axis[-1] - axis[0])
     return (edges[1:] + edges[:-1]) / 2, values.T * weights
