@@ -92,3 +92,10 @@ def record(folder, name, seed, noise=0.05):
     axes = dict(zip(first.columns.positions, first.axes, strict=True))
     fields = {f"C{index}": np.array(float(value)) for index, value in enumerate(values)}
     return replace(problem, truth=Truth(law, axes, fields))
+
+
+def with_noise(problem, level, seed):
+    """`level` is a share of each state's root mean square, as in the sparse regression papers."""
+    rng, [trial] = np.random.default_rng(seed), problem.trials
+    noisy = [rng.normal(u, level * np.sqrt(np.mean(u**2))) for u in trial.states]
+    return replace(problem, trials=(trial.with_states(noisy),))

@@ -10,14 +10,13 @@ FOLDER has the files named in docs/wider-laws.md.
 
 import argparse
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.outside import run
-from benchmarks.records import PAIRS, RECORDS, record
+from benchmarks.records import PAIRS, RECORDS, record, with_noise
 from benchmarks.terms import print_head, print_row
 from harness.case import Case, bundled_cases, load_case
 from harness.problem import problem_of
@@ -54,10 +53,7 @@ def fresh(name, seed):
 
 
 def heavy(folder, name, seed):
-    problem, rng = record(folder, name, seed, noise=0.0), np.random.default_rng(seed)
-    [trial] = problem.trials
-    noisy = [rng.normal(u, HEAVY[name] * np.sqrt(np.mean(u**2))) for u in trial.states]
-    return replace(problem, trials=(trial.with_states(noisy),))
+    return with_noise(record(folder, name, seed, noise=0.0), HEAVY[name], seed)
 
 
 def row(problem, true_law):

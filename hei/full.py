@@ -33,6 +33,8 @@ INDEPENDENT = 100
 """The most values that an inexact law's errors count as. A term must cut them by a fifth."""
 CALIBRATION = 0.015
 """Of the change. Sensors are placed and calibrated no better, so smaller errors are not physics."""
+HOPELESS = 0.9
+"""Of the motion. A law that leaves more in weak form is not worth the filter's time."""
 UNSOUND = 100.0
 """Nats against a law that runs backwards or blows up, or whose fields could be anything."""
 MEASURED_ROWS = 3000
@@ -135,16 +137,16 @@ class FullEvaluator:
             len(f.arguments) > len(law.columns.positions) for f in law.fields
         ):
             return Outcome(log_prior(law), misfit, False, 1.0, found.means, found.diagnostics)
+        motion = max(still.misfit - 1, 0.0)
+        left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
         # In more dimensions the filter is too slow for every law of a search.
-        if len(self.columns.positions) == 1 and self.can_filter(law):
+        if len(self.columns.positions) == 1 and left < HOPELESS * motion and self.can_filter(law):
             with suppress(NumericalError):
                 outcome = self._filtered(law, still.freedom / 1.5)
                 return outcome._replace(
                     misfit=misfit,
                     diagnostics=found.diagnostics | outcome.diagnostics | {"misfit": misfit},
                 )
-        motion = max(still.misfit - 1, 0.0)
-        left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
         left = _share(left, motion)
         nats = _tempered(law, left, still.freedom / 3) - UNSOUND * found.backwards
         return Outcome(nats, misfit, False, left, found.means, found.diagnostics)

@@ -89,6 +89,8 @@ class Briefing:
         return {path: f"{text}\n".encode(errors="replace") for path, text in texts.items()}
 
     def raw_data(self) -> dict[str, bytes]:
+        if self.builtin and not self.recorded:  # Its survey runs on the host.
+            return {}
         return {_file(index): _rows(index, t) for index, t in enumerate(self.visible.trials)}
 
 

@@ -35,6 +35,11 @@ class Skill:
         return bool(self.excess(self.still) > LEAST_MOTION + chance)
 
     @property
+    def tells_from_the_ends(self) -> bool:
+        """Whether interpolating between the edges leaves anything for a law to explain."""
+        return self.excess(self.ends) > self.excess(self.law) + RESOLUTION
+
+    @property
     def explained(self) -> float | None:
         """The share of the change, beyond the noise, that the law forecasts."""
         return max(0.0, 1 - self.excess(self.law) / self.excess(self.still)) if self.moves else None

@@ -101,6 +101,11 @@ def _doubt(law: Law, evaluator: FullEvaluator, found: Filtering, skill: Skill) -
             "These data fix the diffusivity so loosely that a varying one could imitate other "
             "laws. Try a constant, or record a second trial that is driven differently."
         )
+    if found.is_nearly_exact and not skill.tells_from_the_ends:
+        return (
+            "The inner sensors only follow the outer ones, as they would under any quick enough "
+            "diffusion. Set the sensors further apart, or record quicker changes."
+        )
     is_faint = found.is_nearly_exact and evaluator.filter.log_evidence(law) < CLAIM
     return SCARCE if is_faint or skill.count < FEWEST_READINGS else None
 

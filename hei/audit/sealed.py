@@ -1,7 +1,8 @@
 """The audit under `full`: the chosen law's tests by the solver that suits it, and its grade."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from hei import paper
 from hei.audit import filtered, windowed
@@ -12,10 +13,11 @@ from hei.data.split import visible
 from hei.data.trial import Trial
 from hei.errors import HeiError, NumericalError
 from hei.evaluation import Audit, Rival, Score, Verdict
-from hei.full import FullEvaluator
+from hei.full import PAPER_SAMPLES, FullEvaluator
 from hei.language.expand import is_plain
 from hei.language.tree import Law
 from hei.numerics.arithmetic import strict_arithmetic
+from hei.numerics.parallel import side_by_side
 from hei.paper.layout import label
 from hei.search.spelling import spelled
 from hei.search.stepwise import first_laws
@@ -34,7 +36,13 @@ def audit(
 ) -> Audit:
     evaluator = evaluator or FullEvaluator(visible(trials), settings)
     log_evidence = evaluator.outcome(law).log_evidence
-    tests = _examined(law, trials, others, evaluator)
+    steps: list[Callable[[], Any]] = [
+        lambda: _examined(law, trials, others, evaluator),
+        lambda: _paper_errors(law, trials, settings),
+    ]
+    is_small = sum(trial.state.size for trial in trials) <= PAPER_SAMPLES  # Or memory is dearer.
+    tests, errors = side_by_side(lambda step: step(), steps, worthwhile=is_small)
+    search_error, sealed_error = errors
     close = rivals(law, log_evidence, others)
     if evaluator.is_filtered(law) and not (tests.objections or tests.doubt):
         tests.doubt = _tie(close)
@@ -68,7 +76,8 @@ def audit(
     )
     return Audit(
         law,
-        *_paper_errors(law, trials, settings),
+        search_error,
+        sealed_error,
         tests.axes,
         tuple(fields),
         verdict,
@@ -138,7 +147,8 @@ def _paper_errors(
     if not is_plain(law):
         return None, None
     try:
-        published = paper.audit(law, trials, settings)
+        with strict_arithmetic():
+            published = paper.audit(law, trials, settings)
     except HeiError:
         return None, None
     return published.search_error, published.sealed_error

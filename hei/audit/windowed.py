@@ -16,7 +16,7 @@ from hei.audit.time_variation import mimicry
 from hei.data.split import intervals
 from hei.data.trial import Trial
 from hei.errors import HeiError, InputError, NumericalError
-from hei.evaluation import Score
+from hei.evaluation import Forecast, Score
 from hei.full import INDEPENDENT, FullEvaluator
 from hei.instrument.calibration import by_trial, cleaned
 from hei.instrument.findings import flaws
@@ -32,6 +32,7 @@ from hei.likelihood.scattered import Gridded
 from hei.likelihood.system import System
 from hei.likelihood.window import Stepping, Window
 from hei.numerics.arithmetic import strict_arithmetic
+from hei.numerics.parallel import side_by_side
 from hei.paper.layout import label
 
 AUDIT_MODES = 1900
@@ -41,6 +42,8 @@ _TIMED = (
     "A field of time cannot be foreseen, so it is fitted on the sealed frames too. They test the "
     "law's form and its other unknowns, and the forecast takes that field as given."
 )
+LARGE_FRAME = 10_000
+"""Points from which trials are worth forecasting side by side."""
 WILD = 10.0
 """A forecast has blown up if it is off by this many times the state's whole spread."""
 
@@ -83,14 +86,14 @@ def examined(
             fields = kept_positive(law, fields, reported.posterior, list(weak.axes.values()))
         else:
             fields = [replace(f, root=f.root * _inflation(misfit)) for f in fields]
-        tests.fields = [field.on(tests.axes) for field in fields]
+        tests.fields = side_by_side(lambda field: field.on(tests.axes), fields)
     _forecast(tests, law, fields, trials, evaluator)
     _object(tests, law, trials, weak)
     return tests
 
 
 def _refitted(law: Law, weak: WeakEvaluator, stepping: Stepping) -> tuple[System, Fit]:
-    system = weak.system(law, weak.visible_windows(finer=True), stepping)
+    system = weak.system(law, weak.tiling.windows(finer=True), stepping)
     fitted = weak.fit(law)
     try:
         return system, replace(fit(system, AUDIT_MODES, near=fitted), stepping=stepping)
@@ -150,7 +153,7 @@ def _sealed_windows(
     levels = [later(*each) for each in zip(evaluator.levels, clean, strict=True)]
     states = (each.state for each in clean)
     last = [trial.with_states([next(states) for _ in trial.states]) for trial in last]
-    return evaluator.weak.windows_of(last, levels), levels
+    return evaluator.weak.tiled(last, levels).windows(), levels
 
 
 def _predicted_misfit(sealed: System, fit: Fit) -> float:
@@ -189,16 +192,23 @@ def _forecast(
     weak, skill, grids = evaluator.weak, Skill(), trials
     if trials[0].scattered:
         grids = Gridded(trials, evaluator.levels, list(weak.axes.values())).trials
-    for number, (trial, levels) in enumerate(
-        zip(trials, by_trial(evaluator.levels, trials), strict=True)
-    ):
+
+    def attempt(number: int) -> tuple[list[Forecast], Skill] | HeiError:
         try:
-            found, more = forecasts_of(law, fields, tests.axes, number, grids[number], weak)
+            return forecasts_of(law, fields, tests.axes, number, grids[number], weak)
         except HeiError as error:
-            tests.warnings.append(f"Trial {label(number).upper()} has no forecast. {error}")
-            if isinstance(error, NumericalError) and error.code in ("blow_up", "ill_posed"):
+            return error
+
+    is_large = trials[0].state[0].size > LARGE_FRAME
+    attempts = side_by_side(attempt, range(len(trials)), worthwhile=is_large)
+    each = zip(trials, by_trial(evaluator.levels, trials), attempts, strict=True)
+    for number, (trial, levels, outcome) in enumerate(each):
+        if isinstance(outcome, HeiError):
+            tests.warnings.append(f"Trial {label(number).upper()} has no forecast. {outcome}")
+            if isinstance(outcome, NumericalError) and outcome.code in ("blow_up", "ill_posed"):
                 tests.refusal = BLOWS_UP
             continue
+        found, more = outcome
         if any(f.error > WILD * np.nanstd(trial.states[f.state]) for f in found):
             tests.refusal = BLOWS_UP
         tests.forecasts += [

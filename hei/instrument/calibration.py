@@ -11,7 +11,9 @@ from hei.instrument.digitiser import censored, clipping_limits, rounding_step
 from hei.instrument.filtered import in_band
 from hei.instrument.noise import Level, coloured, rounded, white_level
 from hei.instrument.spikes import despiked
+from hei.numerics.parallel import side_by_side
 
+LARGE_TRIAL = 50_000
 NOTICEABLE = 0.3
 """Of the noise. A finer rounding step is of no account."""
 
@@ -36,7 +38,8 @@ def by_trial(levels: Sequence[Level], trials: Sequence[Trial]) -> list[Sequence[
 
 
 def _of_one_state(trials: Sequence[Trial]) -> tuple[list[Trial], list[Level]]:
-    clean, levels = map(list, zip(*map(_calibrated, trials), strict=True))
+    each = side_by_side(_calibrated, trials, worthwhile=trials[0].state.size > LARGE_TRIAL)
+    clean, levels = map(list, zip(*each, strict=True))
     for number, (trial, level) in enumerate(zip(clean, levels, strict=True)):
         alike = (
             other.sensor_set

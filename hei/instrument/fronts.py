@@ -28,17 +28,21 @@ def fronts(trial: Trial) -> NDArray[np.bool_]:
         return found
     span = np.nanmax(state) - np.nanmin(state)
     for axis in (a for a in range(1, state.ndim) if state.shape[a] >= FEWEST_POINTS):
+        along = np.moveaxis(state, axis, 0)
+        # Two cells on each side, since one bad sensor is no step.
+        step = (along[3:-1] - along[1:-3]) * (along[4:] - along[:-4])
+        if np.count_nonzero(step > (STEEP * span) ** 2) < POOL:
+            continue
         power = np.moveaxis(differenced(trial, [axis], 4), axis, 0) ** 2
         known = np.isfinite(power)
         rough = pool(np.where(known, power, 0.0), POOL) / np.maximum(pool(1.0 * known, POOL), 1e-9)
         padded = np.pad(rough, [(FLANK, FLANK)] + [(0, 0)] * (state.ndim - 1))
         flanks = np.maximum(padded[: -2 * FLANK], padded[2 * FLANK :])
-        along = np.moveaxis(state, axis, 0)
-        # Two cells on each side, since one bad sensor is no step.
-        inner, outer = along[3:-1] - along[1:-3], along[4:] - along[:-4]
-        steep = inner * outer > np.maximum((STEEP * span) ** 2, 10 * rough)
+        steep = step > np.maximum((STEEP * span) ** 2, 10 * rough)
         ridge = rough > np.maximum(RIDGE * flanks, (ROUGH * span) ** 2)
         np.moveaxis(found, axis, 0)[2:-2] |= steep & ridge
+    if not found.any():
+        return found
     # A front lasts, while chance and a lone spike mark a few cells.
     labels, _ = ndimage.label(found, np.ones((3,) * state.ndim))
     fewest = max(4 * POOL, len(state) / 10) * POOL ** (state.ndim - 2)

@@ -23,7 +23,7 @@ from hei.likelihood.misfit import Misfit
 from hei.likelihood.posedness import runs_backwards
 from hei.likelihood.scattered import Gridded
 from hei.likelihood.stepping import EULER, likely_stepping
-from hei.likelihood.tiling import windows
+from hei.likelihood.tiling import Tiling
 from hei.likelihood.window import Stepping, Window
 from hei.numerics.arithmetic import strict_arithmetic
 
@@ -55,10 +55,11 @@ class WeakEvaluator:
         self.score = cache(self._score)
         self.fit = lru_cache(maxsize=2)(self._fit)
         self._grid = bounding_grid(trials) if trials[0].scattered else None
-        self._gridded = Gridded(trials, levels, self._grid) if self._grid else None
-        self.trials = self._gridded.trials if self._gridded else trials
-        self.levels = self._gridded.levels if self._gridded else levels
-        self.windows = _liveliest(self.visible_windows(), most_rows)
+        self.tiling = self.tiled(trials, levels)
+        gridded = self.tiling if isinstance(self.tiling, Gridded) else None
+        self.trials = gridded.trials if gridded else trials
+        self.levels = gridded.levels if gridded else levels
+        self.windows = _liveliest(self.tiling.windows(), most_rows)
         self.domain = Domain(self.trials, self.windows)
         self.axes, self.space, self.system = self.domain.axes, self.domain.space, self.domain.system
         self.still = Law.of([Equation(u, Number(0)) for u in self.columns.states], self.columns)
@@ -71,16 +72,9 @@ class WeakEvaluator:
         idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
         return idle.limit - 1 < UNSEEN * (idle.value - 1)
 
-    def visible_windows(self, finer: bool = False) -> list[Window]:
-        if self._gridded:
-            return self._gridded.windows(finer)
-        return windows(self.trials, self.levels, finer)
-
-    def windows_of(self, trials: Sequence[Trial], levels: Sequence[Level]) -> list[Window]:
-        """Of other frames from the same sensors."""
-        return (
-            Gridded(trials, levels, self._grid).windows() if self._grid else windows(trials, levels)
-        )
+    def tiled(self, trials: Sequence[Trial], levels: Sequence[Level]) -> Tiling | Gridded:
+        """Any frames from the same sensors."""
+        return Gridded(trials, levels, self._grid) if self._grid else Tiling(trials, levels)
 
     def _score(self, law: Law) -> Weighing:
         with strict_arithmetic():

@@ -1,10 +1,10 @@
 """How finely to look: where the signal stands above the noise, and the windows that follow."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from math import ceil, prod
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import fft, ndimage
@@ -51,19 +51,21 @@ class Extent:
 Box: TypeAlias = tuple[Extent, ...]
 
 
-def layout(
-    times: Array,
-    axes: Sequence[Array],
-    states: Iterable[tuple[Array, Array]],
-    fineness: float,
-    equations: int = 1,
-) -> list[Box]:
-    """Boxes (time, *positions) that tile states on one grid, given in units of their noise.
+class Signal(NamedTuple):
+    """How many modes of each position hold signal, and the history of each mode that does."""
 
-    Each state comes twice: without the sensors' pattern, which is rough in space, and whole.
+    bands: list[int]
+    series: Array
+
+
+def layout(
+    times: Array, axes: Sequence[Array], signals: Sequence[Signal], fineness: float, equations: int
+) -> list[Box]:
+    """Boxes (time, *positions) that tile states on one grid.
+
     The `equations` of a system share each window's rows.
     """
-    bands, series = zip(*(_signal(times, axes, *state) for state in states), strict=True)
+    bands, series = zip(*signals, strict=True)
     patches = _patches(axes, np.max(bands, axis=0), fineness, equations)
     # A rate is known the better, the longer it is followed. On a line that is affordable.
     affordable = MOST_ROWS_ON_A_LINE // (equations * patches[0][0].tests) if len(axes) == 1 else 0
@@ -72,10 +74,8 @@ def layout(
     return list(product(spans, *patches))
 
 
-def _signal(
-    times: Array, axes: Sequence[Array], plain: Array, whole: Array
-) -> tuple[list[int], Array]:
-    """How many modes of each position hold signal, and the history of each mode that does."""
+def signal_of(times: Array, axes: Sequence[Array], plain: Array, whole: Array) -> Signal:
+    """The state comes in units of its noise: without the sensors' pattern, and whole."""
     analysis = [modes(axis).values.T for axis in axes]
     histories = along(plain, analysis)
     power = np.tensordot(modes(times).values.T, histories, 1) ** 2
@@ -89,7 +89,7 @@ def _signal(
         for band, axis in zip(bands, axes, strict=True)
     ]
     histories = histories if whole is plain else along(whole, analysis)
-    return bands, histories[:, signal.any(axis=0)]
+    return Signal(bands, histories[:, signal.any(axis=0)])
 
 
 def _spans(times: Array, series: Array, frames: range, most: int, fineness: float) -> list[Extent]:

@@ -11,7 +11,7 @@ from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import with_errors
 from hei.instrument.kriging import Kriged, kriged
 from hei.instrument.noise import Level
-from hei.likelihood.tiling import windows
+from hei.likelihood.tiling import Tiling
 from hei.likelihood.window import Channel, Window
 
 EXACT = 1e-3
@@ -37,7 +37,7 @@ class Gridded:
             self._states.append(states)
 
     def windows(self, finer: bool = False) -> list[Window]:
-        return [self._with_errors(window) for window in windows(self.trials, self.levels, finer)]
+        return [*map(self._with_errors, Tiling(self.trials, self.levels).windows(finer))]
 
     def _with_errors(self, window: Window) -> Window:
         frame = window.frame

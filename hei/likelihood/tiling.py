@@ -17,7 +17,7 @@ from hei.instrument.fronts import blurred, fronts, nearness
 from hei.instrument.gaps import bridged, expanded, holes, inflation
 from hei.instrument.noise import Level
 from hei.instrument.patterns import damped
-from hei.likelihood.layout import Box, layout
+from hei.likelihood.layout import Box, layout, signal_of
 from hei.likelihood.window import Channel, Frame, Window
 from hei.numerics.bases import Modes, modes, polynomials
 from hei.numerics.tensor import along
@@ -80,20 +80,46 @@ class _Record(NamedTuple):
         return np.asarray(np.max(share * np.maximum(power, 0), axis=0))
 
 
-def windows(trials: Sequence[Trial], levels: Sequence[Level], finer: bool = False) -> list[Window]:
-    """`levels` has one for each state of each trial. `finer` gives more tests, for the audit."""
-    trials = [_without_blanks(trial) for trial in trials]
-    grids: dict[tuple[bytes, ...], list[int]] = {}
-    for number, trial in enumerate(trials):
-        grids.setdefault(tuple(a.tobytes() for a in (trial.times, *trial.axes)), []).append(number)
-    own = by_trial(levels, trials)
-    found = [w for numbers in grids.values() for w in _on_one_grid(trials, own, numbers, finer)]
-    if not any(window.rows for window in found):
-        raise InputError(
-            "The gaps leave no region large enough to test a law on; "
-            "crop the data to a part that was mostly measured."
-        )
-    return [window for window in found if window.rows]
+class Tiling:
+    def __init__(self, trials: Sequence[Trial], levels: Sequence[Level]) -> None:
+        """`levels` has one for each state of each trial."""
+        self._trials = [_without_blanks(trial) for trial in trials]
+        self._records = [
+            [_Record.of(*each) for each in zip(trial.each_state(), own, strict=True)]
+            for trial, own in zip(self._trials, by_trial(levels, trials), strict=True)
+        ]
+        self._signals = [
+            [signal_of(trial.times, trial.axes, *record.in_sigmas()) for record in records]
+            for trial, records in zip(self._trials, self._records, strict=True)
+        ]
+
+    def windows(self, finer: bool = False) -> list[Window]:
+        """`finer` gives more tests, for the audit."""
+        grids: dict[tuple[bytes, ...], list[int]] = {}
+        for number, trial in enumerate(self._trials):
+            key = tuple(axis.tobytes() for axis in (trial.times, *trial.axes))
+            grids.setdefault(key, []).append(number)
+        found = [
+            _window(n, self._trials[n], self._records[n], frame)
+            for numbers in grids.values()
+            for frame in self._frames(numbers, FINER if finer else 1.0)
+            for n in numbers
+        ]
+        if not any(window.rows for window in found):
+            raise InputError(
+                "The gaps leave no region large enough to test a law on; "
+                "crop the data to a part that was mostly measured."
+            )
+        return [window for window in found if window.rows]
+
+    def _frames(self, numbers: Sequence[int], fineness: float) -> Iterator[Frame]:
+        """Of trials on one grid."""
+        first, signals = self._trials[numbers[0]], [s for n in numbers for s in self._signals[n]]
+        boxes = layout(first.times, first.axes, signals, fineness, len(first.states))
+        rows = sum(prod(extent.tests for extent in box) for box in boxes)
+        rows *= len(self._trials) * len(first.states)
+        for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
+            yield Frame(first.times, first.axes, box)
 
 
 def denoised(trial: Trial, level: Level, back: int = 0, order: int = 0) -> Array:
@@ -109,24 +135,6 @@ def denoised(trial: Trial, level: Level, back: int = 0, order: int = 0) -> Array
     synthesis = [bases[0].at(moment, order), *(basis.values for basis in bases[1:])]
     frame = along(Denoiser(coefficients, level.slow, bases[1:])(coefficients), synthesis)[0]
     return np.where(np.isnan(recent.state).all(axis=0), np.nan, frame)
-
-
-def _on_one_grid(
-    trials: Sequence[Trial], levels: Sequence[Sequence[Level]], numbers: Sequence[int], finer: bool
-) -> Iterator[Window]:
-    first = trials[numbers[0]]
-    records = {
-        n: [_Record.of(*each) for each in zip(trials[n].each_state(), levels[n], strict=True)]
-        for n in numbers
-    }
-    scaled = (record.in_sigmas() for n in numbers for record in records[n])
-    equations = len(first.states)
-    boxes = layout(first.times, first.axes, scaled, FINER if finer else 1.0, equations)
-    rows = len(trials) * equations * sum(np.prod([extent.tests for extent in box]) for box in boxes)
-    for box in _thinned(boxes, ceil(len(boxes) * MOST_ROWS / rows)):
-        frame = Frame(first.times, first.axes, box)
-        for n in numbers:
-            yield _window(n, trials[n], records[n], frame)
 
 
 def _thinned(boxes: Sequence[Box], count: int) -> list[Box]:

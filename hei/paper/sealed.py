@@ -11,6 +11,7 @@ from hei.data.trial import Trial
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Audit, FieldEstimate
 from hei.language import Law
+from hei.numerics.parallel import side_by_side
 from hei.paper.layout import even_step, require_complete
 from hei.paper.regression import Fit, Regression
 from hei.paper.samples import Samples
@@ -26,9 +27,8 @@ def audit(law: Law, trials: Sequence[Trial], settings: PaperSettings) -> Audit:
     frozen = Frozen(visible(trials), settings)
     with np.errstate(all="ignore"):
         regressions = frozen.regressions(law)
-        fits, refits = zip(
-            *(_fits(law, each, frozen, k) for k, each in enumerate(regressions)), strict=True
-        )
+        each = side_by_side(lambda k: _fits(law, regressions[k], frozen, k), range(len(trials)))
+        fits, refits = zip(*each, strict=True)
         search = transfer_errors(fits, regressions, [split.score for split in frozen.intervals])
         sealed, warnings = _sealed_error(law, trials, frozen, refits)
     fields = []

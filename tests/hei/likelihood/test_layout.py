@@ -1,6 +1,6 @@
 import numpy as np
 
-from hei.likelihood.layout import layout
+from hei.likelihood.layout import signal_of
 from hei.numerics.bases import modes
 
 TIMES, X = np.linspace(0, 1, 41), np.linspace(0, 1, 200)
@@ -12,7 +12,7 @@ def record():
 
 
 def band(state):
-    return layout(TIMES, [X], [(state, state)], 1.0)[0][1].band
+    return signal_of(TIMES, [X], state, state).bands[0]
 
 
 def with_power(state, sizes):

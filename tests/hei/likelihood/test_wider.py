@@ -15,7 +15,7 @@ from hei.language import parse
 from hei.likelihood.domain import Domain
 from hei.likelihood.estimate import fitted_fields
 from hei.likelihood.fit import fit
-from hei.likelihood.tiling import windows
+from hei.likelihood.tiling import Tiling
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.simulate import System, add_noise, simulate
 
@@ -33,7 +33,7 @@ def simulated(text, mean=1.0, spread=0.3):
 def fitted(text, trials, noise=0.05):
     """The misfit, the axes, and each unknown with its band."""
     trials, levels = calibrated(visible(add_noise(trials, noise, 0)).trials)
-    law, tiles = parse(text, trials[0].columns, wide=True), windows(trials, levels)
+    law, tiles = parse(text, trials[0].columns, wide=True), Tiling(trials, levels).windows()
     domain = Domain(trials, tiles)
     found, axes = fit(domain.system(law, tiles), 500), domain.axes_of(law)
     return found.misfit, axes, [field.on(axes) for field in fitted_fields(law, found)]
