@@ -22,7 +22,7 @@ from hei.audit.judge import recovers
 from hei.data.split import visible
 from hei.errors import NumericalError
 from hei.full import FullEvaluator
-from hei.likelihood import evidence
+from hei.likelihood.weak import evidence
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperSettings
 from hei.search import climb, exploration
@@ -105,7 +105,7 @@ class Study:
     def _watched(self, name, edit):
         def watched(ascent, parent):
             children = list(edit(ascent, parent))
-            if ascent.merit(ascent.best(children, name)) > ascent.merit(parent):
+            if ascent.evidence(ascent.best(children, name)) > ascent.evidence(parent):
                 self.taken.add(name)
             return iter(children)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hei.assimilation.evaluator import FilterEvaluator
-from hei.assimilation.record import SHORT, is_sparse, sharpened
 from hei.assimilation.skill import RESOLUTION
+from hei.assimilation.sparsity import SHORT, is_sparse, sharpened
 from hei.data.split import Visible
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Json, Score
@@ -21,11 +21,16 @@ from hei.instrument.calibration import calibrated
 from hei.language.algebra import ONE
 from hei.language.expand import Jet, expansions, is_plain
 from hei.language.tree import Law, Number
-from hei.likelihood.estimate import Means
-from hei.likelihood.evaluator import WeakEvaluator
-from hei.likelihood.evidence import LEAST_TESTED
-from hei.likelihood.imitations import Imitation, of_the_instrument, too_free
+from hei.likelihood.fields.estimate import Means
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
+from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evidence import LEAST_TESTED
+from hei.likelihood.weak.imitations import (
+    Imitation,
+    is_free_everywhere,
+    of_the_instrument,
+    too_free,
+)
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperEvaluator, PaperSettings
 
@@ -97,7 +102,7 @@ class FullEvaluator:
         return self.is_sparse and is_plain(law)
 
     def can_filter(self, law: Law) -> bool:
-        return is_plain(law) and (self.is_sparse or self.filter.record.is_resolved)
+        return is_plain(law) and (self.is_sparse or self.filter.observations.is_resolved)
 
     def is_exact(self, law: Law) -> bool:
         """Or nearly so, in weak form."""
@@ -106,7 +111,7 @@ class FullEvaluator:
 
     def _imitation(self, law: Law) -> Imitation | None:
         """What the law may only be imitating, however well it fits."""
-        found = too_free(law, len(self.trials), self.is_one_measurement)
+        found = too_free(law, self.trials, self.is_one_measurement)
         if found or self.is_filtered(law) or not self.weak.score(law).misfit.nearly_passes:
             return found
         return of_the_instrument(law, self.weak)
@@ -127,15 +132,13 @@ class FullEvaluator:
 
     def _outcome(self, law: Law) -> Outcome:
         if self.is_filtered(law):
-            return self._filtered(law, self.filter.record.segments.count / 1.5)
+            return self._filtered(law, self.filter.observations.segments.count / 1.5)
         found, still = self.weak.score(law), self.weak.stillness
         misfit = found.misfit.value
         if self.is_exact(law):
             return Outcome(found.log_evidence, misfit, True, 0.0, found.means, found.diagnostics)
         # A field of position and time takes up whatever an inexact law leaves.
-        if self.imitation(law) or any(
-            len(f.arguments) > len(law.columns.positions) for f in law.fields
-        ):
+        if self.imitation(law) or is_free_everywhere(law):
             return Outcome(log_prior(law), misfit, False, 1.0, found.means, found.diagnostics)
         motion = max(still.misfit - 1, 0.0)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
@@ -152,7 +155,7 @@ class FullEvaluator:
         return Outcome(nats, misfit, False, left, found.means, found.diagnostics)
 
     def _filtered(self, law: Law, count: float) -> Outcome:
-        found, motion = self.filter.score(law), self.filter.record.motion
+        found, motion = self.filter.score(law), self.filter.observations.motion
         if law.rhs == Number(0):
             return Outcome(0.0, found.misfit.value, False, 1.0, found.means, found.diagnostics)
         misfit, is_sound = (

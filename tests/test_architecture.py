@@ -30,7 +30,8 @@ FORBIDDEN = {
 # A part imports only the parts before it. A module's part is the longest that it lies in.
 LAYERS = {
     "hei": "errors lazy data language numerics instrument data.readers keywords evaluation paper "
-    "likelihood assimilation full search archive actions truth simulate audit "
+    "likelihood likelihood.fields likelihood.windows likelihood.weak assimilation full search "
+    "archive actions truth simulate audit "
     "protocols display prediction result api",
     "harness": "errors bundled rules record agents yamlfile case problem controller report session "
     "bench cli api",

@@ -16,13 +16,13 @@ from hei.assimilation.normal import (
     normal_equations,
     solved,
 )
-from hei.assimilation.record import Record
+from hei.assimilation.observations import Observations
 from hei.assimilation.segments import Segments
 from hei.assimilation.surroundings import Sizes
 from hei.data.trial import Array
 from hei.errors import NumericalError
-from hei.likelihood.positive import Exponential, chain, fields_of, restrained
-from hei.likelihood.prior import Prior
+from hei.likelihood.fields.positive import Exponential, chain, fields_of, restrained
+from hei.likelihood.fields.prior import Prior
 
 ROUNDS = 14
 HALVINGS = 4
@@ -62,19 +62,21 @@ def descend(
     patterns: tuple[bool, bool],
     inexact: bool = False,
     rounds: int = ROUNDS,
+    averaged: bool = False,
 ) -> Descent:
-    """`patterns` allows offsets, and gains."""
+    """`patterns` allows offsets, and gains. Their sizes are the likeliest, unless `averaged`."""
     transitions, solution = run.transitions(guess), None
     for done in range(rounds):
         weighing, before = run.gains(guess, transitions), guess.states
         guess, normal = run.linearised(guess, transitions, weighing, patterns)
         solution = solved(
-            run.record,
+            run.observations,
             normal,
             guess.unknowns,
             guess.priors,
             solution,
             inexact or guess.sizes.slack > 1,
+            averaged,
         )
         cost = solution.cost + weighing.log_determinant + run.stretch(guess.unknowns)
         guess = replace(guess, priors=solution.priors)
@@ -100,17 +102,17 @@ def descend(
 
 class Filter:
     def __init__(
-        self, record: Record, dynamics: Dynamics, links: Mapping[int, Exponential]
+        self, observations: Observations, dynamics: Dynamics, links: Mapping[int, Exponential]
     ) -> None:
-        self.record, self.dynamics, self.links = record, dynamics, links
-        self.segments = record.segments
+        self.observations, self.dynamics, self.links = observations, dynamics, links
+        self.segments = observations.segments
 
     def transitions(self, guess: Guess) -> Transitions:
         fields = fields_of(self.links, guess.unknowns.fields)
         return self.dynamics.transitions(self.segments, fields, guess.states, sensitive=True)
 
     def gains(self, guess: Guess, transitions: Transitions) -> Gains:
-        noises = self.record.surroundings.noises(guess.sizes)
+        noises = self.observations.surroundings.noises(guess.sizes)
         return gains(self.segments, transitions, noises, guess.expected)
 
     def linearised(
@@ -118,14 +120,14 @@ class Filter:
     ) -> tuple[Guess, Normal]:
         passed = filtered(*self.arguments(guess, transitions, weighing), patterns)
         slopes = chain(self.links, guess.unknowns.fields)
-        normal = normal_equations(self.record, passed.innovations, slopes, patterns)
+        normal = normal_equations(self.observations, passed.innovations, slopes, patterns)
         return replace(guess, states=passed.states, expected=passed.expected), normal
 
     def arguments(
         self, guess: Guess, transitions: Transitions, weighing: Gains
     ) -> tuple[Segments, Transitions, Gains, Array, Array]:
         values = guess.unknowns.corrected(self.segments.values, self._sets)
-        return self.segments, transitions, weighing, self.record.surroundings.mean, values
+        return self.segments, transitions, weighing, self.observations.surroundings.mean, values
 
     def chi2(self, guess: Guess, transitions: Transitions, weighing: Gains) -> float:
         passed = filtered(*self.arguments(guess, transitions, weighing), sensitive=False)
@@ -138,7 +140,7 @@ class Filter:
             chi2 = self.chi2(guess, transitions, weighing)
         except (FloatingPointError, np.linalg.LinAlgError):
             return np.inf
-        scale = max(chi2 / self.segments.count, self.record.least_scale)
+        scale = max(chi2 / self.segments.count, self.observations.least_scale)
         return float(chi2 / scale + self.segments.count * np.log(scale) + weighing.log_determinant)
 
     def glance(self, guess: Guess, offsets: bool) -> tuple[float, Guess]:
@@ -148,7 +150,7 @@ class Filter:
         passed = filtered(*self.arguments(guess, transitions, weighing), (offsets, False), False)
         chi2, white = 1e-300, passed.innovations
         for rows in white.reshape(len(white), -1, white.shape[-1]):
-            prior = np.eye(rows.shape[1])[1:] / self.record.pattern_starts[0]
+            prior = np.eye(rows.shape[1])[1:] / self.observations.pattern_starts[0]
             chi2 += np.linalg.qr(np.vstack([rows, prior])[:, ::-1]).R[-1, -1] ** 2
         cost = float(self.segments.count * np.log(chi2) + weighing.log_determinant)
         return cost, replace(guess, states=passed.states, expected=passed.expected)
@@ -160,7 +162,7 @@ class Filter:
 
     @property
     def _sets(self) -> NDArray[np.intp]:
-        return self.record.sensor_sets[self.segments.trials]
+        return self.observations.sensor_sets[self.segments.trials]
 
 
 def _descended(

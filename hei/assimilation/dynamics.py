@@ -15,7 +15,7 @@ from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.language.expand import Coordinate, Expr, Jet, evaluate, expand, jets, partial
 from hei.language.tree import Law
-from hei.likelihood.prior import FieldSpace
+from hei.likelihood.fields.prior import FieldSpace
 
 AFFORDABLE = 6e6
 """The number of distinct Jacobians, times the cube of their size."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hei.assimilation.fit import BREAKDOWNS, Fit
+from hei.assimilation.fit import Fit
 from hei.assimilation.holdout import held_out
 from hei.assimilation.skill import RESOLUTION, Skill
 from hei.assimilation.solver import Solver
@@ -18,13 +18,13 @@ from hei.evaluation import Json
 from hei.instrument.noise import Level
 from hei.language.expand import expand
 from hei.language.tree import Law
-from hei.likelihood.diagnostics import of_fields
-from hei.likelihood.estimate import FittedField, Means, means
+from hei.likelihood.fields.estimate import FittedField, Means, means
+from hei.likelihood.fields.positive import PositiveField
 from hei.likelihood.misfit import Misfit
 from hei.likelihood.parsimony import log_prior
 from hei.likelihood.posedness import runs_backwards
-from hei.likelihood.positive import PositiveField
-from hei.numerics.arithmetic import strict_arithmetic
+from hei.likelihood.weak.diagnostics import of_fields
+from hei.numerics.arithmetic import BREAKDOWNS, strict_arithmetic
 
 VAGUE = 0.25
 """The standard deviation of a logarithm at which its band spans a factor of e."""
@@ -49,10 +49,10 @@ class Filtering(NamedTuple):
     @property
     def left(self) -> float:
         """What it leaves beyond the noise. Of few blocks each is missed, so the fit counts too."""
-        record = self.solver.record
+        observations = self.solver.observations
         if self.skill is None:
-            return record.motion
-        share = 1 / max(len(record.blocks) - 1, 2)
+            return observations.motion
+        share = 1 / max(len(observations.blocks) - 1, 2)
         fitted, forecast = max(self.misfit.value - 1, 0.0), self.skill.excess(self.skill.law)
         return float(
             (fitted + RESOLUTION) ** share * (forecast + RESOLUTION) ** (1 - share) - RESOLUTION
@@ -61,7 +61,7 @@ class Filtering(NamedTuple):
     @property
     def optimism(self) -> float:
         """Craven and Wahba's factor over the sensors, which all blocks of time share."""
-        posterior, sensors = self.fit.solution.posterior, self.solver.record.inner_sensors
+        posterior, sensors = self.fit.solution.posterior, self.solver.observations.inner_sensors
         if posterior is None:
             return 1.0
         seen = posterior.model.split(1 - posterior.variances / posterior.spread**2)
@@ -89,11 +89,11 @@ class FilterEvaluator:
     def __init__(self, trials: Sequence[Trial], levels: Sequence[Level]) -> None:
         self._levels, self.score = levels, cache(self._score)
         self._solver = cache(lambda layers: Solver(trials, levels, layers))
-        self.record = self._solver(1).record
+        self.observations = self._solver(1).observations
 
     @cached_property
     def stillness(self) -> Misfit:
-        return Misfit(self._solver(1).stillness[1], self.record.segments.count, self._levels)
+        return Misfit(self._solver(1).stillness[1], self.observations.segments.count, self._levels)
 
     def log_evidence(self, law: Law) -> float:
         """Of a law that is taken as exact."""
@@ -107,18 +107,20 @@ class FilterEvaluator:
             return self.weighed(law, solver, solver.fit(law))
 
     def weighed(self, law: Law, solver: Solver, fit: Fit) -> Filtering:
-        record, posterior, skill = solver.record, fit.solution.posterior, None
-        freedom = posterior.freedom if posterior else record.segments.count
+        observations, posterior, skill = solver.observations, fit.solution.posterior, None
+        freedom = posterior.freedom if posterior else observations.segments.count
         misfit = Misfit(fit.solution.scale * fit.guess.sizes.slack, freedom, self._levels)
         with suppress(*BREAKDOWNS):
-            skill = sum((outlook.skill for outlook in held_out(record, fit)), Skill())
+            skill = sum((outlook.skill for outlook in held_out(observations, fit)), Skill())
         if not np.isfinite(misfit.value):
             raise NumericalError("not_finite", "The law is not finite on these data.")
         fields = linear_fields(law, fit)
-        axes = dict(zip(law.columns.positions, record.axes, strict=True))
+        axes = dict(zip(law.columns.positions, observations.axes, strict=True))
         diagnostics = of_fields(law, fields, misfit.value, axes)
         diagnostics["explained"] = skill and skill.explained
-        backwards = runs_backwards([solver.slopes(fit)], [np.ptp(axis) for axis in record.axes])
+        backwards = runs_backwards(
+            [solver.slopes(fit)], [np.ptp(axis) for axis in observations.axes]
+        )
         return Filtering(solver, fit, misfit, skill, backwards, means(law, fields), diagnostics)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from hei.assimilation.descent import Descent, Filter, Guess, descend
 from hei.assimilation.dynamics import Dynamics
 from hei.assimilation.normal import NOISE_ALONE, Solution
-from hei.assimilation.record import SHORT
+from hei.assimilation.sparsity import SHORT
 from hei.assimilation.surroundings import Sizes
 from hei.errors import NumericalError
-from hei.likelihood.positive import Exponential
+from hei.likelihood.fields.positive import Exponential
+from hei.numerics.arithmetic import BREAKDOWNS
 
 NEEDED = 6.0
 TOLERATED = 0.01
@@ -21,7 +22,6 @@ NEARLY = 2.5
 """A law that needs no more than this many times that has the bands of an exact one."""
 UNSETTLED = 200.0
 WARMING = 2
-BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, NumericalError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Fit:
 
 def fit(run: Filter, guess: Guess, offsets: bool) -> Fit:
     """With no forcing, once a few steps under that of the `guess` have found the right valley."""
-    patterns = offsets, run.record.shows_gains
+    patterns = offsets, run.observations.shows_gains
     if guess.sizes.forcing:
         with suppress(*BREAKDOWNS):
             guess = descend(run, guess, patterns, inexact=True, rounds=WARMING).guess
@@ -61,7 +61,7 @@ def fit(run: Filter, guess: Guess, offsets: bool) -> Fit:
 
 def pilot_fit(run: Filter, guess: Guess, offsets: bool) -> Fit:
     """A rough fit under a forcing, which also tunes how the rim is driven."""
-    patterns = offsets, run.record.shows_gains
+    patterns = offsets, run.observations.shows_gains
     found = descend(run, guess, patterns, inexact=True, rounds=2 * WARMING)
     sizes = Tuning(run, found.guess).with_forcing(found.guess.sizes)[0]
     sizes = Tuning(run, found.guess).best(sizes, "drive", (0.01, 100))
@@ -71,7 +71,7 @@ def pilot_fit(run: Filter, guess: Guess, offsets: bool) -> Fit:
 
 def forced(run: Filter, found: Fit) -> Fit:
     """The same law, with the forcing at its likeliest size."""
-    guess, patterns = found.guess, (found.solution.patterns[0] > 0, run.record.shows_gains)
+    guess, patterns = found.guess, (found.solution.patterns[0] > 0, run.observations.shows_gains)
     guess = replace(guess, sizes=replace(guess.sizes, slack=1.0))
     for _ in range(2):
         guess = replace(guess, sizes=Tuning(run, guess).with_forcing(guess.sizes)[0])
@@ -80,19 +80,24 @@ def forced(run: Filter, found: Fit) -> Fit:
     return _fit(run, descent, found.need)
 
 
+def cautious(run: Filter, found: Fit) -> Fit:
+    """The same law, allowing for all the offsets and gains that its sensors leave open."""
+    return _fit(run, descend(run, found.guess, (True, True), averaged=True), found.need)
+
+
 def _fit(run: Filter, found: Descent, need: float) -> Fit:
     return Fit(run.dynamics, run.links, found.guess, found.solution, found.cost, need)
 
 
 def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Descent:
     """With the sensors' gains, and the flaws that a short record hides, if they show."""
-    record = run.record
-    if max(len(trial.times) for trial in record.trials) < SHORT:
+    observations = run.observations
+    if max(len(trial.times) for trial in observations.trials) < SHORT:
         found = replace(
             found, guess=replace(found.guess, sizes=replace(found.guess.sizes, slack=1.0))
         )
         sizes = found.guess.sizes
-        for name, ends in record.hidden_flaws.items():
+        for name, ends in observations.hidden_flaws.items():
             sizes = Tuning(run, found.guess).if_needed(sizes, name, ends, NEEDED)[0]
         if sizes != found.guess.sizes:
             found = descend(run, replace(found.guess, sizes=sizes), patterns)
@@ -101,7 +106,7 @@ def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Des
         glimpse = descend(run, strict, (True, True), rounds=1)
         if glimpse.solution.patterns[1] and glimpse.solution.scale < 2 * NOISE_ALONE:
             found, patterns = descend(run, glimpse.guess, (True, True)), (True, True)
-    if record.dimensions == 1 and found.misfit < NOISE_ALONE:
+    if observations.dimensions == 1 and found.misfit < NOISE_ALONE:
         sizes = Tuning(run, found.guess).best(found.guess.sizes, "drive", (0.01, 100))
         if sizes != found.guess.sizes:
             found = descend(run, replace(found.guess, sizes=sizes), patterns)
@@ -142,7 +147,7 @@ class Tuning:
         return found if gain > nats else without, gain
 
     def with_forcing(self, sizes: Sizes) -> tuple[Sizes, float]:
-        return self.if_needed(sizes, "forcing", (self._run.record.faintest, np.inf), NEEDED)
+        return self.if_needed(sizes, "forcing", (self._run.observations.faintest, np.inf), NEEDED)
 
 
 def _climbed(cost: Callable[[float], float], start: float, ends: tuple[float, float]) -> float:

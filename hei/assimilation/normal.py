@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from hei.assimilation.record import Record
-from hei.assimilation.sensors import pattern_sizes
+from hei.assimilation.observations import Observations
+from hei.assimilation.sensors import averaged_sizes, pattern_sizes
 from hei.data.trial import Array
-from hei.likelihood.posterior import Posterior, Quadratic, most_evident
-from hei.likelihood.prior import Prior
+from hei.likelihood.fields.posterior import Posterior, Quadratic, most_evident
+from hei.likelihood.fields.prior import Prior
 
 NOISE_ALONE = 2.0
 """The noise is seldom so many times the variance that differences show."""
@@ -65,7 +65,7 @@ class Normal:
 
 
 def normal_equations(
-    record: Record,
+    observations: Observations,
     innovations: Array,
     chain: Array,
     patterns: tuple[bool, bool],
@@ -73,14 +73,16 @@ def normal_equations(
     blocks: NDArray[np.intp] | None = None,
 ) -> Normal:
     """`chain` takes the unknowns to the fields' modes. Other segments bring trials and blocks."""
-    trials = record.segments.trials if trials is None else trials
-    blocks = record.block_of_step if blocks is None else blocks
-    fields, (sets, sensors) = len(chain), record.pattern_shape
+    trials = observations.segments.trials if trials is None else trials
+    blocks = observations.block_of_step if blocks is None else blocks
+    fields, (sets, sensors) = len(chain), observations.pattern_shape
     width = 1 + fields + sum(patterns) * sets * sensors
-    products = np.zeros((len(record.blocks) + 1, width, width))
+    products = np.zeros((len(observations.blocks) + 1, width, width))
     for own, number, steps in zip(innovations, trials, blocks, strict=True):
         starts = (
-            1 + fields + (np.arange(sum(patterns)) * sets + record.sensor_sets[number]) * sensors
+            1
+            + fields
+            + (np.arange(sum(patterns)) * sets + observations.sensor_sets[number]) * sensors
         )
         places = np.r_[: 1 + fields, (starts[:, None] + np.arange(own.shape[1])).ravel()]
         for block in np.unique(steps):
@@ -123,12 +125,13 @@ class Solution:
 
 
 def solved(
-    record: Record,
+    observations: Observations,
     normal: Normal,
     centre: Unknowns,
     priors: Sequence[Prior],
     earlier: Solution | None,
     inexact: bool,
+    averaged: bool = False,
 ) -> Solution:
     counts = tuple(len(each) for each in centre.fields)
     count, at = sum(counts), centre.flat[normal.columns]
@@ -136,18 +139,22 @@ def solved(
     spreads = np.sqrt(np.r_[(), *(p.variances[:n] for p, n in zip(priors, counts, strict=True))])
 
     # The noise's level, were every unknown as free as its start allows.
-    starts = np.array(record.pattern_starts)[list(normal.patterns)]
+    starts = np.array(observations.pattern_starts)[list(normal.patterns)]
     loose = np.r_[spreads, np.repeat(starts, centre.offsets.size)]
     curvature, pull = normal.total[1:, 1:], normal.total[0, 1:]
     left = normal.chi2 - float(pull @ solve(curvature + np.diag(loose**-2.0), pull))
-    scale = max(left / max(normal.rows - _used(curvature, loose), 1.0), record.least_scale)
+    scale = max(left / max(normal.rows - _used(curvature, loose), 1.0), observations.least_scale)
     curvature, pull, chi2 = curvature / scale, pull / scale, normal.chi2 / scale
 
     sizes = np.zeros(2)
     if len(starts):
         fields, patterns = slice(count), slice(count, None)
         rest = _eliminated(curvature, pull + curvature @ at, fields, patterns, spreads**-2.0)
-        sizes[list(normal.patterns)] = pattern_sizes(*rest[:2], record.smooth_patterns, starts)
+        sizes[list(normal.patterns)] = (
+            averaged_sizes(*rest[:2], starts)
+            if averaged
+            else pattern_sizes(*rest[:2], observations.smooth_patterns, starts)
+        )
     spread = np.repeat(sizes[list(normal.patterns)], centre.offsets.size)
 
     # A pattern that is not there goes back to zero, and the others are integrated out.

@@ -4,6 +4,8 @@ A smooth pattern of offsets is a source, and one of gains is a loss. So their si
 the smooth part left free, which is restricted maximum likelihood, and then hold for all of it.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy import linalg
 
@@ -13,6 +15,8 @@ SURE = 3.0
 """Nats that offsets, or gains, must add."""
 ROUNDS = 12
 VAGUE = 1e6
+PLAUSIBLE = 0.5 ** np.arange(11)
+"""Shares of a generous size, which are equally probable beforehand."""
 
 
 def smooth_shapes(places: Array) -> Array:
@@ -60,3 +64,16 @@ def pattern_sizes(curvature: Array, pull: Array, smooth: Array, starts: Array) -
     nats, sizes, evidence = max(options, key=lambda option: option[0])
     # A size that rests on few values may well be too small, and too large a one costs little.
     return np.asarray(sizes * starts * (1 + 1 / evidence) * (nats > 0))
+
+
+def averaged_sizes(curvature: Array, pull: Array, starts: Array) -> Array:
+    """The root of each variance's posterior mean, for the bands of a law that is taken as exact.
+
+    Few sensors can neither rule a pattern out, nor say which kind it is.
+    """
+    sizes = np.array(list(product(PLAUSIBLE, repeat=len(starts)))) * starts
+    spreads = np.repeat(sizes, len(pull) // len(starts), axis=1)
+    precisions = curvature * spreads[:, :, None] * spreads[:, None] + np.eye(len(pull))
+    explained = spreads * pull * np.linalg.solve(precisions, (spreads * pull)[..., None])[..., 0]
+    nats = (explained.sum(axis=1) - np.linalg.slogdet(precisions)[1]) / 2
+    return np.asarray(np.sqrt(np.average(sizes**2, axis=0, weights=np.exp(nats - nats.max()))))

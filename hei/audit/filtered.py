@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from hei.assimilation.evaluator import Filtering, fitted_fields
-from hei.assimilation.fit import BREAKDOWNS
+from hei.assimilation.fit import Fit
 from hei.assimilation.holdout import Outlook, held_out, outlooks, predicted_misfit
 from hei.assimilation.kalman import shares
-from hei.assimilation.record import BLOCKS
+from hei.assimilation.observations import BLOCKS
 from hei.assimilation.skill import Skill
 from hei.audit.examination import BACKWARDS, BLOWS_UP, CLAIM, SCARCE, STILL, Examination
 from hei.data.trial import Trial
@@ -23,8 +23,9 @@ from hei.instrument.noise import FEW_SENSORS, Profile
 from hei.instrument.patterns import Pattern
 from hei.language.expand import expand, jets
 from hei.language.tree import Law
-from hei.likelihood.domain import common_axis
 from hei.likelihood.misfit import Misfit
+from hei.likelihood.weak.domain import common_axis
+from hei.numerics.arithmetic import BREAKDOWNS
 
 AS_WELL = 1.1
 """The fit under a forcing is the sharper, and is taken if its forecasts are this nearly as good."""
@@ -35,14 +36,14 @@ FEWEST_READINGS = 100
 def examined(law: Law, trials: Sequence[Trial], evaluator: FullEvaluator) -> Examination:
     plain = evaluator.filter.score(law)
     found = plain if plain.is_nearly_exact else _at_its_best(law, plain, evaluator)
-    record, fit = found.solver.record, found.fit
+    observations, fit = found.solver.observations, found.fit
     grid = (
         bounding_grid(trials)
         if trials[0].scattered
         else [common_axis(axes) for axes in zip(*(trial.axes for trial in trials), strict=True)]
     )
     axes = dict(zip(law.columns.positions, grid, strict=True))
-    fields = [field.on(axes) for field in fitted_fields(law, fit)]
+    fields = [field.on(axes) for field in fitted_fields(law, _for_the_bands(found))]
     tests = Examination(axes, fields, plain.misfit.value, _instrument(found, evaluator))
     tests.note(plain.misfit.passes, plain.misfit.sentence("visible"))
     if plain.misfit.passes and plain.fit.need > 1:
@@ -51,16 +52,19 @@ def examined(law: Law, trials: Sequence[Trial], evaluator: FullEvaluator) -> Exa
             "spreads from sensor to sensor."
         )
 
-    whole = [record.read(n, cleaned(trial, evaluator.levels[n])) for n, trial in enumerate(trials)]
+    whole = [
+        observations.read(n, cleaned(trial, evaluator.levels[n])) for n, trial in enumerate(trials)
+    ]
     cuts = [
-        (n, run, slice(len(record.runs[n].times), len(run.times))) for n, run in enumerate(whole)
+        (n, run, slice(len(observations.runs[n].times), len(run.times)))
+        for n, run in enumerate(whole)
     ]
     cuts = [cut for cut in cuts if np.isfinite(cut[1].values[cut[2]]).any()]
     try:
-        blocks = held_out(record, fit)
-        sealed = outlooks(record, fit, cuts) if cuts else []
+        blocks = held_out(observations, fit)
+        sealed = outlooks(observations, fit, cuts) if cuts else []
         if cuts:
-            misfit = Misfit(*predicted_misfit(record, plain.fit, cuts), evaluator.levels)
+            misfit = Misfit(*predicted_misfit(observations, plain.fit, cuts), evaluator.levels)
             tests.sealed_misfit = misfit.value
             tests.note(misfit.passes, misfit.sentence("sealed"))
         else:
@@ -70,9 +74,10 @@ def examined(law: Law, trials: Sequence[Trial], evaluator: FullEvaluator) -> Exa
     except BREAKDOWNS:
         tests.refusal = BLOWS_UP
         return tests
-    tests.forecasts = [_forecast([outlook], record.noises) for outlook in sealed]
+    tests.forecasts = [_forecast([outlook], observations.noises) for outlook in sealed]
     tests.held_out = [
-        _forecast([b for b in blocks if b.trial == n], record.noises) for n in range(len(trials))
+        _forecast([b for b in blocks if b.trial == n], observations.noises)
+        for n in range(len(trials))
     ]
     ahead = sum((outlook.skill for outlook in sealed), Skill())
     tests.skill = sum((outlook.skill for outlook in blocks), ahead)
@@ -85,12 +90,23 @@ def examined(law: Law, trials: Sequence[Trial], evaluator: FullEvaluator) -> Exa
 
 
 def _at_its_best(law: Law, plain: Filtering, evaluator: FullEvaluator) -> Filtering:
-    if plain.skill and len(law.columns.positions) == 1 and len(plain.solver.record.blocks) > BLOCKS:
+    if (
+        plain.skill
+        and len(law.columns.positions) == 1
+        and len(plain.solver.observations.blocks) > BLOCKS
+    ):
         with suppress(*BREAKDOWNS):
             forced = evaluator.filter.weighed(law, plain.solver, plain.solver.forced(plain.fit))
             if forced.skill and forced.skill.law < AS_WELL * plain.skill.law:
                 return forced
     return plain
+
+
+def _for_the_bands(found: Filtering) -> Fit:
+    if found.is_nearly_exact and found.solver.observations.pattern_shape[1] <= FEW_SENSORS:
+        with suppress(*BREAKDOWNS):
+            return found.solver.cautious(found.fit)
+    return found.fit
 
 
 def _doubt(law: Law, evaluator: FullEvaluator, found: Filtering, skill: Skill) -> str | None:
@@ -129,10 +145,10 @@ def _instrument(found: Filtering, evaluator: FullEvaluator) -> tuple[Flaw, ...]:
     sizes, levels = found.fit.guess.sizes, []
     sensors = Pattern(*found.fit.solution.patterns.tolist())
     # Many sensors show their pattern with no law, and an inexact law would only leave its own.
-    if not found.is_nearly_exact and found.solver.record.inner_sensors > FEW_SENSORS:
+    if not found.is_nearly_exact and found.solver.observations.inner_sensors > FEW_SENSORS:
         sensors = Pattern()
     frames = Pattern(sizes.flicker_offset, sizes.flicker_gain)
-    segments, profile = found.solver.record.segments, None
+    segments, profile = found.solver.observations.segments, None
     if sizes.following:
         readings = segments.values[segments.weights > 0]
         ends = np.quantile(readings, [0.08, 0.92])

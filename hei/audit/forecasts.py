@@ -14,9 +14,9 @@ from hei.evaluation import Forecast
 from hei.instrument.calibration import by_trial, cleaned
 from hei.instrument.noise import Level
 from hei.language.tree import Law
-from hei.likelihood.estimate import FittedField
-from hei.likelihood.evaluator import WeakEvaluator
-from hei.likelihood.tiling import denoised
+from hei.likelihood.fields.estimate import FittedField
+from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.windows.tiling import denoised
 from hei.simulate import forecast, forecast_region
 
 RUN_UP = 6

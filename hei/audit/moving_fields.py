@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from hei.data.trial import Trial
 from hei.language.tree import Law
-from hei.likelihood.domain import Domain
-from hei.likelihood.fit import Fit, fit
-from hei.likelihood.system import System
-from hei.likelihood.window import Window
+from hei.likelihood.weak.domain import Domain
+from hei.likelihood.weak.fit import Fit, fit
+from hei.likelihood.weak.system import System
+from hei.likelihood.windows.window import Window
 
 
 class Continued(NamedTuple):
@@ -44,25 +44,3 @@ def continued(
 
 def is_timed(law: Law) -> bool:
     return any(law.columns.time in field.arguments for field in law.fields)
-
-
-def untestable(law: Law, trials: Sequence[Trial]) -> str | None:
-    """An objection, if a field has as many arguments as the record has axes, and one record."""
-    for field in law.moving_fields:
-        if len(field.arguments) <= len(law.columns.positions):
-            continue
-        timed = law.columns.time in field.arguments
-        if len(trials) == 1 or (timed and not all(_is_repeated(each, trials) for each in trials)):
-            return (
-                f"{field.name}({','.join(field.arguments)}) can take another value at every "
-                "reading, so it could imitate any law. Record a second trial "
-                f"{'over the same times ' * timed}from another start, which it must fit too."
-            )
-    return None
-
-
-def _is_repeated(trial: Trial, trials: Sequence[Trial]) -> bool:
-    """Whether another trial covers half of its time or more."""
-    start, stop = trial.times[[0, -1]]
-    shared = (min(stop, t.times[-1]) - max(start, t.times[0]) for t in trials if t is not trial)
-    return bool(max(shared) >= (stop - start) / 2)

@@ -12,7 +12,7 @@ from hei.full import UNSOUND, FullEvaluator
 from hei.language.expand import Jet, jets
 from hei.language.structure import equivalence_key
 from hei.language.tree import Law
-from hei.likelihood.estimate import Role, roles
+from hei.likelihood.fields.estimate import Role, roles
 
 DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.language.tree import Law
-from hei.likelihood.fit import Fit
-from hei.likelihood.system import System
+from hei.likelihood.weak.fit import Fit
+from hei.likelihood.weak.system import System
 
 SURE = 5.0
 """Standard deviations."""
@@ -19,7 +19,7 @@ SLIGHT_DRIFT = 0.04
 SLIGHT_LAG = 0.15
 
 
-def probe(
+def drifts_and_lags(
     law: Law, system: System, fit: Fit, clocks: Sequence[Array]
 ) -> tuple[list[str], list[str]]:
     """Sentences on fields that change in time, and on a rate that lags or leads the state."""

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from hei import paper
 from hei.audit import filtered, windowed
@@ -12,10 +15,11 @@ from hei.audit.rivals import forecasting_as_well, rivals, with_ranges
 from hei.data.split import visible
 from hei.data.trial import Trial
 from hei.errors import HeiError, NumericalError
-from hei.evaluation import Audit, Rival, Score, Verdict
+from hei.evaluation import Audit, FieldEstimate, Rival, Score, Verdict
 from hei.full import PAPER_SAMPLES, FullEvaluator
 from hei.language.expand import is_plain
 from hei.language.tree import Law
+from hei.likelihood.weak.imitations import is_free_everywhere
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import side_by_side
 from hei.paper.layout import label
@@ -23,6 +27,8 @@ from hei.search.spelling import spelled
 from hei.search.stepwise import first_laws
 from hei.search.vocabulary import Vocabulary
 
+FLAWED = 1.15
+"""On the bands, if the instrument has a flaw: its size was estimated, and then taken as known."""
 TIE = 3.0
 """Nats. On a sparse record, a rival that is this close leaves the choice to chance."""
 
@@ -49,14 +55,15 @@ def audit(
     if imitation := evaluator.imitation(law):
         if imitation.is_testable:
             tests.objections.insert(0, imitation.sentence)
-        elif not tests.objections:
+        elif not tests.objections or is_free_everywhere(law):
             tests.doubt = imitation.sentence
     grade, reasons = graded(tests, law.columns)
 
     alike = [rival.law for rival in close]
     if grade == "approximate":
         alike = forecasting_as_well(law, _variations(law, others, evaluator), evaluator)
-    fields = with_ranges(law, tests.fields, alike, evaluator)
+    fields = [_widened(field) if tests.instrument else field for field in tests.fields]
+    fields = with_ranges(law, fields, alike, evaluator)
     if grade == "approximate" and any(field.across_rivals for field in fields):
         reasons.append(
             "Other laws forecast as well and give other values, so quote the range across them. A "
@@ -104,6 +111,10 @@ def _examined(
             lenient.objections, lenient.warnings = strict.objections, strict.warnings
             return lenient
     return strict
+
+
+def _widened(field: FieldEstimate) -> FieldEstimate:
+    return field if field.std is None else replace(field, std=np.asarray(FLAWED * field.std))
 
 
 def _tie(close: Sequence[Rival]) -> str | None:

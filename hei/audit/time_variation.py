@@ -16,13 +16,15 @@ from hei.language.tree import (
     Node,
     Number,
 )
-from hei.likelihood.evaluator import WeakEvaluator
+from hei.likelihood.weak.evaluator import WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 
 CHALLENGERS = 4
 
 
-def mimicry(law: Law, others: Sequence[tuple[Law, Score]], judge: WeakEvaluator) -> str | None:
+def imitated_change(
+    law: Law, others: Sequence[tuple[Law, Score]], judge: WeakEvaluator
+) -> str | None:
     """An objection, if a simpler scored law leads once its coefficients may change in time."""
     times = judge.trials[0].times
     middle, length = float(times[0] + times[-1]) / 2, float(times[-1] - times[0])

@@ -9,10 +9,10 @@ from scipy import linalg
 from hei.assimilation.skill import Skill
 from hei.audit.examination import BACKWARDS, BLOWS_UP, CLAIM, SCARCE, STILL, Examination
 from hei.audit.forecasts import at_sensors, forecasts_of
-from hei.audit.moving_fields import Continued, continued, is_timed, untestable
+from hei.audit.moving_fields import Continued, continued, is_timed
 from hei.audit.placement import ambiguities
-from hei.audit.score_tests import probe
-from hei.audit.time_variation import mimicry
+from hei.audit.score_tests import drifts_and_lags
+from hei.audit.time_variation import imitated_change
 from hei.data.split import intervals
 from hei.data.trial import Trial
 from hei.errors import HeiError, InputError, NumericalError
@@ -22,15 +22,15 @@ from hei.instrument.calibration import by_trial, cleaned
 from hei.instrument.findings import flaws
 from hei.instrument.noise import Level, later
 from hei.language.tree import Law
-from hei.likelihood.estimate import FittedField, fitted_fields
-from hei.likelihood.evaluator import WeakEvaluator
-from hei.likelihood.evidence import LEAST_TESTED
-from hei.likelihood.fit import Fit, fit
+from hei.likelihood.fields.estimate import FittedField
+from hei.likelihood.fields.positive import kept_positive
 from hei.likelihood.misfit import Misfit
-from hei.likelihood.positive import kept_positive
-from hei.likelihood.scattered import Gridded
-from hei.likelihood.system import System
-from hei.likelihood.window import Stepping, Window
+from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evidence import LEAST_TESTED
+from hei.likelihood.weak.fit import Fit, fit
+from hei.likelihood.weak.system import System
+from hei.likelihood.windows.scattered import Gridded
+from hei.likelihood.windows.window import Stepping, Window
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import side_by_side
 from hei.paper.layout import label
@@ -57,7 +57,7 @@ def examined(
     stepping = scored.stepping if is_near else Stepping.exact
     with strict_arithmetic():
         system, fitted = _refitted(law, weak, stepping)
-        drifts, lags = probe(law, system, fitted, [trial.times for trial in weak.trials])
+        drifts, lags = drifts_and_lags(law, system, fitted, [trial.times for trial in weak.trials])
     misfit = Misfit(fitted.misfit, fitted.freedom, weak.levels)
     # On a line the search's fields lack no detail, so that its own test must pass too.
     if len(law.columns.positions) == 1 and not scored.misfit.passes and misfit.passes:
@@ -81,14 +81,14 @@ def examined(
     tests.remarks += ambiguities(law, weak.windows[0].smooth)
     tests.axes = domain.axes_of(law)
     with strict_arithmetic():
-        fields = fitted_fields(law, reported)
+        fields = reported.fields(law)
         if misfit.nearly_passes:
             fields = kept_positive(law, fields, reported.posterior, list(weak.axes.values()))
         else:
             fields = [replace(f, root=f.root * _inflation(misfit)) for f in fields]
         tests.fields = side_by_side(lambda field: field.on(tests.axes), fields)
     _forecast(tests, law, fields, trials, evaluator)
-    _object(tests, law, trials, weak)
+    _object(tests, law, weak)
     return tests
 
 
@@ -174,7 +174,7 @@ def _predicted_misfit(sealed: System, fit: Fit) -> float:
 def _test_one_trial(
     tests: Examination, law: Law, others: Sequence[tuple[Law, Score]], weak: WeakEvaluator
 ) -> None:
-    if objection := mimicry(law, others, weak):
+    if objection := imitated_change(law, others, weak):
         tests.objections.append(objection)
     elif sum(bool(field.arguments) for field in law.fields) > 1:
         tests.remarks.append(
@@ -220,9 +220,8 @@ def _forecast(
         tests.skill = skill if skill.count else None
 
 
-def _object(tests: Examination, law: Law, trials: Sequence[Trial], weak: WeakEvaluator) -> None:
+def _object(tests: Examination, law: Law, weak: WeakEvaluator) -> None:
     scored = weak.score(law)
-    tests.doubt = untestable(law, trials)
     if Misfit(weak.stillness.misfit, weak.stillness.freedom, weak.levels).passes:
         tests.doubt = STILL
     elif scored.tested_share < LEAST_TESTED:

@@ -6,8 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hei.instrument.noise import Level
-from hei.likelihood.evidence import ALLOWANCE, CHANCE, UNRESOLVED
 
+ALLOWANCE = 0.1
+"""Of the misfit, for the approximations in the residual's covariance."""
+UNRESOLVED = 0.4
+"""Of the floor's variance, for detail in the fields that is finer than their modes."""
+CHANCE = 3.5
+"""Standard deviations of a reduced χ² that are put down to chance."""
 NEARLY = 1.2
 """Up to this many times its limit, a misfit is noise enough for the likelihood to rank laws."""
 

@@ -8,7 +8,10 @@ from threading import Lock
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from hei.errors import NumericalError
+from hei.errors import CodedError, NumericalError
+
+BREAKDOWNS = (CodedError, np.linalg.LinAlgError, ArithmeticError)
+"""With these one fit is lost, and the work goes on."""
 
 _lock = Lock()
 _limit = ExitStack()

@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from hei.likelihood.parsimony import log_prior
+from hei.numerics.arithmetic import BREAKDOWNS
 from hei.search import closed_forms, edits, ratios
-from hei.search.regression import AT_THE_NOISE, FAILURES, Regression
+from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.screen import Screen
 from hei.search.spelling import spelled
-from hei.search.terms import Term, Terms
+from hei.search.terms import Terms
 
 MOST_TERMS = 7
 """In one equation."""
@@ -26,7 +27,7 @@ class Climb:
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
         self._words = words = regression.words
-        self.merits: dict[Terms, float] = {}
+        self.evidences: dict[Terms, float] = {}
         self._misfits: dict[Terms, float] = {}
         self.edits: dict[Terms, str] = {}
         """By which each law was first reached."""
@@ -36,21 +37,21 @@ class Climb:
     def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
         candidates = list(filter(_is_affordable, candidates))
         for each in candidates:
-            if each not in self.merits:
-                self.merits[each], self.edits[each] = -np.inf, edit
-                with suppress(*FAILURES):
+            if each not in self.evidences:
+                self.evidences[each], self.edits[each] = -np.inf, edit
+                with suppress(*BREAKDOWNS):
                     self._weigh(each)
-        return max(((), *candidates), key=self.merit)
+        return max(((), *candidates), key=self.evidence)
 
-    def merit(self, terms: Terms) -> float:
-        return self.merits.get(terms, -np.inf)
+    def evidence(self, terms: Terms) -> float:
+        return self.evidences.get(terms, -np.inf)
 
     def misfit(self, terms: Terms) -> float:
         return self._misfits.get(terms, np.inf)
 
     def ranked(self) -> list[Terms]:
-        weighed = (terms for terms, merit in self.merits.items() if merit > -np.inf)
-        return sorted(weighed, key=self.merit, reverse=True)
+        weighed = (terms for terms, evidence in self.evidences.items() if evidence > -np.inf)
+        return sorted(weighed, key=self.evidence, reverse=True)
 
     def singles(self) -> Terms:
         return self.best(self._screen.additions((), 2 * SHORTLIST), "add")
@@ -72,7 +73,7 @@ class Climb:
 
         def bold(terms: Terms) -> float:
             prior = log_prior(spelled(terms, self._words))
-            return self.merit(terms) - BOLDNESS * self.regression.doubt * prior
+            return self.evidence(terms) - BOLDNESS * self.regression.doubt * prior
 
         laws = (terms for terms in self.ranked() if edit in (None, self.edits[terms]))
         return max(laws, key=bold, default=())
@@ -83,21 +84,21 @@ class Climb:
         while True:
             for name, edit in EDITS.items():
                 there = here
-                with suppress(*FAILURES):
+                with suppress(*BREAKDOWNS):
                     there = self.best(edit(self, here), name)
-                if self.merit(there) > self.merit(here) + 0.01:
+                if self.evidence(there) > self.evidence(here) + 0.01:
                     here = there
                     break
             else:
                 return here
 
     def _weigh(self, terms: Terms) -> None:
-        merit, self._misfits[terms], _ = self.regression.estimate(terms)
+        evidence, self._misfits[terms], _ = self.regression.estimate(terms)
         # The derivative in time of a law of first order fits too, and sheds sources and offsets.
         time = self._words.columns.time
         damping = tuple(term for term in terms if time in term.operator[0].axes)
         if not damping or self.regression.estimate(damping).misfit > RESTORED * self.misfit(terms):
-            self.merits[terms] = merit
+            self.evidences[terms] = evidence
 
     def _added(self, parent: Terms) -> Iterator[Terms]:
         return self._screen.additions(parent, SHORTLIST)

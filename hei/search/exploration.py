@@ -10,14 +10,15 @@ import numpy as np
 from hei.language import Law, canonical, parse
 from hei.language.expand import inner_constants
 from hei.language.structure import equivalence_key
-from hei.likelihood.evaluator import WeakEvaluator
-from hei.likelihood.evidence import Figures
-from hei.likelihood.fit import Fit
 from hei.likelihood.misfit import Misfit
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
+from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evidence import Figures
+from hei.likelihood.weak.fit import Fit
+from hei.numerics.arithmetic import BREAKDOWNS
 from hei.search.climb import Climb
 from hei.search.edits import without
-from hei.search.regression import AT_THE_NOISE, COARSE, FAILURES, Pilot, Regression
+from hei.search.regression import AT_THE_NOISE, COARSE, Pilot, Regression
 from hei.search.spelling import revalued, spelled
 from hei.search.terms import Terms
 from hei.search.vocabulary import Vocabulary
@@ -30,7 +31,7 @@ PROGRESS = 1.3
 """Above the noise, a round must divide the misfit by this to earn another."""
 PLAUSIBLE = 2.0
 """A law of constants is fitted if the regression gives it less than so many times the misfit."""
-MIMICRY = 0.97
+TESTED = 0.97
 """Fields that leave more than this share of the constraints to test them mimic nothing."""
 CLOSE = 10.0
 """Nats of the regression's evidence within which the evaluator must decide."""
@@ -51,9 +52,9 @@ class Exploration:
     def run(self) -> None:
         for (derivative, size), order in product(GUESSES, (1, 2) if self._words.wide else (1,)):
             is_settled = self.leader is not None and self.is_adequate(self.leader)
-            if is_settled and not self._may_mimic():
+            if is_settled and not self._may_imitate():
                 return
-            with suppress(*FAILURES):
+            with suppress(*BREAKDOWNS):
                 guess = self._guess(replace(self._words, order=order), derivative, size)
                 if not is_settled and (derivative == GUESSES[0][0] or not self._words.wide):
                     self._follow(guess)
@@ -70,12 +71,12 @@ class Exploration:
         if self.leader and self.leader is not leader:
             self._follow(self.leader)
 
-    def _may_mimic(self) -> bool:
+    def _may_imitate(self) -> bool:
         """In the scarce data of one trial on a line, fields can pass for a law of constants."""
         words, leader = self._words, self.leader
         if not (leader and words.wide and len(words.everywhere) == 1 and not words.repeated):
             return False
-        is_free = leader.fit.freedom < MIMICRY * self._evaluator.stillness.freedom
+        is_free = leader.fit.freedom < TESTED * self._evaluator.stillness.freedom
         return is_free and any(term.support for term in leader.terms)
 
     def _climb(self, pilot: Pilot) -> Climb:
@@ -111,8 +112,9 @@ class Exploration:
         climb = self._climb(pilot)
         start = pilot.terms if np.isfinite(pilot.evidence) else ()
         plain, here = climb.constants(), pilot
-        if climb.misfit(plain) < PLAUSIBLE and (here := self._plain(here, plain, climb)) is not pilot:
-            if self.is_adequate(here):
+        if climb.misfit(plain) < PLAUSIBLE:
+            here = self._plain(here, plain, climb)
+            if here is not pilot and self.is_adequate(here):
                 return here
         # From nothing, one term explains too little of a system to be told from another.
         best = climb.summit(plain if pilot.words.columns.others and not start else start)
@@ -122,7 +124,7 @@ class Exploration:
             here = self._plain(here, plain, climb) if here is pilot else here
             if here is not pilot and self.is_adequate(here):
                 return here
-            best = max(best, climb.summit(plain), key=climb.merit)
+            best = max(best, climb.summit(plain), key=climb.evidence)
         here = self._better(here, best, climb)
         margin = CLOSE + BIAS * climb.regression.frozen
         climb.best((without(best, term) for term in best), "drop")
@@ -130,7 +132,7 @@ class Exploration:
         # A spare field may only be standing in for the detail that coarse fields lack.
         is_spare = climb.misfit(shorter) < COARSE * max(climb.misfit(best), 1.0)
         is_spare &= sum(len(term.support) > 1 for term in best) > 1
-        if is_spare or climb.merit(shorter) > climb.merit(best) - margin:
+        if is_spare or climb.evidence(shorter) > climb.evidence(best) - margin:
             here = self._better(here, shorter, climb)
         if here.misfit > AT_THE_NOISE and (here is pilot or not self.is_adequate(here)):
             here = self._better(here, climb.boldest(), climb)
@@ -153,7 +155,9 @@ class Exploration:
             return log_prior(spelled(terms, climb.regression.words))
 
         def untried(within: float) -> list[Terms]:
-            near = (t for t in climb.ranked() if climb.merit(t) > climb.merit(parent) - within)
+            near = (
+                t for t in climb.ranked() if climb.evidence(t) > climb.evidence(parent) - within
+            )
             return [t for t in near if _key(t, climb.regression.words) not in self._tried]
 
         # A formula holds where the state never went, and there the pilot's covariance does not.
@@ -176,7 +180,7 @@ class Exploration:
             there = Pilot(revalued(terms, here.words, inner), here.words, fit, self.evidence(law))
             if self.is_adequate(there):
                 self._evaluator.score(law)  # While the fit is at hand: the Agent will ask.
-        except FAILURES:
+        except BREAKDOWNS:
             return here
         if not self.leader or there.evidence > self.leader.evidence:
             self.leader, self.climb = there, climb

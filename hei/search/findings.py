@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from hei.assimilation.record import SHORT
+from hei.assimilation.sparsity import SHORT
 from hei.errors import CodedError, NumericalError
 from hei.evaluation import Json
 from hei.full import FullEvaluator, Outcome
 from hei.language import Law, canonical, parse
-from hei.likelihood.evaluator import WeakEvaluator
+from hei.likelihood.weak.evaluator import WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.search.climb import Climb
 from hei.search.exploration import Exploration

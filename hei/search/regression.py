@@ -12,16 +12,16 @@ from weakref import proxy
 import numpy as np
 
 from hei.data.trial import Array
-from hei.errors import CodedError
 from hei.language.expand import inner_constants
-from hei.likelihood.estimate import FittedField
-from hei.likelihood.evaluator import WeakEvaluator
-from hei.likelihood.evidence import Figures
-from hei.likelihood.fit import Fit
+from hei.likelihood.fields.estimate import FittedField
+from hei.likelihood.fields.posterior import Posterior, Quadratic, most_evident
+from hei.likelihood.fields.prior import Prior
 from hei.likelihood.parsimony import log_prior
-from hei.likelihood.posterior import Posterior, Quadratic, most_evident
-from hei.likelihood.prior import Prior
-from hei.likelihood.system import System
+from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evidence import Figures
+from hei.likelihood.weak.fit import Fit
+from hei.likelihood.weak.system import System
+from hei.numerics.arithmetic import BREAKDOWNS
 from hei.search.spelling import linear, spelled
 from hei.search.terms import Term, Terms
 from hei.search.vocabulary import Vocabulary
@@ -36,8 +36,6 @@ INDEPENDENT = 75
 AT_THE_NOISE = 1.15
 COARSE = 4.0
 """By up to this factor, coarse fields overstate the misfit of the right law."""
-FAILURES = (CodedError, np.linalg.LinAlgError, ArithmeticError)
-"""With these one law is lost, and the search goes on."""
 
 
 class Pilot(NamedTuple):
@@ -61,7 +59,7 @@ class Pilot(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    merit: float
+    evidence: float
     """The log evidence that the evaluator is expected to give."""
     misfit: float
     posterior: Posterior
@@ -101,7 +99,7 @@ class Regression:
         """The white design of each term's first modes. One that is not finite gets zeros."""
         try:
             return self._fit.weighed.whitened(self.system(terms).designs(counts, self._states))
-        except FAILURES:
+        except BREAKDOWNS:
             if len(terms) == 1:
                 return np.zeros((self.rows, counts[0]))
         half = len(terms) // 2
@@ -197,5 +195,5 @@ class Regression:
         misfit, law = posterior.chi2 / posterior.freedom, spelled(terms, self.words)
         cost = posterior.cost(posterior.mean, posterior.chi2)
         figures = Figures(cost + 2 * self.frozen, posterior.chi2 + self.frozen, misfit)
-        merit = sum(self._evaluator.weigher.account(law, figures).values())
-        return Estimate(merit + self.doubt * log_prior(law), misfit, posterior)
+        evidence = sum(self._evaluator.weigher.account(law, figures).values())
+        return Estimate(evidence + self.doubt * log_prior(law), misfit, posterior)

@@ -140,9 +140,9 @@ class Campaign:
         self._valid |= {each["law"]: each for each in records if each.get("status") == "valid"}
 
     def _leader(self) -> Json:
-        return max(self._valid.values(), key=self._merit, default={})
+        return max(self._valid.values(), key=self._standing, default={})
 
-    def _merit(self, record: Json) -> tuple[bool, float]:
+    def _standing(self, record: Json) -> tuple[bool, float]:
         """The paper's error is no likelihood, so it is weighed with the survey's evidence."""
         if record.get("log_evidence") is not None:
             return True, record["log_evidence"]

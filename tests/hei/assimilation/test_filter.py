@@ -6,7 +6,7 @@ from scipy import stats
 
 from hei.assimilation.dynamics import Dynamics
 from hei.assimilation.kalman import filtered, gains
-from hei.assimilation.record import Record
+from hei.assimilation.observations import Observations
 from hei.assimilation.surroundings import Sizes
 from hei.data.trial import Trial
 from hei.instrument.calibration import calibrated
@@ -15,15 +15,15 @@ from tests.support.media import LINE, law
 X = np.array([0.0, 0.15, 0.4, 0.55, 0.8, 1.0])
 
 
-def record(frames=9):
+def observations(frames=9):
     times = np.linspace(0, 1, frames)
     state = np.exp(-times[:, None]) * np.sin(3 * X + 1)
     noise = 0.01 * np.random.default_rng(0).standard_normal(state.shape)
-    return Record(*calibrated([Trial(LINE, times, (X,), state + noise)]))
+    return Observations(*calibrated([Trial(LINE, times, (X,), state + noise)]))
 
 
 def test_the_innovations_give_the_likelihood_of_the_whole_gaussian():
-    own = record()
+    own = observations()
     segments, noises = own.segments, own.surroundings.noises(Sizes(forcing=0.3))
     states = np.zeros((*segments.times.shape, len(noises.first)))
     dynamics = Dynamics(law("D(u,t) = 0.1*D(D(u,x),x) - 0.2*D(u,x)"), own.mesh, [])
@@ -52,7 +52,7 @@ def test_the_innovations_give_the_likelihood_of_the_whole_gaussian():
 
 
 def test_a_nonlinear_step_is_of_second_order():
-    own = record()
+    own = observations()
     dynamics, errors = Dynamics(law("D(u,t) = u - u^N2"), own.mesh, []), []
     for length in (0.4, 0.2):
         segments = own.laid_out([(0, own.runs[0].frames(slice(2)))])

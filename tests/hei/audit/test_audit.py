@@ -6,7 +6,7 @@ import pytest
 from numpy.random import default_rng
 
 from hei.audit.rivals import rivals
-from hei.audit.time_variation import mimicry
+from hei.audit.time_variation import imitated_change
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial
@@ -182,7 +182,7 @@ def test_fields_that_imitate_a_change_in_time_on_one_trial_are_unmasked():
     judge = evaluator("full", visible(trials), PaperSettings())
     uniform, mimic = law("D(u,t) = C0()*D(u,x)"), law("D(u,t) = C0(x)*D(u,x)")
     others = [(each, judge.score(each)) for each in (uniform, mimic)]
-    assert "change in time" in mimicry(mimic, others, judge.weak)
+    assert "change in time" in imitated_change(mimic, others, judge.weak)
 
 
 def test_a_true_field_on_one_trial_stands_against_simpler_laws():

@@ -7,8 +7,8 @@ import pytest
 
 from hei.data.split import visible
 from hei.full import FullEvaluator
-from hei.likelihood.covariance import covariance
-from hei.likelihood.window import State
+from hei.likelihood.weak.covariance import covariance
+from hei.likelihood.windows.window import State
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along, galerkin
 from hei.numerics.triangular import inverse_factor

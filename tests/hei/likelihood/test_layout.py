@@ -1,6 +1,6 @@
 import numpy as np
 
-from hei.likelihood.layout import signal_of
+from hei.likelihood.windows.layout import signal_of
 from hei.numerics.bases import modes
 
 TIMES, X = np.linspace(0, 1, 41), np.linspace(0, 1, 200)

@@ -12,10 +12,9 @@ from hei.errors import InputError
 from hei.instrument.calibration import calibrated
 from hei.instrument.fronts import fronts
 from hei.language import parse
-from hei.likelihood.domain import Domain
-from hei.likelihood.estimate import fitted_fields
-from hei.likelihood.fit import fit
-from hei.likelihood.tiling import Tiling
+from hei.likelihood.weak.domain import Domain
+from hei.likelihood.weak.fit import fit
+from hei.likelihood.windows.tiling import Tiling
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.simulate import System, add_noise, simulate
 
@@ -36,7 +35,7 @@ def fitted(text, trials, noise=0.05):
     law, tiles = parse(text, trials[0].columns, wide=True), Tiling(trials, levels).windows()
     domain = Domain(trials, tiles)
     found, axes = fit(domain.system(law, tiles), 500), domain.axes_of(law)
-    return found.misfit, axes, [field.on(axes) for field in fitted_fields(law, found)]
+    return found.misfit, axes, [field.on(axes) for field in found.fields(law)]
 
 
 def assert_found(outcome, expected, tolerance=0.05):

@@ -17,8 +17,8 @@ from hei.instrument.fronts import blurred, fronts, nearness
 from hei.instrument.gaps import bridged, expanded, holes, inflation
 from hei.instrument.noise import Level
 from hei.instrument.patterns import damped
-from hei.likelihood.layout import Box, layout, signal_of
-from hei.likelihood.window import Channel, Frame, Window
+from hei.likelihood.windows.layout import Box, layout, signal_of
+from hei.likelihood.windows.window import Channel, Frame, Window
 from hei.numerics.bases import Modes, modes, polynomials
 from hei.numerics.tensor import along
 

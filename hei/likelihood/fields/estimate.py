@@ -10,8 +10,7 @@ from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
 from hei.language.expand import Expr, Jet, expansions, partial, parts
 from hei.language.tree import Field, Law
-from hei.likelihood.fit import Fit
-from hei.likelihood.prior import Prior
+from hei.likelihood.fields.prior import Prior
 
 CHUNK = 64
 
@@ -63,14 +62,6 @@ class FittedField:
         written = [len(stack) + own.index(name) for name in self.field.arguments]
         grid = grid.reshape((*stack, *(len(axes[name]) for name in own)))
         return grid.transpose((*range(len(stack)), *written))
-
-
-def fitted_fields(law: Law, fit: Fit) -> list[FittedField]:
-    if fit.posterior is None:
-        return []
-    roots = np.split(fit.posterior.root, np.cumsum(fit.posterior.model.counts)[:-1], axis=1)
-    pieces = zip(law.fields, fit.posterior.priors, fit.coefficients, roots, strict=True)
-    return [FittedField(*piece, law.columns.positions) for piece in pieces]
 
 
 def roles(law: Law) -> list[Role]:

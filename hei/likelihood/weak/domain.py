@@ -7,9 +7,9 @@ import numpy as np
 
 from hei.data.trial import Array, Trial
 from hei.language.tree import Law
-from hei.likelihood.prior import FieldSpace
-from hei.likelihood.system import System
-from hei.likelihood.window import Stepping, Window
+from hei.likelihood.fields.prior import FieldSpace
+from hei.likelihood.weak.system import System
+from hei.likelihood.windows.window import Stepping, Window
 
 STATE_POINTS = 65
 """On the range of a state or an input."""

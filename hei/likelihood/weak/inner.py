@@ -14,8 +14,8 @@ from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.language.algebra import Expr, Operation, in_order
 from hei.language.expand import FieldPart, parts
-from hei.likelihood.constraint import at_nodes
-from hei.likelihood.system import System, Weighed
+from hei.likelihood.weak.constraint import at_nodes
+from hei.likelihood.weak.system import System, Weighed
 
 SIZES = np.ravel(2.0 ** np.arange(-5, 5)[:, None] * [1, -1])
 """Multiples of a constant's natural size."""

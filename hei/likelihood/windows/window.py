@@ -15,8 +15,8 @@ from hei.data.trial import Array
 from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import Flaws
 from hei.language.expand import Coordinate, FieldPart, Jet
-from hei.likelihood.layout import Extent
-from hei.likelihood.prior import FieldSpace
+from hei.likelihood.fields.prior import FieldSpace
+from hei.likelihood.windows.layout import Extent
 from hei.numerics.bases import Modes, modes, polynomials, space_tests, time_tests
 from hei.numerics.tensor import along
 

@@ -14,17 +14,17 @@ from hei.evaluation import Json
 from hei.instrument.kriging import bounding_grid
 from hei.instrument.noise import Level
 from hei.language.tree import Equation, Law, Number
-from hei.likelihood.diagnostics import evidence
-from hei.likelihood.domain import Domain
-from hei.likelihood.estimate import Means, fitted_fields, means
-from hei.likelihood.evidence import Evidence
-from hei.likelihood.fit import Fit, fit
+from hei.likelihood.fields.estimate import Means, means
 from hei.likelihood.misfit import Misfit
 from hei.likelihood.posedness import runs_backwards
-from hei.likelihood.scattered import Gridded
-from hei.likelihood.stepping import EULER, likely_stepping
-from hei.likelihood.tiling import Tiling
-from hei.likelihood.window import Stepping, Window
+from hei.likelihood.weak.diagnostics import evidence
+from hei.likelihood.weak.domain import Domain
+from hei.likelihood.weak.evidence import Evidence
+from hei.likelihood.weak.fit import Fit, fit
+from hei.likelihood.weak.stepping import EULER, likely_stepping
+from hei.likelihood.windows.scattered import Gridded
+from hei.likelihood.windows.tiling import Tiling
+from hei.likelihood.windows.window import Stepping, Window
 from hei.numerics.arithmetic import strict_arithmetic
 
 SEARCH_MODES = 1080
@@ -85,7 +85,7 @@ class WeakEvaluator:
                 fitted.stepping,
                 self.weigher.tested_share(fitted),
                 self._runs_backwards(law, fitted),
-                means(law, fitted_fields(law, fitted)),
+                means(law, fitted.fields(law)),
                 evidence(law, fitted, self.windows, self.axes),
             )
 

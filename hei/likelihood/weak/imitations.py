@@ -1,18 +1,22 @@
 """Laws that reach the noise by imitating something else: any law, a blur, or a hidden state."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from hei.data.trial import Trial
 from hei.errors import CodedError
 from hei.language import parse
 from hei.language.expand import ZERO, jets, partial
 from hei.language.tree import Field, Law, Node, Number
-from hei.likelihood.estimate import Role, roles
-from hei.likelihood.evaluator import WeakEvaluator
+from hei.likelihood.fields.estimate import Role, roles
+from hei.likelihood.fields.positive import diffusivities
+from hei.likelihood.weak.evaluator import WeakEvaluator
 
 FAINT = 0.02
 """Of the motion. A term of high order that explains less may be undoing a blur."""
+FEWEST_PROBES = 7
+"""With fewer, a quadratic through the inner ones leaves too little to size their pattern by."""
 MOSTLY = 0.8
 """If a law of first order explains this share, a diffusing rate is memory and no wave."""
 
@@ -22,18 +26,45 @@ class Imitation(NamedTuple):
     is_testable: bool = True
 
 
-def too_free(law: Law, trials: int, is_one_measurement: bool) -> Imitation | None:
+def is_free_everywhere(law: Law) -> bool:
+    """Whether a field has as many arguments as a trial has axes."""
+    return any(len(field.arguments) > len(law.columns.positions) for field in law.fields)
+
+
+def too_free(law: Law, trials: Sequence[Trial], is_one_measurement: bool) -> Imitation | None:
+    """Whether the law's fields could fit these trials whatever the truth."""
     varying = [field for field in law.fields if field.arguments]
     everywhere = [field for field in varying if len(field.arguments) > len(law.columns.positions)]
-    if len(everywhere) >= max(trials, 2) * len(law.equations) or (
-        is_one_measurement and varying[1:]
-    ):
+    for field in everywhere:
+        timed = law.columns.time in field.arguments
+        if len(trials) == 1 or (timed and not all(_is_repeated(each, trials) for each in trials)):
+            return Imitation(
+                f"{field.name}({','.join(field.arguments)}) can take another value at every "
+                "reading, so it could imitate any law. Record a second trial "
+                f"{'over the same times ' * timed}from another start, which it must fit too.",
+                is_testable=False,
+            )
+    if len(everywhere) >= len(trials) * len(law.equations) or (is_one_measurement and varying[1:]):
         return Imitation(
             "The law has so many free fields that they could imitate almost any other on these "
             "trials. Record another that is driven differently, or try fewer fields.",
             is_testable=False,
         )
+    if max(trial.state[0].size for trial in trials) < FEWEST_PROBES:
+        for field in (f for f in varying if f.index not in diffusivities(law)):
+            return Imitation(
+                f"On so few probes, {field.name} could be only their offsets and gains. Record "
+                f"with {FEWEST_PROBES} or more, or try a constant.",
+                is_testable=False,
+            )
     return None
+
+
+def _is_repeated(trial: Trial, trials: Sequence[Trial]) -> bool:
+    """Whether another trial covers half of its time or more."""
+    start, stop = trial.times[[0, -1]]
+    shared = (min(stop, t.times[-1]) - max(start, t.times[0]) for t in trials if t is not trial)
+    return bool(max(shared) >= (stop - start) / 2)
 
 
 def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:

@@ -12,8 +12,8 @@ from scipy import linalg
 
 from hei.data.trial import Array
 from hei.instrument.flaws import Flaws
-from hei.likelihood.covariance import Covariance
-from hei.likelihood.window import Window
+from hei.likelihood.weak.covariance import Covariance
+from hei.likelihood.windows.window import Window
 from hei.numerics.tensor import along
 from hei.numerics.triangular import times
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hei.data.trial import Array
-from hei.likelihood.prior import Prior, gain
+from hei.likelihood.fields.prior import Prior, gain
 from hei.numerics.triangular import inverse_factor
 
 TUNINGS = 8

@@ -7,11 +7,13 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.errors import NumericalError
-from hei.likelihood.inner import started
-from hei.likelihood.posterior import Posterior, most_evident
-from hei.likelihood.prior import Prior
-from hei.likelihood.system import System, Weighed
-from hei.likelihood.window import Stepping
+from hei.language.tree import Law
+from hei.likelihood.fields.estimate import FittedField
+from hei.likelihood.fields.posterior import Posterior, most_evident
+from hei.likelihood.fields.prior import Prior
+from hei.likelihood.weak.inner import started
+from hei.likelihood.weak.system import System, Weighed
+from hei.likelihood.windows.window import Stepping
 
 COARSE = 8
 """Modes along each of a field's arguments, at the start."""
@@ -41,6 +43,13 @@ class Fit:
     @property
     def misfit(self) -> float:
         return self.weighed.chi2 / self.freedom
+
+    def fields(self, law: Law) -> list[FittedField]:
+        if self.posterior is None:
+            return []
+        roots = (each.T for each in self.posterior.model.split(self.posterior.root.T))
+        pieces = zip(law.fields, self.posterior.priors, self.coefficients, roots, strict=True)
+        return [FittedField(*piece, law.columns.positions) for piece in pieces]
 
 
 def fit(

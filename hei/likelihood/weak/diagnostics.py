@@ -9,10 +9,10 @@ from hei.data.trial import Array
 from hei.evaluation import Json
 from hei.language import canonical
 from hei.language.tree import Law
-from hei.likelihood.estimate import FittedField, fitted_fields
-from hei.likelihood.fit import Fit
-from hei.likelihood.hints import hints
-from hei.likelihood.window import Window
+from hei.likelihood.fields.estimate import FittedField
+from hei.likelihood.fields.hints import hints
+from hei.likelihood.weak.fit import Fit
+from hei.likelihood.windows.window import Window
 from hei.paper.layout import label
 
 FORMAT = "her-pde/full-evidence@1"
@@ -26,7 +26,7 @@ DIGITS = 6
 
 def evidence(law: Law, fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) -> Json:
     first, *others = (_residual_by_state(fit, windows, name) for name in law.columns.states)
-    return of_fields(law, fitted_fields(law, fit), fit.misfit, axes) | {
+    return of_fields(law, fit.fields(law), fit.misfit, axes) | {
         "misfit_map": _misfit_map(fit, windows, axes),
         "residual_by_state": first | ({"others": others} if others else {}),
     }

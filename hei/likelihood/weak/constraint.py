@@ -10,9 +10,9 @@ from hei.data.trial import Array
 from hei.errors import NumericalError
 from hei.language.algebra import ZERO, Constant, Operation, in_order
 from hei.language.expand import Expansion, Expr, FieldPart, Jet, evaluate_all, partial, parts
-from hei.likelihood.covariance import Slopes
-from hei.likelihood.prior import FieldSpace
-from hei.likelihood.window import State, Window
+from hei.likelihood.fields.prior import FieldSpace
+from hei.likelihood.weak.covariance import Slopes
+from hei.likelihood.windows.window import State, Window
 from hei.numerics.tensor import along, galerkin
 
 Fields: TypeAlias = Callable[[FieldPart, State], Array]

@@ -12,9 +12,9 @@ from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
 from hei.language.expand import ZERO, Constant, FieldPart, expand, is_plain, partial
 from hei.language.tree import Law
-from hei.likelihood.estimate import FittedField
-from hei.likelihood.posterior import Posterior, Quadratic, most_evident
-from hei.likelihood.prior import FieldSpace, Prior
+from hei.likelihood.fields.estimate import FittedField
+from hei.likelihood.fields.posterior import Posterior, Quadratic, most_evident
+from hei.likelihood.fields.prior import FieldSpace, Prior
 from hei.numerics.tensor import along, galerkin
 
 BOLDEST = 1.0

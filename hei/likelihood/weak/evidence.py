@@ -7,20 +7,15 @@ import numpy as np
 
 from hei.instrument.noise import Level
 from hei.language.tree import Law
-from hei.likelihood.fit import Fit
+from hei.likelihood.misfit import ALLOWANCE, CHANCE, UNRESOLVED
 from hei.likelihood.parsimony import description
-from hei.likelihood.window import Window
+from hei.likelihood.weak.fit import Fit
+from hei.likelihood.windows.window import Window
 
-ALLOWANCE = 0.1
-"""Of the misfit, for the approximations in the residual's covariance."""
-UNRESOLVED = 0.4
-"""Of the floor's variance, for detail in the fields that is finer than their modes."""
 EULER_CHARGE = 10.0
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
-CHANCE = 3.5
-"""Standard deviations of a reduced χ² that are put down to chance."""
 SMALL_OCCAM = 0.25
 """For each constraint."""
 LEAST_TESTED = 0.03

@@ -11,8 +11,8 @@ from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import with_errors
 from hei.instrument.kriging import Kriged, kriged
 from hei.instrument.noise import Level
-from hei.likelihood.tiling import Tiling
-from hei.likelihood.window import Channel, Window
+from hei.likelihood.windows.tiling import Tiling
+from hei.likelihood.windows.window import Channel, Window
 
 EXACT = 1e-3
 """Of its spread: the noise that a known input is taken to have."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.evaluation import Json
-from hei.likelihood.estimate import FittedField
+from hei.likelihood.fields.estimate import FittedField
 
 SURE = 5.0
 """Standard deviations beyond chance at which a difference is believed."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.language.expand import Jet
-from hei.likelihood.window import Window
+from hei.likelihood.windows.window import Window
 from hei.numerics.tensor import along, galerkin
 from hei.numerics.triangular import inverse_factor
 

@@ -10,31 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from hei.assimilation.mesh import DEGREE, Mesh
+from hei.assimilation.mesh import Mesh
 from hei.assimilation.readings import Readings, frames_to_average, pooling_of, readings
 from hei.assimilation.segments import Segments, segments
 from hei.assimilation.sensors import smooth_shapes
+from hei.assimilation.sparsity import (
+    FEW_FRAMES,
+    MOST_SPLINES,
+    lively_modes,
+    sharpened,
+    splines_for,
+)
 from hei.assimilation.surroundings import Surroundings
 from hei.data.trial import Array, Trial
-from hei.errors import InputError
-from hei.instrument.denoise import pool
-from hei.instrument.gaps import bridged
 from hei.instrument.noise import FEW_SENSORS, Level
-from hei.numerics.bases import modes
-from hei.numerics.tensor import along
 
-FEWEST = (4, 3)
-"""Sensors, and visible frames."""
-FEW_FRAMES = 7
-"""On a line. In more dimensions the filter is slow, and takes only what the weak form cannot."""
-SHORT = 16
-"""Frames. Fewer do not show flicker without a law, either."""
-FEW_SCATTERED, WEAK_FRAMES, WEAK_POINTS = 60, 4, 5
 MOST_WORK = 500_000
 STRAINED = 1.4
 """A state that wants this many times the most splines is beyond the mesh."""
-MOST_SPLINES = (56, 14, 7)
-"""Along each axis, for one, two and three dimensions."""
 FEWEST_SPLINES = (14, 9, 6)
 FEWEST_STEPS = (24, 9, 6)
 SEGMENT = 60
@@ -42,44 +35,12 @@ SEGMENT = 60
 MOST_FRAMES = 2400
 """Of all trials together. Beyond this, segments are taken evenly from the whole record."""
 BLOCKS, BLOCKS_IF_LONG = 5, 8
-FLOOR = 3e-4
-"""Of the state's spread: the mesh's own error."""
 MOST_FLICKER = 0.04
 POOLED = 60
 """Trials that each show fewer independent values of their noise are taken to have the same."""
 
 
-def is_sparse(trials: Sequence[Trial], levels: Sequence[Level]) -> bool:
-    """Whether the state cannot be read off the data."""
-
-    def sparse(trial: Trial, level: Level) -> bool:
-        known = np.isfinite(trial.state)
-        frames = known.reshape(len(known), -1).any(axis=1).sum()
-        sensors = known.any(axis=0).sum()
-        if sensors < FEWEST[0] or frames < FEWEST[1]:
-            raise InputError(
-                f"The gaps leave a trial with readings from {sensors} sensors in {frames} visible "
-                f"frames; a law needs {FEWEST[0]} sensors and {FEWEST[1]} frames, so leave it out."
-            )
-        if len(trial.axes) == 1:
-            if sensors <= FEW_SENSORS or frames <= FEW_FRAMES:
-                return True
-            # So few frames leave the weak form too few constraints to test a law with.
-            return bool(frames < SHORT and _splines(_bands(trial, level)[0]) <= MOST_SPLINES[0])
-        if trial.scattered:
-            return bool(sensors < FEW_SCATTERED or frames < WEAK_FRAMES)
-        return bool(frames < WEAK_FRAMES or min(known.shape[1:]) < WEAK_POINTS)
-
-    return any([*map(sparse, trials, levels)])
-
-
-def sharpened(trial: Trial, level: Level) -> Level:
-    """The usual floor rises with the readings, and would hide what a long, quiet record shows."""
-    floor = FLOOR * float(np.nanstd(trial.state)) if len(trial.times) >= SHORT else 0.0
-    return replace(level, floor=min(level.floor, floor or level.floor))
-
-
-class Record:
+class Observations:
     def __init__(self, trials: Sequence[Trial], levels: Sequence[Level], layers: int = 1) -> None:
         self.trials, self.levels, self.layers = trials, levels, layers
         self.columns, self.dimensions = trials[0].columns, len(trials[0].axes)
@@ -112,8 +73,8 @@ class Record:
             return [ceil(most ** (1 / self.dimensions)) + 2] * self.dimensions
         if self.dimensions == 1 and most <= FEW_SENSORS:
             return [most + 10]
-        bands = np.max([*map(_bands, self.trials, self.levels)], axis=0)
-        return [*map(_splines, bands)]
+        bands = np.max([*map(lively_modes, self.trials, self.levels)], axis=0)
+        return [*map(splines_for, bands)]
 
     @cached_property
     def splines(self) -> list[int]:
@@ -281,17 +242,3 @@ def _guides(runs: Sequence[Readings]) -> list[Array]:
     densest = max(used, key=len)
     ends = [min(x[0] for x in used), max(x[-1] for x in used)]
     return [np.unique(np.r_[ends[0], densest[1:-1], ends[1]])]
-
-
-def _splines(band: int) -> int:
-    return int(1.2 * band) + DEGREE + 2
-
-
-def _bands(trial: Trial, level: Level) -> list[int]:
-    """How many modes of each position change by more than the noise."""
-    state = bridged(trial.state[:: 1 + len(trial.times) // 200])
-    changes = along(state - state.mean(axis=0), [modes(axis).values.T for axis in trial.axes])
-    power = np.mean(changes**2, axis=0) / level.sigma**2
-    signal = pool(np.minimum(power, 6.0), 5) > 1.5 + 3 / np.sqrt(len(state))
-    signal[(0,) * signal.ndim] = True
-    return [int(np.quantile(index, 0.98)) + 1 for index in np.nonzero(signal)]

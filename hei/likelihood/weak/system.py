@@ -9,12 +9,12 @@ import numpy as np
 from hei.data.trial import Array
 from hei.language.expand import FieldPart, expansions, inner_constants
 from hei.language.tree import Law
-from hei.likelihood.constraint import Constraint, Fields
-from hei.likelihood.coupling import Coupling, couplings
-from hei.likelihood.covariance import Covariance, covariance
-from hei.likelihood.posterior import Quadratic
-from hei.likelihood.prior import FieldSpace
-from hei.likelihood.window import State, Window
+from hei.likelihood.fields.posterior import Quadratic
+from hei.likelihood.fields.prior import FieldSpace
+from hei.likelihood.weak.constraint import Constraint, Fields
+from hei.likelihood.weak.coupling import Coupling, couplings
+from hei.likelihood.weak.covariance import Covariance, covariance
+from hei.likelihood.windows.window import State, Window
 from hei.numerics.parallel import side_by_side
 from hei.numerics.triangular import gram, times
 

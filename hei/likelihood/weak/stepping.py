@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hei.likelihood.fit import Fit
-from hei.likelihood.system import System
-from hei.likelihood.window import Stepping
+from hei.likelihood.weak.fit import Fit
+from hei.likelihood.weak.system import System
+from hei.likelihood.windows.window import Stepping
 
 EULER = (Stepping.forward, Stepping.backward)
 BEYOND_CHANCE = 6.0

@@ -1,0 +1,1 @@
+"""The unknown fields, as both solvers hold them: their prior, posterior and bands."""

@@ -1,0 +1,1 @@
+"""A record that resolves its state, cut into boxes and reduced to modes."""
