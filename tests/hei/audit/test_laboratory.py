@@ -105,6 +105,23 @@ def test_too_little_data_is_undecided_with_advice():
     assert "Record" in verdict.reasons[0]
 
 
+def test_probes_that_only_follow_the_ends_decide_nothing():
+    x, times = np.linspace(0, 1, 5), np.linspace(0, 1, 200)[:, None]
+    state = (1 - x) * np.sin(9 * times) + x * np.cos(14 * times)
+    trial = noisy(Trial(LINE, times[:, 0], (x,), state), 0.02, np.random.default_rng(0))
+    verdict = audited(DIFFUSION, [trial]).verdict
+    assert verdict.grade == "undecided"
+    assert "further apart" in verdict.reasons[0]
+
+
+def test_a_varying_source_on_four_probes_may_be_their_offsets():
+    clean, _ = experiment("diffusion", "four probes", 105)
+    trials = measured(clean, 105, noise=0.02, offsets=0.1)
+    verdict = audited(DIFFUSION + "+C1(x)", trials).verdict
+    assert verdict.grade == "undecided"
+    assert "offsets and gains" in verdict.reasons[0]
+
+
 def test_a_law_that_lacks_diffusion_is_not_told_that_it_follows_euler_steps():
     x, times = np.linspace(0, 1, 49), np.linspace(0, 1, 41)[:, None]
     state = sum(np.exp(-0.02 * k**2 * times) * np.sin(k * (x - 0.5 * times)) for k in (5, 9, 14))

@@ -19,10 +19,10 @@ def source(value):
     return {"kind": "formula" if isinstance(value, str) else "constant", "value": value}
 
 
-def found(law, fields, **excitations):
+def found(law, fields, points=65, **excitations):
     system = System.model_validate(
         {
-            "grid": {"t": {"points": 61}, "x": {"start": 0.3, "stop": 1.3, "points": 65}},
+            "grid": {"t": {"points": 61}, "x": {"start": 0.3, "stop": 1.3, "points": points}},
             "law": law,
             "fields": {f"C{i}": source(value) for i, value in enumerate(fields)},
             "excitations": excitations,
@@ -63,6 +63,11 @@ def test_a_saturating_reaction_may_have_a_field():
     law = f"D(u,t) = C0()*{XX} + C1(x)*u/(C2()+u)"
     rate = {"kind": "log-normal", "median": -300, "spread": 0.35}
     assert is_same(found(law, [0.002, rate, 150.0], mean=400, spread=150), law)
+
+
+def test_a_constant_of_the_fourth_derivative_stays_a_constant_on_a_rich_line():
+    law = f"D(u,t) = C0()*{XX} + C1()*D(D({XX},x),x) + C2()*u*D(u,x)"
+    assert is_same(found(law, [-0.02, -2.5e-5, -0.7], 193, wavelength=0.3, trials=1), law)
 
 
 def test_a_rough_source_does_not_turn_diffusion_into_a_law_of_second_order():

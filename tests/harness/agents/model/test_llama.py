@@ -9,13 +9,13 @@ from harness.case import Case
 from harness.cli.app import main
 from harness.record import Run
 from harness.rules.messages import Message, ToolCall
+from tests.support.llama import llama_server
 from tests.support.runs import SMALL_CASE, said
-from tests.support.servers import llama_server
 
 
 @pytest.fixture(scope="module")
-def llama():
-    with llama_server(context=4096) as url:
+def llama(tmp_path_factory):
+    with llama_server(tmp_path_factory.mktemp("llama"), context=4096) as url:
         yield url
 
 
