@@ -98,7 +98,7 @@ def peer(bench, folder):
     for name in ON_A_LINE:
         [file] = bench.saved(name, record(folder, name, bench.seed).trials)
         fit = ROOT, [ROOT / "benchmarks" / "one_fit.py", file]
-        ratios.append(bench.compare(name, bench.run(file), fit))
+        ratios.append(bench.compare(name, bench.run(file, "--axes", "t,x"), fit))
     print_row("median", "", "", f"{median(ratios):.2f}", "")
 
 

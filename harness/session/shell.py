@@ -1,5 +1,6 @@
 """A throwaway sandbox on a copy of a recorded workspace, with `pde` working."""
 
+from dataclasses import replace
 from itertools import takewhile
 
 from harness.record import Run
@@ -17,6 +18,8 @@ def open_shell(run: Run, phase: int, files: Workspace, sandbox: str, progress: P
     """The archive is as that phase left it, and there is a fresh budget on top."""
     backend = backend_for_record(run.setup, sandbox, progress, trusted=False)
     pipeline = Pipeline(run.experiment)
+    # The built-in Agent is given no raw files, but a person needs them.
+    pipeline.briefing = replace(pipeline.briefing, builtin=False)
     history = History(run.setup.columns, _archive_events(run, phase))
     recorder = pipeline.recorder(Unwritten(), history)
     budget = len(history.archive) + run.setup.controller.evaluations

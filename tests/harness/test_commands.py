@@ -197,6 +197,14 @@ def test_the_shell_has_pde_and_changes_nothing(scripted_run):
     )
 
 
+def test_the_shell_of_a_built_in_run_has_the_raw_data(builtin_run):
+    command = [sys.executable, "-m", "harness", "inspect", builtin_run.folder, "--shell"]
+    done = subprocess.run(
+        [*command, "--phase", "1"], input="ls data", capture_output=True, text=True
+    )
+    assert "trial_a.npz" in done.stdout
+
+
 def test_doctor_fails_only_if_a_configured_model_cannot_run(isolation, harness):
     with MockDeepSeek() as server:
         code, out, _ = harness("doctor", "--base-url", server.url, "--json")

@@ -57,6 +57,7 @@ class Campaign:
         yield from self._pass_gate()
         yield Move("Nothing is left to try. Review the ranking.", (moves.HISTORY,))
         while True:
+            yield from self._pass_gate()
             yield self._submission()
 
     def _observe(self) -> Turns:

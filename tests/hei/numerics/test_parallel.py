@@ -58,4 +58,4 @@ def test_large_factors_are_right_and_the_same_to_the_bit_on_any_number_of_thread
 
     alone = factor(1)
     assert np.array_equal(alone, factor(3))
-    assert alone @ (matrix.T @ matrix) @ alone.T == pytest.approx(np.eye(700), abs=1e-9)
+    assert np.allclose(alone @ (matrix.T @ matrix) @ alone.T, np.eye(700), rtol=0, atol=1e-9)

@@ -147,7 +147,7 @@ def test_a_column_that_names_the_sensors(sensors):
 
 def test_var_picks_a_series_and_never_renames_one(saved):
     moisture = (logged("VWC_{:g}cm") / 40).iloc[:, 1:]
-    path = saved(pd.concat([moisture, logged()], axis="columns").assign(Batt=12.5))
+    path = saved(pd.concat([moisture, logged()], axis="columns", sort=False).assign(Batt=12.5))
     assert "'VWC'" in refusal(path) and "'T'" in refusal(path)
     assert assert_soil(path, var="T").trials[0].columns.names == ("x", "time", "T")
     assert assert_soil(path, law="D(T,t) = C0()*D(D(T,z),z)").trials[0].columns.names == (
@@ -163,7 +163,9 @@ def test_var_picks_a_series_and_never_renames_one(saved):
 
 
 def test_two_profiles_at_the_same_depths(saved):
-    path = saved(pd.concat([logged("T1_{:g}cm") + 1, logged("T2_{:g}cm")], axis="columns"))
+    path = saved(
+        pd.concat([logged("T1_{:g}cm") + 1, logged("T2_{:g}cm")], axis="columns", sort=False)
+    )
     assert "'T1' and 'T2'" in refusal(path)
     assert_soil(path, var="T2")
 
