@@ -5,6 +5,7 @@ The readings are a few histories in time, each times a Matérn random function o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil
 
 import numpy as np
@@ -13,6 +14,7 @@ from hei.data.trial import Array, Trial
 from hei.instrument.gaps import bridged_in_time
 from hei.numerics.bases import modes
 from hei.numerics.kernels import matern, points_of
+from hei.numerics.parallel import side_by_side
 
 HISTORIES = 4
 FAINTEST = 0.3
@@ -58,21 +60,34 @@ def kriged(trial: Trial, readings: Array, noise: float, axes: Sequence[Array]) -
     shares = [np.outer(each, each) for each in histories.T[: min(HISTORIES, len(white) - 1)]]
     shares.append(np.eye(len(white)) - sum(shares))
 
-    spectra = [
-        np.linalg.eigh(weights[:, None] * matern(places, places, n) * weights) for n in LENGTHS
-    ]
-    state, errors = np.full((len(white), len(grid)), level), []
+    unit = _spectra(places.tobytes(), counts.tobytes())
+    spectra = [(powers / noise**2, shapes) for powers, shapes in unit]
+    alike: dict[tuple[int, float, float], Array] = {}
+    longest = len(LENGTHS) - 1
     for share in shares:
-        part = share @ white
-        best, scale, nugget = _likeliest(spectra, part, round(np.trace(share)))
+        # A fainter history holds rates, which are derivatives in space, so it is no smoother.
+        prior = _likeliest(spectra[: longest + 1], share @ white, round(np.trace(share)))
+        alike[prior], longest = alike.get(prior, 0) + share, prior[0]
+    state, errors = np.full((len(white), len(grid)), level), []
+    for (best, scale, nugget), share in alike.items():
         powers, shapes = spectra[best]
-        half = scale * matern(grid, places, LENGTHS[best]) * weights @ shapes
-        gain = half / (scale * np.maximum(powers, 0) + nugget)
-        state += part @ shapes @ gain.T
-        errors.append((share, scale * matern(grid, grid, LENGTHS[best]) - gain @ half.T))
+        root = np.sqrt(scale * np.maximum(powers, 0) + nugget)
+        half = scale * matern(grid, places, LENGTHS[best]) * weights @ shapes / root
+        state += share @ white @ shapes / root @ half.T
+        errors.append((share, scale * matern(grid, grid, LENGTHS[best]) - half @ half.T))
     shape = tuple(map(len, axes))
     errors = [(in_time, in_space.reshape(2 * shape)) for in_time, in_space in errors]
     return Kriged(state.reshape(-1, *shape), len(grid) / counts.sum(), errors)
+
+
+@lru_cache(maxsize=1)
+def _spectra(places: bytes, counts: bytes) -> list[tuple[Array, Array]]:
+    """Of the sensors' covariance at each length. Trials, and their sealed frames, share them."""
+    weights = np.sqrt(np.frombuffer(counts))
+    points = np.frombuffer(places).reshape(len(weights), -1)
+    return side_by_side(
+        lambda n: np.linalg.eigh(weights[:, None] * matern(points, points, n) * weights), LENGTHS
+    )
 
 
 def _likeliest(
