@@ -38,8 +38,12 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     if not is_first:
         with suppress(CodedError):
             explored = _explored(evaluator.weak, wide)
-            if any(evaluator.is_exact(law) for law in _leaders(explored, evaluator)):
+            if evaluator.is_exact(next(_listed(explored, evaluator))):
                 return explored
+            # The first may have won by running backwards, or by imitating the instrument.
+            if any(map(evaluator.is_exact, _leaders(explored, evaluator))):
+                sound = {law: evaluator.outcome(law) for law in _leaders(explored, evaluator)}
+                return explored | {"laws": _selected(sound)["laws"]}
     weighed = stepwise(evaluator, words)
     with suppress(CodedError):
         if _is_of_another_kind(evaluator, weighed):
@@ -48,10 +52,13 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     return _selected(weighed)
 
 
+def _listed(record: Json, evaluator: FullEvaluator) -> Iterator[Law]:
+    return (parse(each["law"], evaluator.columns, wide=True) for each in record.get("laws", []))
+
+
 def _leaders(record: Json, evaluator: FullEvaluator) -> Iterator[Law]:
     """The first two that imitate nothing."""
-    laws = (parse(each["law"], evaluator.columns, wide=True) for each in record.get("laws", []))
-    return islice((law for law in laws if not evaluator.imitation(law)), 2)
+    return islice((law for law in _listed(record, evaluator) if not evaluator.imitation(law)), 2)
 
 
 def _is_of_another_kind(evaluator: FullEvaluator, weighed: dict[Law, Outcome]) -> bool:
