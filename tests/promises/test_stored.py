@@ -69,7 +69,8 @@ def test_a_paper_run_replays_exactly(isolation, name):
     assert (outcome["status"], outcome["audit_repeated"]) == ("matched", True)
     assert outcome["recorded_scores_fed_back"] == 0
     if name == "model-paper":  # The built-in Agent's survey prints its rounding errors.
-        assert outcome["turns_with_other_output"] == []
+        # The sixth turn counts the bytes of unrounded figures, which differ between processors.
+        assert outcome["turns_with_other_output"] in ([], [6])
 
 
 @pytest.mark.parametrize("name", ["builtin-full", "model-full", "score-full"])
