@@ -10,12 +10,15 @@ from hei.errors import CodedError
 from hei.evaluation import BAND, FieldEstimate, Rival, Score
 from hei.full import UNSOUND, FullEvaluator
 from hei.language.expand import Jet, jets
-from hei.language.structure import equivalence_key
+from hei.language.polynomial import Term
+from hei.language.structure import equivalence_key, structure
 from hei.language.tree import Law
 from hei.likelihood.fields.estimate import Role, roles
 
 DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""
+TIE = 3.0
+"""Nats. On a sparse record, any rival that is this close leaves the choice to chance."""
 AS_WELL = 1.5
 """Inexact laws forecast as well as each other if their errors beyond the noise are this close."""
 
@@ -33,6 +36,16 @@ def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -
             distinct.setdefault(equivalence_key(rival.law), rival)
     distinct.pop(equivalence_key(law), None)
     return tuple(distinct.values())
+
+
+def tie(law: Law, close: Sequence[Rival], *, is_sparse: bool) -> str | None:
+    """On a dense record, a rival may be only another way to write the same fit."""
+    if any(_has_other_terms(r.law, law) or (is_sparse and r.behind < TIE) for r in close):
+        return (
+            "The law fits, but another fits as well, and this record cannot choose between them. "
+            "Record more sensors, or a further trial that is driven differently."
+        )
+    return None
 
 
 def forecasting_as_well(law: Law, others: Iterable[Law], evaluator: FullEvaluator) -> list[Law]:
@@ -75,6 +88,19 @@ def _splits(role: Role, added: Iterable[Role]) -> bool:
         return {jet for jet in used if sum(jet.orders) == max(sum(j.orders) for j in used)}
 
     return any(highest(role) & highest(other) for other in added)
+
+
+def _has_other_terms(rival: Law, law: Law) -> bool:
+    """With unknowns of the same kinds, so that neither is a closed form of the other."""
+
+    def kinds(each: Law) -> list[tuple[str, ...]]:
+        return sorted(field.arguments for field in each.fields)
+
+    def terms(each: Law) -> set[Term]:
+        form = structure(each)
+        return {*form.terms, *(term for _, parts in form.varying for _, term, _ in parts)}
+
+    return kinds(rival) == kinds(law) and terms(rival) != terms(law)
 
 
 def _contains(longer: Law, law: Law) -> bool:

@@ -11,11 +11,11 @@ from hei import paper
 from hei.audit import filtered, windowed
 from hei.audit.examination import Examination
 from hei.audit.grade import graded
-from hei.audit.rivals import forecasting_as_well, rivals, with_ranges
+from hei.audit.rivals import forecasting_as_well, rivals, tie, with_ranges
 from hei.data.split import visible
 from hei.data.trial import Trial
 from hei.errors import HeiError, NumericalError
-from hei.evaluation import Audit, FieldEstimate, Rival, Score, Verdict
+from hei.evaluation import Audit, FieldEstimate, Score, Verdict
 from hei.full import PAPER_SAMPLES, FullEvaluator
 from hei.language.expand import is_plain
 from hei.language.tree import Law
@@ -29,8 +29,6 @@ from hei.search.vocabulary import Vocabulary
 
 FLAWED = 1.15
 """On the bands, if the instrument has a flaw: its size was estimated, and then taken as known."""
-TIE = 3.0
-"""Nats. On a sparse record, a rival that is this close leaves the choice to chance."""
 
 
 def audit(
@@ -50,8 +48,8 @@ def audit(
     tests, errors = side_by_side(lambda step: step(), steps, worthwhile=is_small)
     search_error, sealed_error = errors
     close = rivals(law, log_evidence, others)
-    if evaluator.is_filtered(law) and not (tests.objections or tests.doubt):
-        tests.doubt = _tie(close)
+    if not (tests.objections or tests.doubt):
+        tests.doubt = tie(law, close, is_sparse=evaluator.is_filtered(law))
     if imitation := evaluator.imitation(law):
         if imitation.is_testable:
             tests.objections.insert(0, imitation.sentence)
@@ -115,15 +113,6 @@ def _examined(
 
 def _widened(field: FieldEstimate) -> FieldEstimate:
     return field if field.std is None else replace(field, std=np.asarray(FLAWED * field.std))
-
-
-def _tie(close: Sequence[Rival]) -> str | None:
-    if any(rival.behind < TIE for rival in close):
-        return (
-            "The law fits, but another fits as well, and this record cannot choose between them. "
-            "Record more sensors, or a second trial that is driven differently."
-        )
-    return None
 
 
 def _variations(

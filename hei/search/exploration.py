@@ -111,13 +111,17 @@ class Exploration:
     def _round(self, pilot: Pilot) -> Pilot:
         climb = self._climb(pilot)
         start = pilot.terms if np.isfinite(pilot.evidence) else ()
+        is_new_system = bool(pilot.words.columns.others) and not start
         plain, here = climb.constants(), pilot
         if climb.misfit(plain) < PLAUSIBLE:
             here = self._plain(here, plain, climb)
+            # States that look alike stand in for each other: also let each diffuse, as guessed.
+            if is_new_system and not set(pilot.terms) <= set(plain):
+                here = self._better(here, climb.summit(pilot.terms), climb)
             if here is not pilot and self.is_adequate(here):
                 return here
         # From nothing, one term explains too little of a system to be told from another.
-        best = climb.summit(plain if pilot.words.columns.others and not start else start)
+        best = climb.summit(plain if is_new_system else start)
         if pilot is self.leader:
             self.climb = climb
         if climb.misfit(plain) < PLAUSIBLE * max(climb.misfit(best), 1.0):
@@ -164,7 +168,7 @@ class Exploration:
         yield from islice((t for t in climb.ranked() if climb.edits[t] == "formula"), 1)
         simple = (terms for terms in untried(margin) if prior(terms) > prior(parent) - 1)
         yield from sorted(simple, key=lambda terms: -(prior(terms) // PER_FREEDOM))[:2]
-        yield from islice(untried(CLOSE / 2), 1)
+        yield from islice(untried(CLOSE / 2), 3)
 
     def _better(self, here: Pilot, terms: Terms, climb: Climb) -> Pilot:
         """Fit `terms`, and give whichever of the two laws has more evidence."""

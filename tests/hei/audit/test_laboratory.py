@@ -156,6 +156,12 @@ def test_scattered_sensors_give_the_diffusivity_and_forecasts_at_the_sensors(cou
     assert all(f.error < f.persistence_error for f in found.forecasts) and found.forecasts
 
 
+def test_many_scattered_sensors_leave_the_true_law_only_noise():
+    found = audited(f"D(u,t) = C0()*({XX}+D(D(u,y),y))", wells(900))
+    assert found.verdict.grade == "adequate"
+    assert found.fields[0].values == pytest.approx(0.02, rel=0.03)
+
+
 def test_the_papers_protocol_refuses_scattered_sensors():
     trials = wells(45)
     with pytest.raises(InputError, match="scattered"):

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
+import harness
 import hei
 from hei.errors import InputError
 
@@ -61,3 +63,20 @@ def test_a_system_is_forecast_state_by_state():
     assert all(np.abs(ahead[name] - u).max() < 0.1 * u.std() for name, u in states.items())
     with pytest.raises(InputError, match="each state by its name"):
         result.forecast(states["u"][0], T)
+
+
+def test_a_reaction_between_states_that_look_alike_is_undecided_and_names_its_rivals():
+    x, t = np.linspace(0, 1, 101), np.linspace(0, 8, 101)
+
+    def rate(_, state):
+        u, v = both = state.reshape(2, -1)
+        inside = 0.003 * np.diff(both, 2) / x[1] ** 2 - np.outer([0.15, 0.25], u * v**2)[:, 1:-1]
+        return np.pad(inside, ((0, 0), (1, 1))).ravel()
+
+    start = np.tile(np.exp(-15 * x), 2)
+    clean = solve_ivp(rate, t[[0, -1]], start, t_eval=t, rtol=1e-7, atol=1e-9).y
+    u, v = np.random.default_rng(0).normal(clean, 0.008).reshape(2, len(x), -1)
+    result = harness.discover({"u": u.T, "v": v.T, "t": t, "x": x}, var=["u", "v"], axes="t,x")
+    assert result.grade == "undecided"
+    assert "cannot choose" in result.verdict
+    assert result.rivals
