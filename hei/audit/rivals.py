@@ -12,7 +12,7 @@ from hei.full import UNSOUND, FullEvaluator
 from hei.language.expand import Jet, jets
 from hei.language.polynomial import Term
 from hei.language.structure import equivalence_key, structure
-from hei.language.tree import Law
+from hei.language.tree import Call, Law
 from hei.likelihood.fields.estimate import Role, roles
 
 DECISIVE = 5.0
@@ -91,7 +91,11 @@ def _splits(role: Role, added: Iterable[Role]) -> bool:
 
 
 def _has_other_terms(rival: Law, law: Law) -> bool:
-    """With unknowns of the same kinds, so that neither is a closed form of the other."""
+    """With unknowns of the same kinds, so that neither is a closed form of the other, and with no
+    more functions: over the range that a state visits, some function can pass for any power."""
+
+    def functions(each: Law) -> int:
+        return len({node for node in each.nodes if isinstance(node, Call)})
 
     def kinds(each: Law) -> list[tuple[str, ...]]:
         return sorted(field.arguments for field in each.fields)
@@ -100,7 +104,8 @@ def _has_other_terms(rival: Law, law: Law) -> bool:
         form = structure(each)
         return {*form.terms, *(term for _, parts in form.varying for _, term, _ in parts)}
 
-    return kinds(rival) == kinds(law) and terms(rival) != terms(law)
+    is_as_plain = kinds(rival) == kinds(law) and functions(rival) <= functions(law)
+    return is_as_plain and terms(rival) != terms(law)
 
 
 def _contains(longer: Law, law: Law) -> bool:

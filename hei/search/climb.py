@@ -120,18 +120,22 @@ class Climb:
                 )
                 yield from screen.additions(edits.without(parent, term), SHORTLIST)
 
+    def _forced(self, parent: Terms) -> Iterator[Terms]:
+        if parent and self._words.wide and self.misfit(parent) > AT_THE_NOISE:
+            yield from closed_forms.forced(self.regression, parent, self._screen)
+
 
 def _plain(edit: edits.Edit) -> Callable[[Climb, Terms], Iterator[Terms]]:
     return lambda climb, parent: edit(parent, climb.regression.words)
 
 
 def _wide(
-    edit: Callable[[Regression, Terms], Iterator[Terms]], above: float = 0.0
+    edit: Callable[[Regression, Terms], Iterator[Terms]],
 ) -> Callable[[Climb, Terms], Iterator[Terms]]:
-    """An edit that fits numbers, for laws whose misfit is `above` some level."""
+    """An edit that fits numbers."""
 
     def wide(climb: Climb, parent: Terms) -> Iterator[Terms]:
-        if parent and climb.regression.words.wide and climb.misfit(parent) > above:
+        if parent and climb.regression.words.wide:
             yield from edit(climb.regression, parent)
 
     return wide
@@ -154,7 +158,7 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "polynomial": _wide(ratios.polynomials),
     "formula": _wide(closed_forms.closed),
     "curve": _wide(closed_forms.curved),
-    "forcing": _wide(closed_forms.forced, above=AT_THE_NOISE),
+    "forcing": Climb._forced,
 }
 
 

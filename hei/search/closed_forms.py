@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import combinations, product
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from hei.likelihood.parsimony import log_prior
 from hei.search import functions
 from hei.search.edits import families, replaced, without
 from hei.search.regression import AT_THE_NOISE, Regression
+from hei.search.screen import Screen
 from hei.search.spelling import guesses, revalued, spelled
 from hei.search.terms import Piece, Term, Terms, piece, summed
 from hei.search.vocabulary import HIGHEST_POWER, Shape
@@ -57,7 +58,7 @@ def curved(regression: Regression, parent: Terms) -> Iterator[Terms]:
             yield from _closed(regression, stone, curve)
 
 
-def forced(regression: Regression, parent: Terms) -> Iterator[Terms]:
+def forced(regression: Regression, parent: Terms, screen: Screen) -> Iterator[Terms]:
     """With a formula for a source in space and time. Left free, that would explain anything."""
     columns = regression.words.columns
     # Without diffusion in the law, the source would take its part and be no plain product.
@@ -67,7 +68,9 @@ def forced(regression: Regression, parent: Terms) -> Iterator[Terms]:
         rest = [t for t in parent if (t.state, t.operator) != source[:2]]
         # Reactions and fields may only have been standing in for the source.
         bare = [t if t.state != state else t.on(()) for t in rest if t.order or t.state != state]
-        for kept in dict.fromkeys(summed([*each, *spread, source]) for each in (rest, bare)):
+        laws = [summed([*each, *spread, source]) for each in (rest, bare)]
+        # And the source may have hidden a term, which shows once that is free.
+        for kept in dict.fromkeys([*laws, *islice(screen.additions(laws[-1], 1), 1)]):
             yield from _closed(regression, kept, source)
 
 

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from hei.audit.judge import recovers
 from hei.data.columns import Columns
@@ -137,3 +138,19 @@ def test_terms_that_nearly_cancel_are_found_on_one_noisy_trial():
     )
     clean, truth = simulate(system, 0)
     assert finds(add_noise(clean, 0.05, 0), truth.law)
+
+
+def test_a_source_is_found_with_the_transport_that_it_hides():
+    x, t = np.linspace(0, 2 * np.pi, 128, endpoint=False), np.linspace(0, 8, 100)
+
+    def rate(time, u):
+        flux, k = np.fft.rfft([u, u**2 / 2]), np.arange(65)
+        inside = np.fft.irfft(-0.12 * k**2 * flux[0] - 1j * k * flux[1])
+        return inside + 1.2 * np.sin(x) * np.sin(1.3 * time)
+
+    clean = solve_ivp(rate, t[[0, -1]], 0 * x, t_eval=t, rtol=1e-7, atol=1e-9).y.T
+    columns = Columns(("x",))
+    truth = "D(u,t) = C0()*D(D(u,x),x) + C1()*u*D(u,x) + C2()*SIN(x)*SIN(C3()*t)"
+    for seed in range(3):
+        trials = add_noise([Trial(columns, t, (x,), clean)], 0.05, seed)
+        assert finds(trials, parse(truth, columns, wide=True))
