@@ -4,9 +4,19 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import groupby
 
-from hei.language.tree import Binary, Equation, Field, Law, Negate, Node, Number, rewritten
+from hei.language.tree import (
+    Binary,
+    Derivative,
+    Equation,
+    Field,
+    Law,
+    Negate,
+    Node,
+    Number,
+    rewritten,
+)
 from hei.search.functions import Guess
-from hei.search.terms import Axes, Piece, Term, Terms, derivative
+from hei.search.terms import Axes, Piece, Term, Terms, derivative, peeled
 from hei.search.vocabulary import Vocabulary
 
 
@@ -48,10 +58,22 @@ def linear(terms: Terms, words: Vocabulary) -> Law:
     sides: dict[str, list[Node]] = {}
     for index, term in enumerate(terms):
         arguments = tuple(name for name in columns.names if name in term.support)
+        term = _time_first(term, columns.time) if words.order > 1 else term
         sides.setdefault(term.state, []).extend(_summands(term, Field(index, arguments)))
     sides |= {state: [Number(0)] for state in columns.states if state not in sides}
     equations = [Equation(state, _sum(side), words.order) for state, side in sides.items()]
     return Law.of(equations, columns)
+
+
+def _time_first(term: Term, time: str) -> Term:
+    """A piece sorts its derivatives by name, but the language takes the one in time first."""
+
+    def ordered(factor: Node) -> Node:
+        base, axes = peeled(factor)
+        return reduce(Derivative, sorted(axes, key=lambda axis: axis != time), base)
+
+    pieces = (part._replace(factors=tuple(map(ordered, part.factors))) for part in term.operator)
+    return term._replace(operator=tuple(pieces))
 
 
 def _summands(term: Term, field: Field) -> list[Node]:

@@ -115,10 +115,11 @@ def moved_in(term: Term, positions: Axes) -> Term:
     """C g ∂f becomes ∂(C g f), in each piece that has a derivative along a position to give."""
 
     def lifted(part: Piece) -> Piece:
-        if not part.slopes or peeled(part.factors[-1])[1][-1] not in positions:
+        if not part.slopes or set(positions).isdisjoint(peeled(part.factors[-1])[1]):
             return part
         *rest, last = part.factors
-        base, (*axes, axis) = peeled(last)
+        base, along = peeled(last)
+        *axes, axis = sorted(along, key=positions.__contains__)
         return piece(*rest, derivative(base, axes), outer=(*part.outer, axis), weight=part.weight)
 
     return term.of(map(lifted, term.operator))

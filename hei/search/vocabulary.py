@@ -10,7 +10,7 @@ import numpy as np
 from hei.data.columns import Columns
 from hei.data.trial import Trial
 from hei.language.tree import Column, Node
-from hei.search.functions import PLAIN, applied, suits
+from hei.search.functions import PLAIN, RECIPROCAL, applied, suits
 from hei.search.terms import (
     Axes,
     Piece,
@@ -45,11 +45,14 @@ class Vocabulary:
     """About which the state varies, when that is far from zero."""
     repeated: bool = False
     """Whether there are several trials. In one, a field of space and time explains anything."""
+    radial: bool = False
+    """Whether the one position could be a radius."""
 
     @classmethod
     def of(cls, trials: Sequence[Trial], wide: bool) -> "Vocabulary":
         columns = trials[0].columns
-        words = cls(columns, wide, repeated=len(trials) > 1)
+        is_radial = wide and all(len(t.axes) == 1 and t.axes[0].min() >= 0 for t in trials)
+        words = cls(columns, wide, repeated=len(trials) > 1, radial=is_radial)
         if columns.others:
             return words
         values = np.concatenate([trial.state[np.isfinite(trial.state)] for trial in trials])
@@ -164,6 +167,9 @@ class Vocabulary:
             for shape in ((), (u,)):
                 yield [piece(*shape, derivative(u, [a, b]))]
             yield [piece(derivative(u, [a]), outer=[b]), piece(derivative(u, [b]), outer=[a])]
+        if self.radial:
+            # What a cylinder or a sphere adds to the Laplacian: too steep a field to find as one.
+            yield [piece(applied(RECIPROCAL, axes[0]), derivative(u, axes))]
         if self.order == 2:
             rate = derivative(u, [self.columns.time])
             yield [piece(rate)]

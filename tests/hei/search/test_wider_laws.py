@@ -1,8 +1,11 @@
 """The survey on systems, waves, moving fields and formulas."""
 
+import numpy as np
 import pytest
 
+from hei.data.columns import Columns
 from hei.data.split import visible
+from hei.data.trial import Trial
 from hei.full import FullEvaluator
 from hei.language import parse
 from hei.language.structure import equivalence_key
@@ -19,18 +22,24 @@ def source(value):
     return {"kind": "formula" if isinstance(value, str) else "constant", "value": value}
 
 
-def found(law, fields, points=65, **excitations):
+def found(law, fields, points=65, position="x", **excitations):
     system = System.model_validate(
         {
-            "grid": {"t": {"points": 61}, "x": {"start": 0.3, "stop": 1.3, "points": points}},
+            "grid": {
+                "t": {"points": 61},
+                position: {"start": 0.3, "stop": 1.3, "points": points},
+            },
             "law": law,
             "fields": {f"C{i}": source(value) for i, value in enumerate(fields)},
             "excitations": excitations,
         }
     )
-    trials = add_noise(simulate(system, 0)[0], 0.02, 0)
+    return surveyed(add_noise(simulate(system, 0)[0], 0.02, 0))
+
+
+def surveyed(trials):
     record = survey(FullEvaluator(visible(trials), PaperSettings()), wide=True)
-    return parse(record["laws"][0]["law"], system.columns, wide=True)
+    return parse(record["laws"][0]["law"], trials[0].columns, wide=True)
 
 
 def is_same(law, text):
@@ -50,8 +59,22 @@ def test_it_finds_the_order_the_coupling_and_the_change_in_time(law, fields):
 
 
 def test_a_field_that_is_a_formula_comes_out_as_one():
-    law = found(f"D(u,t) = C0()*{XX} + C1(x)*D(u,x)", [0.004, "0.1/x"])
-    assert is_same(law, f"D(u,t) = C0()*{XX} + C1()*D(u,x)/x")
+    law = found(f"D(u,t) = C0()*{XX} + C1(x)*D(u,x)", [0.004, "0.3*x^2"])
+    assert is_same(law, f"D(u,t) = C0()*{XX} + C1()*x^2*D(u,x)")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sphere_is_found_from_one_trial(seed):
+    r, t, k = np.linspace(0.1, 1, 97), np.linspace(0, 1, 81), np.pi * np.arange(1, 6)
+    sizes = np.random.default_rng(seed).normal(size=5) * np.exp(-0.004 * np.outer(t, k**2))
+    trial = Trial(Columns(("r",)), t, (r,), sizes @ np.sinc(np.outer(k / np.pi, r)))
+    law = surveyed(add_noise([trial], 0.05, seed))
+    assert is_same(law, "D(u,t) = C0()*D(D(u,r),r) + C1()*D(u,r)/r")
+
+
+def test_a_position_may_come_before_the_time_in_the_alphabet():
+    law = "D(D(u,t),t) = C0()*D(D(u,r),r) + C1()*D(D(D(u,t),r),r)"
+    assert is_same(found(law, [0.2, 0.004], position="r"), law)
 
 
 def test_a_constant_inside_a_function_follows_the_units_of_the_state():
