@@ -1,5 +1,7 @@
 """Shocks and edges that are sharper than the grid, which samples them with an error of its own."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -46,7 +48,16 @@ def fronts(trial: Trial) -> NDArray[np.bool_]:
     # A front lasts, while chance and a lone spike mark a few cells.
     labels, _ = ndimage.label(found, np.ones((3,) * state.ndim))
     fewest = max(4 * POOL, len(state) / 10) * POOL ** (state.ndim - 2)
-    return np.asarray(found & (np.bincount(labels.ravel()) >= fewest)[labels])
+    sizes = np.bincount(labels.ravel())
+    # One that is cut short by the end of the record has had no time to.
+    sizes[labels[-1]] *= POOL
+    return np.asarray(found & (sizes >= fewest)[labels])
+
+
+def without_fronts(trial: Trial) -> Trial:
+    """With gaps in their place, since their roughness is not the instrument's."""
+    found = fronts(trial)
+    return replace(trial, state=np.where(found, np.nan, trial.state)) if found.any() else trial
 
 
 def nearness(front: NDArray[np.bool_]) -> Array:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from hei.data.trial import Array, Trial
 from hei.instrument.differences import OVERLAP, centres, differenced, highest_differences
-from hei.instrument.fronts import fronts
+from hei.instrument.fronts import without_fronts
 from hei.instrument.patterns import Pattern
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along
@@ -129,8 +129,7 @@ def later(known: Level, new: Trial) -> Level:
 def _differences(trial: Trial) -> Array:
     """Mixed along every axis. Scattered sensors have only the time to go along."""
     axes = 1 if trial.scattered else trial.state.ndim
-    smooth = replace(trial, state=np.where(fronts(trial), np.nan, trial.state))
-    return differenced(smooth, range(axes), 4 if axes <= 2 else 2)
+    return differenced(without_fronts(trial), range(axes), 4 if axes <= 2 else 2)
 
 
 def _white(trial: Trial, differences: Array) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import spsolve
 
 from hei.data.trial import Array, Trial
 from hei.instrument.differences import OVERLAP, centres, differenced, stencils
+from hei.instrument.fronts import without_fronts
 
 SURE = 12.0
 LIKELY = 2.0
@@ -42,7 +43,7 @@ class Pattern:
 
 def of_sensors(trial: Trial, sigma: float) -> Pattern:
     order = 4 if len(trial.axes) == 1 else 2
-    return _pattern(trial, range(1, trial.state.ndim), order, sigma)
+    return _pattern(without_fronts(trial), range(1, trial.state.ndim), order, sigma)
 
 
 def of_frames(trial: Trial, sigma: float) -> Pattern:

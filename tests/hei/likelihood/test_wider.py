@@ -120,6 +120,18 @@ def test_a_shock_is_a_front_and_no_noise_while_a_bad_sensor_is_no_front():
     assert not fronts(add_noise([Trial(LINE, T, (X,), smooth)], 0.02, 0)[0]).any()
 
 
+def test_a_shock_that_forms_as_the_record_ends_is_a_front():
+    [trial] = add_noise([shock().frames(slice(33))], 0.02, 0)
+    assert fronts(trial)[-1].any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_standing_shock_is_no_fault_of_the_sensors(seed):
+    sawtooth = ((X - 0.503) % 1 - 0.5) / (1 + T[:, None])
+    [trial] = add_noise([Trial(LINE, T, (X,), 2 + sawtooth)], 0.05, seed)
+    assert not calibrated([trial])[1][0].sensors
+
+
 def test_a_soliton_under_noise_as_large_as_itself():
     x, t = np.linspace(0, 30, 256), np.linspace(0, 6, 300)
     trials = [Trial(LINE, t, (x,), 2 / np.cosh(x - 3 - 4 * t[:, None]) ** 2)]
