@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 from hei.data.trial import Trial
 from hei.errors import CodedError
 from hei.language import parse
 from hei.language.expand import ZERO, jets, partial
-from hei.language.tree import Field, Law, Node, Number
+from hei.language.tree import Column, Field, Law, Node, Number
 from hei.likelihood.fields.estimate import Role, roles
 from hei.likelihood.fields.positive import diffusivities
 from hei.likelihood.weak.evaluator import WeakEvaluator
@@ -84,13 +85,28 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
                 )
         used = [jet for role in own for _, term in role for jet in jets(term)]
         if any(jet.time and sum(jet.orders) for jet in used) and (
-            weak.score(_first_order(law)).misfit.value - 1 < (1 - MOSTLY) * motion
+            weak.score(_linear(law, 1)).misfit.value - 1 < (1 - MOSTLY) * motion
         ):
             return Imitation(
                 "A law of first order explains most of the motion, and the second order only "
                 "adds a memory. The state seems to depend on something that was not measured."
             )
+        if law.order == 1 and _changes_in_time(law) and _is_memory(law, weak):
+            return Imitation(
+                "A law of constants with a memory fits better than these coefficients that change "
+                "in time. The state seems to depend on something that was not measured."
+            )
     return None
+
+
+def _changes_in_time(law: Law) -> bool:
+    time = law.columns.time
+    return Column(time) in law.nodes or any(time in field.arguments for field in law.fields)
+
+
+def _is_memory(law: Law, weak: WeakEvaluator) -> bool:
+    """A hidden store that fills from the state leaves it a linear law of second order."""
+    return weak.score(_linear(law, 2)).log_evidence > weak.score(law).log_evidence
 
 
 def _is_strong(law: Law, role: Role, weak: WeakEvaluator) -> bool:
@@ -122,13 +138,12 @@ def _without(law: Law, indices: Collection[int]) -> Law:
     return law.rewritten(renumbered)
 
 
-def _first_order(law: Law) -> Law:
-    u, positions = law.columns.state, law.columns.positions
-    terms = [
-        u,
-        "N1",
-        *(f"D({u},{x})" for x in positions),
-        *(f"D(D({u},{x}),{x})" for x in positions),
-    ]
+def _linear(law: Law, order: int) -> Law:
+    """Of that order in time: every constant term, up to two derivatives along a position."""
+    u, time, positions = law.columns.state, law.columns.time, law.columns.positions
+    *lower, left = (u, f"D({u},{time})", f"D(D({u},{time}),{time})")[: order + 1]
+    terms = ["N1", *lower]
+    for each, x in product(lower, positions):
+        terms += f"D({each},{x})", f"D(D({each},{x}),{x})"
     side = "+".join(f"C{index}()*{term}" for index, term in enumerate(terms))
-    return parse(f"D({u},{law.columns.time}) = {side}", law.columns, wide=True)
+    return parse(f"{left} = {side}", law.columns, wide=True)

@@ -183,3 +183,10 @@ def test_the_memory_of_a_hidden_store_is_no_law_of_second_order():
     verdict = audited(text, measured(clean, 104, noise=0.02)).verdict
     assert verdict.misfit < 1.5 and not verdict.adequate
     assert any("not measured" in reason for reason in verdict.reasons)
+
+
+def test_the_memory_of_a_hidden_store_is_no_change_in_time():
+    trials = measured(experiment("loss", "line", 9039, hidden=0.5)[0], 9039, noise=0.02)
+    verdict = audited(f"D(u,t) = C0(x,t)*{XX}+C1(t)*u+C2(t)", trials).verdict
+    assert verdict.misfit < 2 and not verdict.adequate
+    assert "not measured" in " ".join(verdict.reasons)
