@@ -76,6 +76,10 @@ SYSTEMS = {
     "reagents": system(
         f"D(u,t) = C0()*{XX}+C1()*u*v^2; D(v,t) = C2()*D(D(v,x),x)+C3()*u*v^2",
         0.002, -0.5, 0.003, -1.0, noises=LOW, **POSITIVE),
+    "grazing": system(
+        f"D(u,t) = C0()*{XX}+C1(x)*u+C2()*u*v; D(v,t) = C3()*D(D(v,x),x)+C4()*u*v+C5()*v",
+        0.002, RATE | {"median": 4.0}, -4.0, 0.001, 3.0, -2.5,
+        noises=LOW, mean=1, spread=0.15, **ONE),
     "layers": system(
         "D(C0(x)*D(u,x),x)+D(C0(x)*D(u,y),y)+C1(y)*D(u,x)", KAPPA, DRIFT, grid=PLANE),
     "orthotropic": system("D(C0(x,y)*D(u,x),x)+D(C1(x,y)*D(u,y),y)", KAPPA, KAPPA, grid=PLANE),

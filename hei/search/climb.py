@@ -12,12 +12,14 @@ from hei.search import closed_forms, edits, ratios
 from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.screen import Screen
 from hei.search.spelling import spelled
-from hei.search.terms import Terms
+from hei.search.terms import Terms, summed
 
 MOST_TERMS = 7
 """In one equation."""
 MOST_FIELDS = 5
 SHORTLIST = 2
+SETS = 8
+"""Of constants beside one field: the two best of each size, up to four."""
 BOLDNESS = 0.75
 RESTORED = 2.0
 """A wave's restoring terms divide the misfit that its damping alone leaves by this, or more."""
@@ -120,6 +122,17 @@ class Climb:
                 )
                 yield from screen.additions(edits.without(parent, term), SHORTLIST)
 
+    def _with_one_field(self, parent: Terms) -> Iterator[Terms]:
+        """In one trial on a line, two fields can take the place of one field and many constants."""
+        words = self._words
+        if words.repeated or len(words.everywhere) > 1 or not words.wide:
+            return
+        for state in words.columns.states:
+            if sum(term.state == state and bool(term.support) for term in parent) > 1:
+                others = [term for term in parent if term.state != state]
+                for field in words.linear(state):
+                    yield from self._screen.constants(state, summed([*others, field]))[:SETS]
+
     def _forced(self, parent: Terms) -> Iterator[Terms]:
         if parent and self._words.wide and self.misfit(parent) > AT_THE_NOISE:
             yield from closed_forms.forced(self.regression, parent, self._screen)
@@ -151,6 +164,7 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "complete": _plain(edits.completed),
     "reshape": Climb._reshaped,
     "exchange": _plain(edits.exchanged),
+    "one field": Climb._with_one_field,
     "moving field": _plain(edits.set_moving),
     "saturation": _wide(closed_forms.saturated),
     "share": _plain(edits.shared),

@@ -43,10 +43,8 @@ class Screen:
         residual = self._regression.residual(parent)
         own, excess = self._own, max(1.0, float(np.mean(residual**2)))
         if parent:
-            posterior = self._regression.estimate(parent).posterior
-            cross = np.hstack([self._cross(term) for term in parent]) @ posterior.root.T
-            cross = cross.reshape(*own.shape[:2], -1)
-            own = own - cross @ cross.transpose(0, 2, 1) / posterior.excess
+            cross = self._absorbed(parent)
+            own = own - cross @ cross.transpose(0, 2, 1)
         # The jitter covers the rounding in that difference.
         ridge = 1 + 1e-9 * np.diagonal(self._own, axis1=1, axis2=2) / excess
         factors = np.linalg.cholesky(own / excess + ridge[..., None] * np.eye(own.shape[1]))
@@ -55,6 +53,12 @@ class Screen:
         if self._regression.words.wide:
             yield from self._best(parent, self._plain, gains[:, 0], count, constant=True)
         yield from self._best(parent, np.arange(len(own)), gains.sum(axis=1), count, constant=False)
+
+    def _absorbed(self, parent: Terms) -> Array:
+        """For each mode of each term, a root of what a refit of `parent` takes up of it."""
+        posterior = self._regression.estimate(parent).posterior
+        cross = np.hstack([self._cross(term) for term in parent]) @ posterior.root.T
+        return np.asarray(cross.reshape(*self._own.shape[:2], -1) / np.sqrt(posterior.excess))
 
     def _best(
         self, parent: Terms, among: NDArray[np.intp], gains: Array, count: int, constant: bool
@@ -76,7 +80,11 @@ class Screen:
         own = [i for i in self._plain.tolist() if self._terms[i].state == state]
         target, columns = self._regression.residual(others), self._blocks[own, 0]
         gram, moments = columns @ columns.T, columns @ target
-        gram[np.diag_indices_from(gram)] += 1 + 1e-12 * np.diag(gram)
+        ridge = np.diag(1 + 1e-12 * np.diag(gram))
+        if any(term.state == state for term in others):
+            cross = self._absorbed(others)[own, 0]
+            gram -= cross @ cross.T
+        gram += ridge
         priors, every = self._priors[own] - self._priors[own].max(), range(len(own))
         sets, found = np.array(every)[:, None], []
         for size in range(1, LARGEST_SET + 1):

@@ -132,6 +132,11 @@ class Vocabulary:
             for u in self.columns.states
         )
 
+    def linear(self, state: str) -> list[Term]:
+        """On a line: a source, a growth, a drift and a diffusion, each with a field."""
+        factors = [(), *((derivative(Column(state), self.everywhere * n),) for n in range(3))]
+        return [Term(state, (piece(*each),), self.everywhere) for each in factors]
+
     def _monomials(self, degree: int) -> list[Shape]:
         states = list(map(Column, self.columns.states))
         return [s for n in range(degree + 1) for s in combinations_with_replacement(states, n)]

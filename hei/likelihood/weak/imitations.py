@@ -9,7 +9,7 @@ from hei.data.trial import Trial
 from hei.errors import CodedError
 from hei.language import parse
 from hei.language.expand import ZERO, jets, partial
-from hei.language.tree import Column, Field, Law, Node, Number
+from hei.language.tree import Column, Field, Law, Node, Number, walk
 from hei.likelihood.fields.estimate import Role, roles
 from hei.likelihood.fields.positive import diffusivities
 from hei.likelihood.weak.evaluator import WeakEvaluator
@@ -18,6 +18,8 @@ FAINT = 0.02
 """Of the motion. A term of high order that explains less may be undoing a blur."""
 FEWEST_PROBES = 7
 """With fewer, a quadratic through the inner ones leaves too little to size their pattern by."""
+MOST_ON_ONE_LINE = 2
+"""Free fields in an equation. More fit one trial to the noise with quite the wrong terms."""
 MOSTLY = 0.8
 """If a law of first order explains this share, a diffusing rate is memory and no wave."""
 
@@ -45,7 +47,10 @@ def too_free(law: Law, trials: Sequence[Trial], is_one_measurement: bool) -> Imi
                 f"{'over the same times ' * timed}from another start, which it must fit too.",
                 is_testable=False,
             )
-    if len(everywhere) >= len(trials) * len(law.equations) or (is_one_measurement and varying[1:]):
+    is_one_line = len(trials) == len(law.columns.positions) == 1
+    most = 1 if is_one_measurement else MOST_ON_ONE_LINE if is_one_line else len(varying)
+    is_crowded = any(len(set(varying) & set(walk(each.rhs))) > most for each in law.equations)
+    if is_crowded or len(everywhere) >= len(trials) * len(law.equations):
         return Imitation(
             "The law has so many free fields that they could imitate almost any other on these "
             "trials. Record another that is driven differently, or try fewer fields.",

@@ -46,6 +46,14 @@ def test_a_field_of_place_and_time_proves_nothing_on_one_trial():
     assert "could imitate any law" in result.verdict
 
 
+def test_three_fields_prove_nothing_on_one_trial_of_a_line():
+    law, u = "D(u,t) = C0(x)*D(D(u,x),x) + C1(x)*D(u,x)", waves(T, 0.05 * T)
+    assert scored(law, u=u).adequate
+    result = scored(f"{law} + C2(x)*u", u=u)
+    assert result.grade == "undecided"
+    assert "so many free fields" in result.verdict
+
+
 def test_a_wave_is_forecast_from_its_state_and_rate():
     u = waves(T) + waves(-T)
     result = scored("D(D(u,t),t) = C0()*D(D(u,x),x)", u=u)

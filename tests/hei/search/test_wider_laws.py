@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from harness.case import Case, bundled_cases, load_case
+from harness.problem import problem_of
 from hei.data.columns import Columns
 from hei.data.split import visible
 from hei.data.trial import Trial
@@ -70,6 +72,13 @@ def test_a_sphere_is_found_from_one_trial(seed):
     trial = Trial(Columns(("r",)), t, (r,), sizes @ np.sinc(np.outer(k / np.pi, r)))
     law = surveyed(add_noise([trial], 0.05, seed))
     assert is_same(law, "D(u,t) = C0()*D(D(u,r),r) + C1()*D(u,r)/r")
+
+
+def test_in_one_trial_several_fields_do_not_stand_in_for_one_and_its_constants():
+    case = load_case(bundled_cases()["predator-prey"]).record()
+    case["system"]["excitations"]["trials"] = 1
+    problem = problem_of(Case.model_validate(case | {"seed": 8}))
+    assert is_same(surveyed(problem.trials), case["system"]["law"])
 
 
 def test_a_position_may_come_before_the_time_in_the_alphabet():
