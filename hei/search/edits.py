@@ -30,11 +30,13 @@ def replaced(parent: Terms, old: Term, *new: Term) -> Terms:
 
 
 def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
-    """Without one term, or without one piece of a term."""
+    """Without one term, one piece of a term, or all its pieces of one shape."""
     for term in parent:
         yield replaced(parent, term)
         for part in term.operator if len(term.operator) > 1 else ():
             yield replaced(parent, term, term.of(p for p in term.operator if p != part))
+            if others := [p for p in term.operator if p.shape != part.shape]:
+                yield replaced(parent, term, term.of(others))
 
 
 def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:

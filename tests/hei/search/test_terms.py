@@ -45,6 +45,12 @@ def test_a_gradient_is_taken_out_of_a_wider_drift():
     assert "D(C0(x)*D(u,x),x)+D(C0(x)*D(u,y),y)+C1(y)*D(u,x)" in children
 
 
+def test_a_shape_is_dropped_along_all_axes_at_once():
+    crowding = [piece(U, derivative(U, axis), outer=axis) for axis in "xy"]
+    both = term(*DIVERGENCE.operator, *crowding)
+    assert (term(*crowding),) in edits.dropped((both,), WORDS)
+
+
 def test_sources_constants_powers_and_numbers_are_spelled():
     reaction = term(piece(U), piece(U, U, U, weight=-1e-24))
     assert text([reaction, term(piece(), on="")]) == "C0(x,y)*(u-1e-24*u^N3)+C1()"
