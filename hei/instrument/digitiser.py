@@ -10,8 +10,8 @@ FEWEST_LEVELS = 6
 OFF_THE_LADDER = 0.05
 """Of a step. Values that were converted or stored in single precision sit this near a level."""
 FEWEST_PILED = 6
-PILED = 5.0
-"""How many times more often a limit is read than the values next to it."""
+PILED = 3.0
+"""How many times more often a limit is read than the next level. A smooth crest gives 1 + √2."""
 NEAR = 0.05
 """Of the state's range."""
 CENSORED = 0.2
@@ -59,4 +59,5 @@ def _is_piled(known: Array, end: float, step: float) -> bool:
     # A count or a density comes to rest on zero, where a clipped state passes through its limit.
     if end == 0 and beside > 2 * beyond / 3:
         return False
-    return bool(piled >= FEWEST_PILED and piled > PILED * beside * step / width)
+    on_the_next_level = np.sum(distance < 1.5 * step) - piled if step else 0
+    return bool(piled >= FEWEST_PILED and piled > PILED * on_the_next_level)

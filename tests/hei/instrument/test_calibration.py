@@ -86,6 +86,12 @@ def test_counts_that_rest_on_zero_are_not_clipped():
     assert clipping_limits(np.maximum(rng.uniform(-20, 200, 4000).round(), 0), 1.0) == (0.0,)
 
 
+def test_a_limit_is_told_from_a_crest_among_coarse_levels():
+    ramp, wave = np.linspace(0, 44, 4000), 40.49 * np.sin(np.linspace(0, 60, 4000))
+    assert clipping_limits(np.minimum(ramp, 41).round(), 1.0) == (41.0,)
+    assert clipping_limits(wave.round(), 1.0) == ()
+
+
 def test_a_clean_state_may_rest_on_its_extreme():
     (trial,) = sheet()
     resting = replace(trial, state=np.maximum(trial.state, 0.1) ** 3)
