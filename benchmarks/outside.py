@@ -29,7 +29,7 @@ from hei.language import parse
 from hei.language.notation import readable
 from hei.truth import Truth
 
-SEED = 10000
+SEED = 11000
 PUBLIC = {
     "Burgers": (["pysindy/burgers.mat", "sga-pde/burgers.mat"], None),
     "KdV": (["pysindy/kdv.mat"], None),
@@ -71,7 +71,9 @@ def pairs(folder, protocol):
         ]
         print_row(pair.name, result["truth"]["recovered"], result.get("adequate"), *figures)
     summaries = ((median, "relative_error"), (median, "correlation"), (mean, "coverage"))
-    figures = [f"{of([field.get(key) or 0 for field in fields]):.3f}" for of, key in summaries]
+    figures = [
+        f"{of(f[key] for f in fields if f.get(key) is not None):.3f}" for of, key in summaries
+    ]
     print_row("median; mean in band", "", "", *figures)
 
 

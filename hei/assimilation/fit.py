@@ -12,6 +12,7 @@ from hei.assimilation.normal import NOISE_ALONE, Solution
 from hei.assimilation.sparsity import SHORT
 from hei.assimilation.surroundings import Sizes
 from hei.errors import NumericalError
+from hei.instrument.noise import FEWEST_PROBES
 from hei.likelihood.fields.positive import Exponential
 from hei.numerics.arithmetic import BREAKDOWNS
 
@@ -106,10 +107,16 @@ def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Des
         glimpse = descend(run, strict, (True, True), rounds=1)
         if glimpse.solution.patterns[1] and glimpse.solution.scale < 2 * NOISE_ALONE:
             found, patterns = descend(run, glimpse.guess, (True, True)), (True, True)
+    averaged = False
+    # So few probes have hardly any rough pattern to size the smooth one by.
+    if observations.pattern_shape[1] < FEWEST_PROBES and found.misfit < NOISE_ALONE:
+        loose = descend(run, found.guess, (True, True), averaged=True)
+        if averaged := loose.cost < found.cost - 2 * NEEDED:
+            found, patterns = loose, (True, True)
     if observations.dimensions == 1 and found.misfit < NOISE_ALONE:
         sizes = Tuning(run, found.guess).best(found.guess.sizes, "drive", (0.01, 100))
         if sizes != found.guess.sizes:
-            found = descend(run, replace(found.guess, sizes=sizes), patterns)
+            found = descend(run, replace(found.guess, sizes=sizes), patterns, averaged=averaged)
     return found
 
 

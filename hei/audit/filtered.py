@@ -31,6 +31,8 @@ AS_WELL = 1.1
 """The fit under a forcing is the sharper, and is taken if its forecasts are this nearly as good."""
 FEWEST_READINGS = 100
 """Inside the rim, and after the first frame."""
+PAIR = 2
+"""Inner sensors, to each of which a field can give the lag and the size that it shows."""
 
 
 def examined(law: Law, trials: Sequence[Trial], evaluator: FullEvaluator) -> Examination:
@@ -116,6 +118,12 @@ def _doubt(law: Law, evaluator: FullEvaluator, found: Filtering, skill: Skill) -
         return (
             "These data fix the diffusivity so loosely that a varying one could imitate other "
             "laws. Try a constant, or record a second trial that is driven differently."
+        )
+    is_varying = any(field.arguments for field in law.fields)
+    if found.is_nearly_exact and is_varying and found.solver.observations.inner_sensors <= PAIR:
+        return (
+            "Between so few probes, a varying field cannot be told from their own faults, or from "
+            "a store that was not measured. Record with more probes."
         )
     if found.is_nearly_exact and not skill.tells_from_the_ends:
         return (

@@ -24,6 +24,8 @@ SURE = 3.0
 MOST_GROWTH = 2.0
 """Beyond this, what looks like more noise is more likely a state that has left the grid's reach."""
 FEW_SENSORS = 16
+FEWEST_PROBES = 7
+"""With fewer, a quadratic through the inner ones leaves too little to size their pattern by."""
 BINS = 6
 FEWEST_IN_A_BIN = 12
 """Independent values."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hei.data.trial import Trial
 from hei.errors import CodedError
+from hei.instrument.noise import FEWEST_PROBES
 from hei.language import parse
 from hei.language.expand import ZERO, jets, partial
 from hei.language.tree import Column, Field, Law, Node, Number, walk
@@ -16,8 +17,6 @@ from hei.likelihood.weak.evaluator import WeakEvaluator
 
 FAINT = 0.02
 """Of the motion. A term of high order that explains less may be undoing a blur."""
-FEWEST_PROBES = 7
-"""With fewer, a quadratic through the inner ones leaves too little to size their pattern by."""
 MOST_ON_ONE_LINE = 2
 """Free fields in an equation. More fit one trial to the noise with quite the wrong terms."""
 MOSTLY = 0.8

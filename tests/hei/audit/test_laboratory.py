@@ -45,6 +45,20 @@ def test_the_true_law_is_adequate_through_a_flawed_instrument(name, record, flaw
     holds_the_truth(found, truth, 0.1)
 
 
+def test_the_gains_of_four_probes_are_no_loss():
+    clean, truth = experiment("diffusion", "four probes", 10030)
+    trials = measured(clean, 10030, noise=0.02, gains=0.02)
+    record = survey(FullEvaluator(visible(trials), PaperSettings()), wide=True)
+    assert law(record["laws"][0]["law"]) == truth.law
+
+
+def test_four_probes_cannot_prove_a_varying_diffusivity():
+    trials = measured(experiment("drift", "four probes", 9200, hidden=0.2)[0], 9200, noise=0.02)
+    verdict = audited("D(u,t) = D(C0(x)*D(u,x),x)+C1()*D(u,x)", trials).verdict
+    assert verdict.grade == "undecided"
+    assert "more probes" in verdict.reasons[0]
+
+
 def test_the_survey_finds_the_law_behind_probes_with_offsets():
     clean, truth = experiment("drift", "probes", 101)
     trials = measured([clean[0].frames(slice(0, 200, 2))], 101, noise=0.02, offsets=0.1)
