@@ -9,8 +9,8 @@ from hei.data.trial import Array
 FEWEST_LEVELS = 6
 OFF_THE_LADDER = 0.05
 """Of a step. Values that were converted or stored in single precision sit this near a level."""
-FEWEST_PILED = 6
-PILED = 3.0
+FEWEST_PILED = 4
+PILED = 2.5
 """How many times more often a limit is read than the next level. A smooth crest gives 1 + √2."""
 NEAR = 0.05
 """Of the state's range."""

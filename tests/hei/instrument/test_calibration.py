@@ -87,7 +87,7 @@ def test_counts_that_rest_on_zero_are_not_clipped():
 
 
 def test_a_limit_is_told_from_a_crest_among_coarse_levels():
-    ramp, wave = np.linspace(0, 44, 4000), 40.49 * np.sin(np.linspace(0, 60, 4000))
+    ramp, wave = np.linspace(0, 43.3, 4000), 40.49 * np.sin(np.linspace(0, 60, 4000))
     assert clipping_limits(np.minimum(ramp, 41).round(), 1.0) == (41.0,)
     assert clipping_limits(wave.round(), 1.0) == ()
 
