@@ -1,6 +1,7 @@
 """Where each fit starts: from diffusion with a relaxation, which is fitted once for a record."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, reduce
 
@@ -19,6 +20,7 @@ from hei.instrument.noise import FEW_SENSORS, Level
 from hei.language.tree import Binary, Column, Derivative, Field, Law, Node, Number
 from hei.likelihood.fields.positive import Exponential, diffusivities, fields_of, logarithmic
 from hei.likelihood.fields.prior import FieldSpace, Prior
+from hei.numerics.arithmetic import BREAKDOWNS
 
 FIELD_MODES = (1, 14, 90, 90)
 """By the number of a field's arguments."""
@@ -34,8 +36,18 @@ class Solver:
 
     def fit(self, law: Law) -> Fit:
         pilot, dynamics = self.pilot, self._dynamics(law)
-        links, guess = self._start(law, dynamics, pilot.guess, *self._imitation(dynamics))
-        return fit(Filter(self.observations, dynamics, links), guess, self._has_offsets)
+        constants, units = self._imitation(dynamics)
+
+        def from_(start: Array) -> Fit:
+            links, guess = self._start(law, dynamics, pilot.guess, start, units)
+            return fit(Filter(self.observations, dynamics, links), guess, self._has_offsets)
+
+        found = from_(constants)
+        # Unknowns of zero would do as well as "nothing changes", so this optimum is false.
+        if law.fields and found.solution.scale * found.guess.sizes.slack > self.stillness[1]:
+            with suppress(*BREAKDOWNS):
+                return min(found, from_(0 * constants), key=lambda each: each.cost)
+        return found
 
     def forced(self, found: Fit) -> Fit:
         return forced(Filter(self.observations, found.dynamics, found.links), found)

@@ -52,6 +52,12 @@ def test_the_gains_of_four_probes_are_no_loss():
     assert law(record["laws"][0]["law"]) == truth.law
 
 
+def test_a_fit_that_is_worse_than_no_change_starts_again():
+    clean, truth = experiment("growth", "frames", 11143)
+    trials = measured(clean, 11143, noise=0.02, gains=0.02, step=0.06)
+    assert FullEvaluator(visible(trials), PaperSettings()).outcome(truth.law).is_exact
+
+
 def test_four_probes_cannot_prove_a_varying_diffusivity():
     trials = measured(experiment("drift", "four probes", 9200, hidden=0.2)[0], 9200, noise=0.02)
     verdict = audited("D(u,t) = D(C0(x)*D(u,x),x)+C1()*D(u,x)", trials).verdict
