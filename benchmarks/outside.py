@@ -29,7 +29,7 @@ from hei.language import parse
 from hei.language.notation import readable
 from hei.truth import Truth
 
-SEED = 11000
+SEED = 12000
 PUBLIC = {
     "Burgers": (["pysindy/burgers.mat", "sga-pde/burgers.mat"], None),
     "KdV": (["pysindy/kdv.mat"], None),

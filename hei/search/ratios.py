@@ -18,7 +18,8 @@ MOST_DIGITS = 5
 def tied(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """With one field for two like ones, or with the numbers of one term fitted afresh."""
     for a, b in like_pairs(parent):
-        if a.support and b.support:
+        # No medium has one field both inside a derivative and outside it, but a blur can seem to.
+        if a.support and b.support and len(a.operator[0].outer) == len(b.operator[0].outer):
             both = a.support + b.support
             yield from _fused(regression, without(parent, a, b), [a.on(both), b.on(both)])
     for term in parent:

@@ -99,7 +99,7 @@ def _extended(parent: Terms, words: Vocabulary, is_exact: bool, trials: int) -> 
                 yield replaced(parent, term, *_additions(words)[-1])
         # On one trial a field of loss or source is only another name for gains or offsets.
         elif not (term.support or is_exact) and (
-            term.order == 1 or (trials > 1 and not term.order)
+            term in _drift(words) or (trials > 1 and not term.order)
         ):
             yield replaced(parent, term, term.on(axes))
 

@@ -1,8 +1,8 @@
 """Laws that reach the noise by imitating something else: any law, a blur, or a hidden state."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 from hei.data.trial import Trial
@@ -78,13 +78,11 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
         return None
     own, motion = roles(law), weak.stillness.misfit - 1
     with suppress(CodedError):
-        sharpening = {index for index, role in enumerate(own) if _sharpens(role)}
-        is_one_of_several = 0 < len(sharpening) < len(own) and law.order == 1
-        if is_one_of_several and not any(_is_strong(law, own[k], weak) for k in sharpening):
-            lost = weak.score(_without(law, sharpening)).misfit.value - weak.score(law).misfit.value
+        for suspects in _like_a_blur(law, weak):
+            lost = weak.score(_without(law, suspects)).misfit.value - weak.score(law).misfit.value
             if lost < FAINT * motion:
                 return Imitation(
-                    f"The term of C{min(sharpening)} is faint, and is just what an instrument's "
+                    f"The term of C{min(suspects)} is faint, and is just what an instrument's "
                     "blur adds to a law. These data cannot tell the two apart."
                 )
         used = [jet for role in own for _, term in role for jet in jets(term)]
@@ -101,6 +99,25 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
                 "in time. The state seems to depend on something that was not measured."
             )
     return None
+
+
+def _like_a_blur(law: Law, weak: WeakEvaluator) -> Iterator[set[int]]:
+    """Sets of terms that a blur would add to the others."""
+    if law.order > 1:
+        return
+    own = roles(law)
+    sharpening = {index for index, role in enumerate(own) if _sharpens(role)}
+    if 0 < len(sharpening) < len(own) and not any(
+        _is_strong(law, own[k], weak) for k in sharpening
+    ):
+        yield sharpening
+    # Blurred, a diffusivity that varies along a line gains a drift that follows its slope.
+    orders = {
+        field.index: max((sum(j.orders) for _, term in role for j in jets(term)), default=0)
+        for field, role in zip(law.fields, own, strict=True)
+        if field.arguments == law.columns.positions and len(field.arguments) == 1
+    }
+    yield from ({k} for k, other in permutations(orders, 2) if orders[k] and orders[other] == 2)
 
 
 def _changes_in_time(law: Law) -> bool:

@@ -14,7 +14,7 @@ from hei.paper import PaperSettings
 from hei.protocols import audit
 from hei.search import survey
 from tests.support.instruments import measured
-from tests.support.laboratory import XX, experiment
+from tests.support.laboratory import XX, blurred, experiment
 from tests.support.media import CONSERVATIVE, LINE, audited, law, noisy, rods
 
 DIFFUSION = f"D(u,t) = C0()*{XX}"
@@ -195,6 +195,13 @@ def test_a_faint_term_that_a_blur_would_add_is_not_reported_as_physics():
     assert verdict.grade == "approximate"
     assert any("blur" in reason for reason in verdict.reasons)
     assert verdict.log_evidence < 0
+
+
+def test_the_blur_of_layers_is_no_drift():
+    trials = measured(blurred(experiment("layers", "line", 11026)[0], 2.0), 11026, noise=0.02)
+    verdict = audited("D(u,t) = D(C0(x)*D(u,x),x)+C1(x)*D(u,x)", trials).verdict
+    assert verdict.misfit < 1.3 and not verdict.adequate
+    assert "blur" in " ".join(verdict.reasons)
 
 
 def test_the_memory_of_a_hidden_store_is_no_law_of_second_order():
