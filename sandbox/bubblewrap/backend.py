@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO, Any, Self
 
 from sandbox import layout
@@ -117,7 +118,8 @@ class _Inherited(ExitStack):
         if isinstance(content, Path):
             file = self.enter_context(content.open("rb"))
         else:
-            file = self.enter_context(os.fdopen(os.memfd_create("file"), "r+b"))
+            # Not `os.memfd_create`, which the Python of conda lacks.
+            file = self.enter_context(TemporaryFile())  # noqa: SIM115
             file.write(content)
             file.seek(0)
         self.descriptors.append(file.fileno())
