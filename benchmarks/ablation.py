@@ -1,36 +1,36 @@
 """What each charge of the evidence, and each move of the survey, is worth.
 
-    python -m benchmarks.ablation [NAME...] --first-seed 0 --seeds 1
+    python -m benchmarks.ablation [NAME...] --first-seed 0 --seeds 2
 
-Every law is fitted once. A charge is switched off by ranking the stored fits again without it:
-those of the survey, the truth, and the laws that the survey thought nearest. A move is switched
-off by surveying again, wherever it was taken. A system counts if the true law comes first.
+The records are those of the systems below, of `unfamiliar` and of `wider fresh`. Each is surveyed
+again without each charge, and without each move that was taken. It counts if the true law comes
+first. With an odd seed, a system on a line has one trial.
 """
 
 import argparse
 import sys
 from collections import defaultdict
-from contextlib import suppress
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from itertools import product
 from unittest.mock import patch
 
-import numpy as np
-
+from benchmarks import unfamiliar, wider
 from benchmarks.terms import print_head, print_row
+from harness.case import Case
+from harness.problem import problem_of
 from hei.audit.judge import recovers
 from hei.data.split import visible
-from hei.errors import NumericalError
 from hei.full import FullEvaluator
+from hei.likelihood import parsimony
 from hei.likelihood.weak import evidence
 from hei.numerics.arithmetic import strict_arithmetic
+from hei.numerics.parallel import limited_to
 from hei.paper import PaperSettings
-from hei.search import climb, exploration
-from hei.search.spelling import spelled
+from hei.search import climb, exploration, regression, screen
 from hei.search.vocabulary import Vocabulary
-from hei.simulate import System, add_noise, simulate
 
-NEAREST = 5
 BASIC = ("drop", "move", "add", "resupport")
 LINE, PLANE = {"t": 61, "x": 97}, {"t": 25, "x": 33, "y": 33}
 XX, YY = "D(D(u,x),x)", "D(D(u,y),y)"
@@ -49,7 +49,7 @@ def system(law, *fields, grid=LINE, noises=(0.2,), **excitations):
         "fields": {f"C{i}": source for i, source in enumerate(sources)},
         "excitations": excitations,
     }
-    return System.model_validate(description), noises
+    return description, noises
 
 
 # fmt: off
@@ -94,17 +94,37 @@ SYSTEMS = {
 # fmt: on
 
 
+def simulated(description, noise, seed):
+    if seed % 2 and "y" not in description["grid"]:
+        description = description | {"excitations": description["excitations"] | ONE}
+    case = {"name": "ablation", "system": description, "noise": noise, "seed": seed}
+    return problem_of(Case.model_validate(case))
+
+
+RECORDS = {
+    **{
+        f"{name} {noise:.0%}": partial(simulated, description, noise)
+        for name, (description, noises) in SYSTEMS.items()
+        for noise in noises
+    },
+    **{name: partial(unfamiliar.problem, name, noise=0.05) for name in unfamiliar.SETUPS},
+    **{name: partial(wider.fresh, name) for name in wider.KINDS},
+}
+
+
 class Study:
-    def __init__(self, description, noise, seed):
-        clean, self.truth = simulate(description, seed)
-        self.evaluator = FullEvaluator(visible(add_noise(clean, noise, seed)), PaperSettings()).weak
+    """Fits and regressions do not depend on the switches, so each is made once."""
+
+    def __init__(self, problem):
+        self.truth, self._regressions = problem.truth, {}
+        self.evaluator = FullEvaluator(visible(problem.trials), PaperSettings()).weak
         self._afresh = self.evaluator.fit.__wrapped__
         self.evaluator.fit = cache(self._afresh)
         self.evaluator.score = lambda law: None
         self.taken = {"constants", "second guess"}
         watched = {name: self._watched(name, edit) for name, edit in climb.EDITS.items()}
         with patch.dict(climb.EDITS, watched):
-            self.explored = self.explore()
+            self.as_it_is = self.is_right()
 
     def _watched(self, name, edit):
         def watched(ascent, parent):
@@ -115,12 +135,20 @@ class Study:
 
         return watched
 
-    def explore(self):
-        found = exploration.Exploration(self.evaluator, Vocabulary.of(self.evaluator.trials, True))
-        found.run()
-        return found
+    def _regression(self, evaluator, pilot):
+        key = pilot.terms, pilot.words, pilot.fit.weighed.chi2
+        if key not in self._regressions:
+            self._regressions[key] = kept = regression.Regression(evaluator, pilot)
+            kept.estimate = cache(kept.estimate)
+            columns = cache(kept.columns)
+            kept.columns = lambda terms, counts: columns(terms, tuple(counts))
+        return self._regressions[key]
 
-    def is_right(self, found):
+    def is_right(self):
+        screen._log_prior.cache_clear()
+        found = exploration.Exploration(self.evaluator, Vocabulary.of(self.evaluator.trials, True))
+        with patch.object(exploration, "Regression", self._regression):
+            found.run()
         return bool(found.figures) and recovers(max(found.figures, key=found.evidence), self.truth)
 
     def without_moves(self):
@@ -130,49 +158,63 @@ class Study:
             "constants": patch.object(climb.Climb, "constants", lambda _: ()),
             "second guess": patch.object(exploration, "GUESSES", exploration.GUESSES[:1]),
         }
-        yield "nothing", self.is_right(self.explored)
         for name, switch in switches.items():
             with switch:
-                yield name, self.is_right(self.explore() if name in self.taken else self.explored)
+                yield name, self.is_right() if name in self.taken else self.as_it_is
 
     def without_charges(self):
-        weigher, last = self.evaluator.weigher, self.explored.climb
-        nearest = [spelled(terms, last.regression.words) for terms in last.ranked()[:NEAREST]]
-        accounts = {}
-        for law in (*self.explored.figures, self.truth.law, *nearest):
-            with suppress(NumericalError, np.linalg.LinAlgError, ArithmeticError):
-                accounts[law] = weigher.account(law, weigher.figures(self.evaluator.fit(law)))
-        names = [name for name in accounts[self.truth.law] if name not in ("likelihood", "euler")]
-        for name in ("nothing", *names):
-            totals = {law: sum(nats.values()) - nats.get(name, 0) for law, nats in accounts.items()}
-            yield name, recovers(max(totals, key=totals.get), self.truth)
+        weigher, still = self.evaluator.weigher, self.evaluator.stillness
+        for name in weigher.account(self.truth.law, weigher.figures(still)):
+            if name not in ("likelihood", "euler"):
+                with waived(name):
+                    yield name, self.is_right()
         # No record here took Euler's steps, and the choice is made within a fit.
         with patch.object(evidence, "EULER_CHARGE", 0.0):
-            yield "euler", not self._afresh(self.truth.law).stepping
+            yield "euler", self.as_it_is and not self._afresh(self.truth.law).stepping
+
+
+@contextmanager
+def waived(charge):
+    def without(nats):
+        return lambda *given: {name: n for name, n in nats(*given).items() if name != charge}
+
+    with ExitStack() as stack:
+        for owner, name in (parsimony, "description"), (evidence.Evidence, "account"):
+            stack.enter_context(patch.object(owner, name, without(getattr(owner, name))))
+        yield
+
+
+def outcomes(job):
+    name, seed = job
+    problem = RECORDS[name](seed=seed)
+    with limited_to(1), strict_arithmetic():
+        study = Study(problem)
+        switched = {("charge", n): is_right for n, is_right in study.without_charges()}
+        switched |= {("move", n): is_right for n, is_right in study.without_moves()}
+    changed = [key[1] for key, is_right in switched.items() if is_right != study.as_it_is]
+    print(name, seed, study.as_it_is, changed, file=sys.stderr)
+    return study.as_it_is, switched
 
 
 def main(names, seeds):
-    lost, total = defaultdict(list), 0
-    for name, seed in product(names, seeds):
-        description, noises = SYSTEMS[name]
-        for noise in noises:
-            total += 1
-            with strict_arithmetic():
-                study = Study(description, noise, seed)
-                outcomes = [("charge", *each) for each in study.without_charges()]
-                outcomes += [("move", *each) for each in study.without_moves()]
-            print(name, f"{noise:.0%}", file=sys.stderr)
-            for kind, switch, is_right in outcomes:
-                lost[kind, switch] += [] if is_right else [f"{name} {noise:.0%}"]
-    print_head("kind", "switched off", "right", "missed")
-    for key, missed in lost.items():
-        print_row(*key, f"{total - len(missed)}/{total}", ", ".join(missed))
+    jobs = list(product(names, seeds))
+    with ProcessPoolExecutor(2) as pool:
+        results = list(pool.map(outcomes, jobs))
+    changes = defaultdict(lambda: ([], []))
+    for (name, _), (as_it_is, switched) in zip(jobs, results, strict=True):
+        for key, is_right in switched.items():
+            changes[key][is_right].extend([name] * (is_right != as_it_is))
+    print_head("kind", "switched off", "lost", "won", "the records lost")
+    for key, (lost, won) in changes.items():
+        print_row(*key, len(lost), len(won), ", ".join(lost))
+    print(f"\nWith all of them on: {sum(as_it_is for as_it_is, _ in results)} of {len(jobs)}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", default=list(SYSTEMS))
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the start of a record's name")
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=2)
     given = parser.parse_args()
-    main(given.names, range(given.first_seed, given.first_seed + given.seeds))
+    chosen = [name for name in RECORDS if name.startswith(tuple(given.names) or "")]
+    main(chosen, range(given.first_seed, given.first_seed + given.seeds))

@@ -95,7 +95,8 @@ class Climb:
                 return here
 
     def _weigh(self, terms: Terms) -> None:
-        evidence, self._misfits[terms], _ = self.regression.estimate(terms)
+        self._misfits[terms] = self.regression.estimate(terms).misfit
+        evidence = self.regression.evidence(terms)
         # The derivative in time of a law of first order fits too, and sheds sources and offsets.
         time = self._words.columns.time
         damping = tuple(term for term in terms if time in term.operator[0].axes)

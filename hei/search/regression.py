@@ -59,10 +59,13 @@ class Pilot(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    evidence: float
-    """The log evidence that the evaluator is expected to give."""
-    misfit: float
+    figures: Figures
+    """Those that the evaluator's fit is expected to give."""
     posterior: Posterior
+
+    @property
+    def misfit(self) -> float:
+        return self.figures.misfit
 
 
 class Regression:
@@ -94,6 +97,11 @@ class Regression:
         # The detail of a law that is far from fitting has taken up part of what the law lacks.
         self._keeps_detail = pilot.misfit < COARSE
         self.frozen = self._frozen_modes() if self._keeps_detail else 0.0
+
+    def evidence(self, terms: Terms) -> float:
+        law = spelled(terms, self.words)
+        account = self._evaluator.weigher.account(law, self.estimate(terms).figures)
+        return sum(account.values()) + self.doubt * log_prior(law)
 
     def columns(self, terms: Terms, counts: Sequence[int]) -> Array:
         """The white design of each term's first modes. One that is not finite gets zeros."""
@@ -192,8 +200,6 @@ class Regression:
         posterior = most_evident(model, priors, max(1.0, min(self._fit.misfit, 10.0)))
         self._priors.update(zip(terms, posterior.priors, strict=True))
 
-        misfit, law = posterior.chi2 / posterior.freedom, spelled(terms, self.words)
-        cost = posterior.cost(posterior.mean, posterior.chi2)
-        figures = Figures(cost + 2 * self.frozen, posterior.chi2 + self.frozen, misfit)
-        evidence = sum(self._evaluator.weigher.account(law, figures).values())
-        return Estimate(evidence + self.doubt * log_prior(law), misfit, posterior)
+        cost = posterior.cost(posterior.mean, posterior.chi2) + 2 * self.frozen
+        misfit = posterior.chi2 / posterior.freedom
+        return Estimate(Figures(cost, posterior.chi2 + self.frozen, misfit), posterior)
