@@ -6,11 +6,11 @@ from typing import TypeAlias, cast
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.interpolate import make_interp_spline
 
 from hei.data.trial import Array
 from hei.errors import InputError
 from hei.evaluation import Audit
+from hei.numerics.splines import interpolant
 from hei.simulate import forecast
 from hei.simulate.differences import Boundary
 
@@ -171,7 +171,6 @@ def _fields_on(grid: Grid, audit: Audit) -> dict[str, Array]:
         values = field.values
         for axis, name in enumerate(field.arguments):
             if name in grid:
-                degree = min(3, len(audit.axes[name]) - 1)
-                values = make_interp_spline(audit.axes[name], values, degree, axis=axis)(grid[name])
+                values = interpolant(audit.axes[name], values, axis)(grid[name])
         fields[field.name] = values
     return fields

@@ -90,6 +90,12 @@ def test_starting_does_not_import_the_numerical_stack(arguments):
     assert not imported(done.stderr) & (NUMERICAL | {"docker", "openai", "pydantic"})
 
 
+def test_the_reporter_starts_without_scipy():
+    command = [sys.executable, "-X", "importtime", "-c", "import harness.report"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert imported(done.stderr) & NUMERICAL == {"numpy", "matplotlib"}
+
+
 def test_pde_status_does_not_import_the_numerical_stack():
     traced = """sed 's/ -I / -X importtime -I /' "$(command -v pde)" | sh -s status"""
     with required(Bubblewrap.ready).open({}) as box:

@@ -7,16 +7,14 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from harness.controller.abridge import abridged
 from harness.record.files import pack_arrays
-from harness.record.setup import trial_name
 from harness.rules import prompts
 from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
 from hei.data.split import Visible
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial, trial_name
 from hei.evaluation import Json
 
 METADATA_FORMAT = "her-pde/metadata@1"
@@ -111,7 +109,7 @@ def _facts(index: int, trial: Trial) -> Json:
     }
 
 
-def _measured(trial: Trial) -> NDArray[np.bool_]:
+def _measured(trial: Trial) -> Mask:
     """Where there is a row. In it, a state that was not measured there is NaN."""
     return np.asarray(~np.isnan(trial.states).all(axis=0))
 

@@ -100,11 +100,17 @@ class Run:
     def evaluations(self) -> tuple[Evaluation, ...]:
         return evaluations_of(self.history, self.setup)
 
+    @property
+    def trial_count(self) -> int:
+        return len(self.setup.data_hashes)
+
+    def trial(self, index: int) -> Trial:
+        """Read afresh, and not kept."""
+        return setup.read_trial(self.folder / self._trial_paths[index], self.setup.columns)
+
     @cached_property
     def trials(self) -> tuple[Trial, ...]:
-        return tuple(
-            setup.read_trial(self.folder / path, self.setup.columns) for path in self._trial_paths
-        )
+        return tuple(map(self.trial, range(self.trial_count)))
 
     @cached_property
     def truth(self) -> Truth | None:
@@ -136,4 +142,4 @@ class Run:
 
     @property
     def _trial_paths(self) -> list[str]:
-        return setup.trial_paths(len(self.setup.data_hashes))
+        return setup.trial_paths(self.trial_count)

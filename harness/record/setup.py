@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from harness.record import files
 from harness.rules.settings import ControllerSettings
 from hei.data.columns import Columns
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Trial, trial_name
 from hei.paper import PaperSettings
 from hei.truth import Truth
 
@@ -97,12 +97,6 @@ class Experiment:
         setup = self.setup.model_copy(update={"data_hashes": hashes})
         files.write_json(folder / SETUP, setup.model_dump(mode="json"))
         return setup
-
-
-def trial_name(index: int) -> str:
-    """a, b, ..., z, aa, ab, ..."""
-    rest, letter = divmod(index, 26)
-    return (trial_name(rest - 1) if rest else "") + chr(ord("a") + letter)
 
 
 def trial_paths(count: int) -> list[str]:

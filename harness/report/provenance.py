@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import TypeAlias
 
 from harness.record import Run
-from harness.record.setup import trial_name
+from hei.data.trial import trial_name
 
 Facts: TypeAlias = list[tuple[str, str]]
 
@@ -46,12 +46,12 @@ def _data(run: Run) -> Iterator[tuple[str, str]]:
         yield "known inputs", ", ".join(columns.inputs)
     verdict = run.audit.verdict if run.audit else None
     noise, count = verdict.noise if verdict else (), len(columns.states)
-    for index, trial in enumerate(run.trials):
+    for index in range(run.trial_count):
         own = ", ".join(f"{level:.3g}" for level in noise[index * count : (index + 1) * count])
         estimate = own and f", estimated noise {own}"
         yield (
             f"trial {trial_name(index).upper()}",
-            " × ".join(map(str, trial.state.shape)) + estimate,
+            " × ".join(map(str, run.trial(index).state.shape)) + estimate,
         )
     yield from ((f"unit of {name}", unit) for name, unit in run.setup.units.items())
 

@@ -8,7 +8,7 @@ import numpy as np
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
 from hei.data.split import intervals
-from hei.data.trial import Trial
+from hei.data.trial import Trial, trial_name
 from hei.display.comparison import Comparison
 from hei.display.figures import cell_for
 from hei.display.numbers import number, unit_of, with_unit
@@ -16,7 +16,6 @@ from hei.display.sheet import CELL, sheet
 from hei.display.verdict import is_known
 from hei.errors import HeiError
 from hei.evaluation import Audit, Forecast
-from hei.paper.layout import label
 
 MOST_PICTURED = 2
 """Trials. Of a system, whose states are all pictured, it is one."""
@@ -47,8 +46,8 @@ def sealed_frames(run: Run, gallery: Gallery) -> Forecasts:
         return Forecasts()
     shown = [
         (trial, *each)
-        for trial in _pictured(run, range(len(run.trials)), audit.forecasts)
-        for each in _sealed(audit, trial, run.trials[trial])
+        for trial in _pictured(run, range(run.trial_count), audit.forecasts)
+        for each in _sealed(run, audit, trial)
     ]
     return _drawn(run, gallery, "sealed", shown, audit.forecasts)
 
@@ -75,7 +74,7 @@ def _drawn(
     columns, units = run.setup.columns, run.setup.units
 
     def name(trial: int, state: str) -> str:
-        return label(trial).upper() + f", {state}" * bool(columns.others)
+        return trial_name(trial).upper() + f", {state}" * bool(columns.others)
 
     def errors(forecast: Forecast) -> tuple[str, list[str]]:
         state = columns.states[forecast.state]
@@ -84,7 +83,7 @@ def _drawn(
         cells = [with_unit(number(size), unit) if is_known(size) else "–" for size in sizes]
         return name(forecast.trial, state), cells
 
-    panels = [comparison.rows(units, label(trial).upper()) for trial, comparison, _ in shown]
+    panels = [comparison.rows(units, trial_name(trial).upper()) for trial, comparison, _ in shown]
     rows = [row for own in panels for row in own]
     cell = cell_for(rows)
     pictures = gallery.add(figure, sheet(rows, cell))
@@ -97,7 +96,7 @@ def _drawn(
         for (trial, comparison, fault), own in zip(shown, panels, strict=True)
     ]
     pictured = len({trial for trial, _, _ in shown})
-    return Forecasts(views, [*map(errors, forecasts)], pictured, len(run.trials), cell[0] > CELL[0])
+    return Forecasts(views, [*map(errors, forecasts)], pictured, run.trial_count, cell[0] > CELL[0])
 
 
 def _pictured(run: Run, trials: Sequence[int], forecasts: Sequence[Forecast]) -> list[int]:
@@ -111,10 +110,11 @@ def _pictured(run: Run, trials: Sequence[int], forecasts: Sequence[Forecast]) ->
     return sorted(worst[: 1 if run.setup.columns.others else MOST_PICTURED])
 
 
-def _sealed(audit: Audit, index: int, trial: Trial) -> list[tuple[Comparison, str]]:
+def _sealed(run: Run, audit: Audit, index: int) -> list[tuple[Comparison, str]]:
     """For each state, its frames, and why they have no forecast if they have none."""
     if own := [forecast for forecast in audit.forecasts if forecast.trial == index]:
-        return [(Comparison.of(forecast, trial.columns), "") for forecast in own]
+        return [(Comparison.of(forecast, run.setup.columns), "") for forecast in own]
+    trial = run.trial(index)
     start, fault = intervals(len(trial.times)).final.start, "The audit could make no forecast."
     if not audit.verdict:
         try:

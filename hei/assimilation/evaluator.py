@@ -109,7 +109,7 @@ class FilterEvaluator:
     def weighed(self, law: Law, solver: Solver, fit: Fit) -> Filtering:
         observations, posterior, skill = solver.observations, fit.solution.posterior, None
         freedom = posterior.freedom if posterior else observations.segments.count
-        misfit = Misfit(fit.solution.scale * fit.guess.sizes.slack, freedom, self._levels)
+        misfit = Misfit(fit.misfit, freedom, self._levels)
         with suppress(*BREAKDOWNS):
             skill = sum((outlook.skill for outlook in held_out(observations, fit)), Skill())
         if not np.isfinite(misfit.value):

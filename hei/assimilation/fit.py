@@ -8,7 +8,7 @@ import numpy as np
 
 from hei.assimilation.descent import Descent, Filter, Guess, descend
 from hei.assimilation.dynamics import Dynamics
-from hei.assimilation.normal import NOISE_ALONE, Solution
+from hei.assimilation.normal import NOISE_ALONE
 from hei.assimilation.sparsity import SHORT
 from hei.assimilation.surroundings import Sizes
 from hei.errors import NumericalError
@@ -26,12 +26,9 @@ WARMING = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Descent):
     dynamics: Dynamics
     links: Mapping[int, Exponential]
-    guess: Guess
-    solution: Solution
-    cost: float
     need: float
     """What a forcing would gain, over the most that chance and the mesh's errors account for."""
 
@@ -87,7 +84,7 @@ def cautious(run: Filter, found: Fit) -> Fit:
 
 
 def _fit(run: Filter, found: Descent, need: float) -> Fit:
-    return Fit(run.dynamics, run.links, found.guess, found.solution, found.cost, need)
+    return Fit(found.guess, found.solution, found.cost, run.dynamics, run.links, need)
 
 
 def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Descent:

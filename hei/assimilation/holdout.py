@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hei.assimilation.fit import Fit
 from hei.assimilation.kalman import Filtered, Gains, filtered, gains
@@ -15,7 +14,7 @@ from hei.assimilation.readings import Readings
 from hei.assimilation.segments import Segments
 from hei.assimilation.skill import Skill
 from hei.assimilation.surroundings import Sizes
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.errors import NumericalError
 from hei.likelihood.fields.positive import chain, fields_of
 
@@ -45,7 +44,7 @@ class Outlook:
     """The other baseline: that state, and the rim's change interpolated."""
 
     @property
-    def inside(self) -> NDArray[np.bool_]:
+    def inside(self) -> Mask:
         return np.asarray(np.isfinite(self.observed) & ~self.run.driving)
 
     @property

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial import KDTree
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 from hei.instrument.gaps import bridged, bridged_in_time
 from hei.instrument.noise import Level
 from hei.numerics.kernels import points_of
@@ -40,7 +39,7 @@ class Readings:
         return np.asarray(self.pooling @ self.points)
 
     @property
-    def on_rim(self) -> NDArray[np.bool_]:
+    def on_rim(self) -> Mask:
         places, measured = self.places, np.isfinite(self.values).any(axis=0)
         # Scattered sensors need a wider rim, or parts of the edge would have none.
         share = max(RIM, 1.5 / len(places) ** (1 / places.shape[1]) * self.trial.scattered)
@@ -53,7 +52,7 @@ class Readings:
         return np.asarray((depth <= share).any(axis=1))
 
     @property
-    def driving(self) -> NDArray[np.bool_]:
+    def driving(self) -> Mask:
         """By frame, the rim. On a line, the next sensor stands in for an end with no reading."""
         known = np.isfinite(self.values)
         driving = known & self.on_rim

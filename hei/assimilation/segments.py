@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hei.assimilation.mesh import Mesh
 from hei.assimilation.readings import Readings
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Segments:
     """One over the noise, and 0 where there is no reading."""
     sensing: Array
     """H, indexed (segment, sensor, coefficient)."""
-    inside: NDArray[np.bool_]
+    inside: Mask
     """Which sensors are not on the rim."""
     inputs: Mapping[str, Array]
     """As coefficients on the mesh."""

@@ -44,7 +44,7 @@ class Solver:
 
         found = from_(constants)
         # Unknowns of zero would do as well as "nothing changes", so this optimum is false.
-        if law.fields and found.solution.scale * found.guess.sizes.slack > self.stillness[1]:
+        if law.fields and found.misfit > self.stillness[1]:
             with suppress(*BREAKDOWNS):
                 return min(found, from_(0 * constants), key=lambda each: each.cost)
         return found

@@ -9,11 +9,10 @@ import numpy as np
 from hei.errors import CodedError
 from hei.evaluation import BAND, FieldEstimate, Rival, Score
 from hei.full import UNSOUND, FullEvaluator
-from hei.language.expand import Jet, jets
 from hei.language.polynomial import Term
 from hei.language.structure import equivalence_key, structure
 from hei.language.tree import Call, Law
-from hei.likelihood.fields.estimate import Role, roles
+from hei.likelihood.fields.estimate import Role, highest_jets, roles
 
 DECISIVE = 5.0
 """Nats. A lead of less does not separate two laws."""
@@ -82,12 +81,7 @@ def with_ranges(
 
 def _splits(role: Role, added: Iterable[Role]) -> bool:
     """Whether other terms share its highest derivative, so that its value means another thing."""
-
-    def highest(each: Role) -> set[Jet]:
-        used = [jet for _, term in each for jet in jets(term)]
-        return {jet for jet in used if sum(jet.orders) == max(sum(j.orders) for j in used)}
-
-    return any(highest(role) & highest(other) for other in added)
+    return any(highest_jets(role) & highest_jets(other) for other in added)
 
 
 def _has_other_terms(rival: Law, law: Law) -> bool:

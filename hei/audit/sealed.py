@@ -13,7 +13,7 @@ from hei.audit.examination import Examination
 from hei.audit.grade import graded
 from hei.audit.rivals import forecasting_as_well, rivals, tie, with_ranges
 from hei.data.split import visible
-from hei.data.trial import Trial
+from hei.data.trial import Trial, trial_name
 from hei.errors import HeiError, NumericalError
 from hei.evaluation import Audit, FieldEstimate, Score, Verdict
 from hei.full import PAPER_SAMPLES, FullEvaluator
@@ -22,7 +22,6 @@ from hei.language.tree import Law
 from hei.likelihood.weak.imitations import is_free_everywhere
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import side_by_side
-from hei.paper.layout import label
 from hei.search.spelling import spelled
 from hei.search.stepwise import first_laws
 from hei.search.vocabulary import Vocabulary
@@ -131,7 +130,7 @@ def _assumptions(evaluator: FullEvaluator) -> list[str]:
     states, warnings = evaluator.columns.states, []
     for index, level in enumerate(evaluator.levels):
         number, state = divmod(index, len(states))
-        where = label(number).upper() + f" ({states[state]})" * (len(states) > 1)
+        where = trial_name(number).upper() + f" ({states[state]})" * (len(states) > 1)
         if level.slow > 1.1 * level.noise:
             cause = "rounding error" if level.step else "noise"
             warnings.append(

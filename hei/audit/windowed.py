@@ -14,7 +14,7 @@ from hei.audit.placement import ambiguities
 from hei.audit.score_tests import drifts_and_lags
 from hei.audit.time_variation import imitated_change
 from hei.data.split import intervals
-from hei.data.trial import Trial
+from hei.data.trial import Trial, trial_name
 from hei.errors import HeiError, InputError, NumericalError
 from hei.evaluation import Forecast, Score
 from hei.full import INDEPENDENT, FullEvaluator
@@ -33,7 +33,6 @@ from hei.likelihood.windows.scattered import Gridded
 from hei.likelihood.windows.window import Stepping, Window
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import side_by_side
-from hei.paper.layout import label
 
 AUDIT_MODES = 1900
 SHORTEST_AUDIT = 6
@@ -204,7 +203,7 @@ def _forecast(
     each = zip(trials, by_trial(evaluator.levels, trials), attempts, strict=True)
     for number, (trial, levels, outcome) in enumerate(each):
         if isinstance(outcome, HeiError):
-            tests.warnings.append(f"Trial {label(number).upper()} has no forecast. {outcome}")
+            tests.warnings.append(f"Trial {trial_name(number).upper()} has no forecast. {outcome}")
             if isinstance(outcome, NumericalError) and outcome.code in ("blow_up", "ill_posed"):
                 tests.refusal = BLOWS_UP
             continue

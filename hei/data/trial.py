@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hei.data.columns import Columns
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class Trial:
             for name, state in zip(self.columns.states, self.states, strict=True)
         )
 
-    def frames(self, which: slice | NDArray[np.bool_]) -> "Trial":
+    def frames(self, which: slice | Mask) -> "Trial":
         """A copy of some frames, with no view through which the others could be reached."""
         inputs = {
             name: (values if len(values) == 1 else values[which]).copy()
@@ -67,3 +68,9 @@ class Trial:
             for old, new in zip(self.columns.inputs, columns.inputs, strict=True)
         }
         return replace(self, columns=columns, inputs=inputs).with_states(self.states)
+
+
+def trial_name(index: int) -> str:
+    """a, b, ..., z, aa, ab, ..."""
+    rest, letter = divmod(index, 26)
+    return (trial_name(rest - 1) if rest else "") + chr(ord("a") + letter)

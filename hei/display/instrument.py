@@ -5,10 +5,10 @@ from itertools import product
 from statistics import fmean
 from typing import assert_never
 
+from hei.data.trial import trial_name
 from hei.display.numbers import number, unit_of, with_unit
 from hei.evaluation import Audit, Json
 from hei.instrument.findings import Flaw
-from hei.paper.layout import label
 
 ALIKE = 1.3
 """Sizes within this ratio are given as one."""
@@ -33,7 +33,7 @@ def instrument_sentences(audit: Audit, units: Mapping[str, str]) -> list[str]:
         + f" in {state}" * (len(states) > 1)
         for index, state in enumerate(states)
     ]
-    trials = [f"trial {label(trial).upper()}" for trial in range(len(noise) // len(states))]
+    trials = [f"trial {trial_name(trial).upper()}" for trial in range(len(noise) // len(states))]
     flaws = flaw_sentences(audit.verdict.instrument, states, trials, units)
     return [f"The noise of a reading is {_listed(levels)}.", *flaws]
 

@@ -7,7 +7,7 @@ from textwrap import wrap
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from hei.data.trial import Array
+from hei.data.trial import Array, trial_name
 from hei.display.comparison import Comparison
 from hei.display.constants import in_words
 from hei.display.figures import cell_for, field_rows
@@ -15,7 +15,6 @@ from hei.display.panels import drawable
 from hei.display.sheet import Panel, Sheet, place, sheet
 from hei.display.units import coefficient_units
 from hei.evaluation import Audit
-from hei.paper.layout import label
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ def overview(audit: Audit, units: Mapping[str, str], truth: Mapping[str, Array])
     )
     if not rows and (forecasts := audit.held_out or audit.forecasts):
         first = [each for each in forecasts if each.trial == forecasts[0].trial]
-        name = label(first[0].trial).upper()
+        name = trial_name(first[0].trial).upper()
         rows = [row for f in first for row in Comparison.of(f, audit.law.columns).rows(units, name)]
     if values or not rows:
         words = _Words(values or "The law has nothing to fit.")

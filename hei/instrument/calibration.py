@@ -5,10 +5,11 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from hei.data.trial import Trial
+from hei.data.trial import Mask, Trial
 from hei.instrument import patterns
 from hei.instrument.digitiser import censored, clipping_limits, rounding_step
 from hei.instrument.filtered import in_band
+from hei.instrument.fronts import fronts, without_fronts
 from hei.instrument.noise import Level, coloured, rounded, white_level
 from hei.instrument.spikes import despiked
 from hei.numerics.parallel import side_by_side
@@ -63,26 +64,26 @@ def cleaned(trial: Trial, level: Level) -> Trial:
 def _calibrated(raw: Trial) -> tuple[Trial, Level]:
     step = rounding_step(raw.state)
     trial, spikes = despiked(raw)
-    level = white_level(trial)
+    level = white_level(trial, front := fronts(trial))
     # A state that is computed, not measured, may well rest on its extreme.
     limits = clipping_limits(raw.state, step) if level.white > level.floor else ()
     if limits:
         trial, spikes = despiked(_unclipped(raw, limits))
-        level = white_level(trial)
+        level = white_level(trial, front := fronts(trial))
     clipped = float(np.isin(raw.state, limits).sum() / np.isfinite(raw.state).sum())
     level = replace(level, spikes=spikes, limits=limits, clipped=clipped)
     if step > NOTICEABLE * level.white:
         level = rounded(level, trial, step)
     if not trial.scattered:
-        level = in_band(_with_patterns(trial, level), trial)
+        level = in_band(_with_patterns(trial, front, level), trial, front)
     return _steadied(trial, level), level
 
 
-def _with_patterns(trial: Trial, level: Level) -> Level:
+def _with_patterns(trial: Trial, front: Mask, level: Level) -> Level:
     """Correlated noise looks like a pattern too, but is still there once that is taken out."""
 
     def found(level: Level) -> Level:
-        sensors = patterns.of_sensors(trial, level.sigma)
+        sensors = patterns.of_sensors(without_fronts(trial, front), level.sigma)
         return replace(level, sensors=sensors, frames=patterns.of_frames(trial, level.sigma))
 
     flawed = found(level)

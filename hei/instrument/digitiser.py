@@ -1,10 +1,9 @@
 """What a converter does to a reading: it rounds it to a step, and clips it to a range."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 
 FEWEST_LEVELS = 6
 OFF_THE_LADDER = 0.05
@@ -43,7 +42,7 @@ def clipping_limits(state: Array, step: float) -> tuple[float, ...]:
     return tuple(float(end) for end in (known.min(), known.max()) if _is_piled(known, end, step))
 
 
-def censored(state: Array, limits: tuple[float, ...]) -> NDArray[np.bool_]:
+def censored(state: Array, limits: tuple[float, ...]) -> Mask:
     """The readings that say only that the state was near a limit, or beyond."""
     clipped = np.isin(state, limits)
     if not clipped.any():

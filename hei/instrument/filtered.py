@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 from hei.instrument.differences import centres, differenced
-from hei.instrument.fronts import FEWEST_POINTS, fronts
+from hei.instrument.fronts import FEWEST_POINTS
 from hei.instrument.noise import Level
 from hei.instrument.patterns import PLATEAU
 
@@ -20,7 +20,7 @@ STRETCH = 256
 """Frames."""
 
 
-def in_band(level: Level, trial: Trial) -> Level:
+def in_band(level: Level, trial: Trial, front: Mask) -> Level:
     """Differences in time see none of such noise, but it is still rough from sensor to sensor."""
     axis = int(np.argmax(trial.state.shape[1:])) + 1
     if trial.scattered or trial.state.shape[axis] < FEWEST_POINTS or np.isnan(trial.state).any():
@@ -31,7 +31,7 @@ def in_band(level: Level, trial: Trial) -> Level:
     whole, slow = high = _roughness(trial, axis, 8)
     if np.median(high[1]) < PLATEAU * np.median(low[1]):
         return level
-    if fronts(trial).reshape(len(trial.times), -1).any(axis=1).mean() > LASTING:
+    if front.reshape(len(trial.times), -1).any(axis=1).mean() > LASTING:
         return level
     noise = max(level.noise, float(np.sqrt(whole.mean())))
     return replace(level, noise=noise, slow=float(np.sqrt(slow.mean())))

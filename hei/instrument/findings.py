@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from hei.data.trial import Trial
-from hei.instrument.noise import Level
+
+if TYPE_CHECKING:  # Reading a stored flaw must not load SciPy.
+    from hei.instrument.noise import Level
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Flaw:
     state: int = 0
 
 
-def flaws(trials: Sequence[Trial], levels: Sequence[Level]) -> tuple[Flaw, ...]:
+def flaws(trials: Sequence[Trial], levels: Sequence["Level"]) -> tuple[Flaw, ...]:
     """For trials and levels as `calibrated` gives them."""
     states = [
         (number, index, state)
@@ -42,7 +44,7 @@ def flaws(trials: Sequence[Trial], levels: Sequence[Level]) -> tuple[Flaw, ...]:
     )
 
 
-def _of(level: Level, reading: float) -> Iterator[Flaw]:
+def _of(level: "Level", reading: float) -> Iterator[Flaw]:
     if level.sensors.offset:
         yield Flaw("offsets", level.sensors.offset)
     if level.sensors.gain:

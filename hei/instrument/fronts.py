@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 from hei.instrument.denoise import pool
 from hei.instrument.differences import differenced
 
@@ -23,7 +22,7 @@ WIDTHS = 64
 """A blurred front is about this many times narrower than its axis."""
 
 
-def fronts(trial: Trial) -> NDArray[np.bool_]:
+def fronts(trial: Trial) -> Mask:
     """The cells at which the state steps from one level to another, within a cell or two."""
     state, found = trial.state, np.zeros(trial.state.shape, bool)
     if trial.scattered:
@@ -54,13 +53,12 @@ def fronts(trial: Trial) -> NDArray[np.bool_]:
     return np.asarray(found & (sizes >= fewest)[labels])
 
 
-def without_fronts(trial: Trial) -> Trial:
-    """With gaps in their place, since their roughness is not the instrument's."""
-    found = fronts(trial)
+def without_fronts(trial: Trial, found: Mask) -> Trial:
+    """With gaps in place of the fronts, since their roughness is not the instrument's."""
     return replace(trial, state=np.where(found, np.nan, trial.state)) if found.any() else trial
 
 
-def nearness(front: NDArray[np.bool_]) -> Array:
+def nearness(front: Mask) -> Array:
     """1 at and beside the fronts, and falling smoothly to 0 away from them."""
     widths = _widths(front.shape)
     near = ndimage.maximum_filter(

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from math import prod
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.numerics.bases import Modes
 from hei.numerics.tensor import along
 
@@ -45,7 +44,7 @@ def bridged(values: Array) -> Array:
     return filled
 
 
-def expanded(filled: Array, missing: NDArray[np.bool_], bases: Sequence[Modes]) -> Array:
+def expanded(filled: Array, missing: Mask, bases: Sequence[Modes]) -> Array:
     """Coefficients of the modes that fit the measured cells, starting from bridged gaps."""
     analysis, synthesis = [b.values.T for b in bases], [b.values for b in bases]
     coefficients = along(filled, analysis)
@@ -54,7 +53,7 @@ def expanded(filled: Array, missing: NDArray[np.bool_], bases: Sequence[Modes]) 
     return coefficients
 
 
-def inflation(missing: NDArray[np.bool_], bases: Sequence[Modes], counts: Sequence[int]) -> float:
+def inflation(missing: Mask, bases: Sequence[Modes], counts: Sequence[int]) -> float:
     """By how much the gaps raise the noise of the first modes, as seen on a noise of our own."""
     if not missing.any():
         return 1.0
@@ -68,7 +67,7 @@ def inflation(missing: NDArray[np.bool_], bases: Sequence[Modes], counts: Sequen
     return float(np.sqrt(1 + np.mean(added)))
 
 
-def holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def holes(missing: Mask) -> Mask:
     """Positions in or beside a gap that lasts. The law need not hold there, as in an obstacle."""
     lasting = ndimage.binary_opening(
         missing, np.ones((min(3, len(missing)),) + (2,) * (missing.ndim - 1))
@@ -82,8 +81,8 @@ def holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def bridged_in_time(times: Array, values: Array) -> Array:
     """Each sensor's gaps, on the line between its readings. Values are indexed (frame, sensor)."""
-    filled = np.array(values)
-    for series in filled.T:
-        if (known := np.isfinite(series)).any() and not known.all():
-            series[:] = np.interp(times, times[known], series[known])
+    filled, known = np.array(values), np.isfinite(values)
+    for sensor in np.flatnonzero(known.any(axis=0) & ~known.all(axis=0)):
+        seen = known[:, sensor]
+        filled[:, sensor] = np.interp(times, times[seen], values[seen, sensor])
     return filled

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 from hei.instrument.differences import OVERLAP, centres, differenced, highest_differences
-from hei.instrument.fronts import without_fronts
+from hei.instrument.fronts import fronts, without_fronts
 from hei.instrument.patterns import Pattern
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along
@@ -78,13 +78,13 @@ class Level:
         return max(self.slow, self.floor)
 
 
-def white_level(trial: Trial) -> Level:
+def white_level(trial: Trial, front: Mask) -> Level:
     """The level, if the noise is independent from reading to reading."""
     measured = trial.state[:, ~np.isnan(trial.state).all(axis=0)]
     motion = np.nansum((measured - np.nanmean(measured, axis=0)) ** 2)
     rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
     floor = float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
-    differences = _differences(trial)
+    differences = _differences(trial, front)
     white, samples = _white(trial, differences)
     profile = _profile(trial, differences) if white > floor else None
     return Level(white, white, floor, samples, white, profile)
@@ -119,7 +119,7 @@ def rounded(level: Level, trial: Trial, step: float) -> Level:
 
 def later(known: Level, new: Trial) -> Level:
     """The level on new frames: the `known` one, unless the noise has clearly grown."""
-    before, (after, samples) = known.white, _white(new, _differences(new))
+    before, (after, samples) = known.white, _white(new, _differences(new, fronts(new)))
     if known.profile:
         before *= np.sqrt(np.mean(known.profile(new.state)))
     if not 0 < before * (1 + SURE / np.sqrt(2 * samples)) < after:
@@ -128,10 +128,10 @@ def later(known: Level, new: Trial) -> Level:
     return replace(known, noise=growth * known.noise, slow=growth * known.slow, samples=samples)
 
 
-def _differences(trial: Trial) -> Array:
+def _differences(trial: Trial, front: Mask) -> Array:
     """Mixed along every axis. Scattered sensors have only the time to go along."""
     axes = 1 if trial.scattered else trial.state.ndim
-    return differenced(without_fronts(trial), range(axes), 4 if axes <= 2 else 2)
+    return differenced(without_fronts(trial, front), range(axes), 4 if axes <= 2 else 2)
 
 
 def _white(trial: Trial, differences: Array) -> tuple[float, float]:

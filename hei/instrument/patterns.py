@@ -8,13 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, optimize, sparse
 from scipy.sparse.linalg import spsolve
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 from hei.instrument.differences import OVERLAP, centres, differenced, stencils
-from hei.instrument.fronts import without_fronts
 
 SURE = 12.0
 LIKELY = 2.0
@@ -43,7 +41,7 @@ class Pattern:
 
 def of_sensors(trial: Trial, sigma: float) -> Pattern:
     order = 4 if len(trial.axes) == 1 else 2
-    return _pattern(without_fronts(trial), range(1, trial.state.ndim), order, sigma)
+    return _pattern(trial, range(1, trial.state.ndim), order, sigma)
 
 
 def of_frames(trial: Trial, sigma: float) -> Pattern:
@@ -145,7 +143,7 @@ class _Regressions:
         self._alone = np.abs(self._pull[seen]) / self._diagonal
         self._overlap = max(1.0, (OVERLAP * np.sqrt(order / 4)) ** len(along) * len(d) / units)
 
-    def sizes(self, wanted: NDArray[np.bool_] | None = None) -> Array:
+    def sizes(self, wanted: Mask | None = None) -> Array:
         """Of the offset and the gain: the `wanted` ones, or else those that are sure."""
         if wanted is not None:
             return self._best(wanted.astype(np.float64))[1]

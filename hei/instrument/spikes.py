@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 
 PROMINENCE = 11.0
 """How many times a spike stands out more than the cells near it do: about 7 σ of the noise."""
@@ -36,7 +35,7 @@ def despiked(trial: Trial) -> tuple[Trial, int]:
     return replace(trial, state=state), int(mended.sum())
 
 
-def _spikes(state: Array, axes: Sequence[int]) -> NDArray[np.bool_]:
+def _spikes(state: Array, axes: Sequence[int]) -> Mask:
     """Those stand out along every axis, time included. A front or a peak lasts, and so does not."""
     height = np.abs(_bump(state, 0))
     for axis in axes[1:]:

@@ -5,10 +5,10 @@ from statistics import fmean
 import numpy as np
 
 from hei.data.split import Visible
+from hei.data.trial import trial_name
 from hei.evaluation import Json, Score
 from hei.language import Law, canonical
 from hei.paper.evidence import EVIDENCE_FORMAT, field_evidence, fit_evidence
-from hei.paper.layout import label
 from hei.paper.settings import PaperSettings
 from hei.paper.transfer import Frozen, directions, select, transfer_errors
 
@@ -39,7 +39,7 @@ class PaperEvaluator:
             fields = field_evidence(law, self._frozen.anchors, fits)
         by_direction = {
             name: {
-                "fitted_on": label(source),
+                "fitted_on": trial_name(source),
                 "transfer_error": errors[name],
                 **diagnostics[source],
             }

@@ -5,12 +5,11 @@ from statistics import fmean
 
 import numpy as np
 
-from hei.data.trial import Array
+from hei.data.trial import Array, trial_name
 from hei.evaluation import Json
 from hei.language import Law
 from hei.paper.basis import Basis
 from hei.paper.kernels import Anchors
-from hei.paper.layout import label
 from hei.paper.regression import Fit
 from hei.paper.transfer import Selection, directions, has_kernels
 
@@ -45,7 +44,7 @@ def field_evidence(law: Law, anchors: Sequence[Anchors], fits: Sequence[Fit]) ->
         evidence[field.name] = {
             "arguments": list(field.arguments),
             "anchors": {name: points[name].tolist() for name in field.arguments},
-            "values": {label(trial): own.tolist() for trial, own in enumerate(values)},
+            "values": {trial_name(trial): own.tolist() for trial, own in enumerate(values)},
             "mean": unit * float(np.mean(values / unit)),
             "spread": unit * float(np.std(np.mean(values / unit, axis=0))),
             "stability": _stability(values.reshape(len(fits), -1) / unit),

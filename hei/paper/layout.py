@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from string import ascii_lowercase
 
 import numpy as np
 
@@ -24,12 +23,6 @@ class Axis:
     filter: Filter
     kept: range
     points: Array
-
-
-def label(trial: int) -> str:
-    """a, b, ..., z, aa, ab, ..."""
-    rest, last = divmod(trial, len(ascii_lowercase))
-    return (label(rest - 1) if rest else "") + ascii_lowercase[last]
 
 
 def undefined(problem: str) -> InputError:

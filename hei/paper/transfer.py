@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hei.data.split import Visible
+from hei.data.trial import trial_name
 from hei.language.tree import Law
 from hei.paper.kernels import Anchors
-from hei.paper.layout import label, require_complete, time_filter, trimmed_axes, undefined
+from hei.paper.layout import require_complete, time_filter, trimmed_axes, undefined
 from hei.paper.regression import Fit, NormalEquations, Regression, not_finite
 from hei.paper.samples import Samples
 from hei.paper.settings import PaperSettings
@@ -67,7 +68,7 @@ def directions(trials: int) -> dict[str, tuple[int, int]]:
     """Each trial is tested on the next four, in a ring: all ordered pairs of up to five trials."""
     reach = range(1, min(trials - 1, MOST_TARGETS) + 1)
     pairs = [(source, (source + k) % trials) for source in range(trials) for k in reach]
-    return {f"{label(source)}_to_{label(target)}": (source, target) for source, target in pairs}
+    return {"_to_".join(map(trial_name, pair)): pair for pair in pairs}
 
 
 def transfer_errors(

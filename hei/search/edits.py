@@ -32,11 +32,10 @@ def replaced(parent: Terms, old: Term, *new: Term) -> Terms:
 def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """Without one term, one piece of a term, or all its pieces of one shape."""
     for term in parent:
-        yield replaced(parent, term)
-        for part in term.operator if len(term.operator) > 1 else ():
-            yield replaced(parent, term, term.of(p for p in term.operator if p != part))
-            if others := [p for p in term.operator if p.shape != part.shape]:
-                yield replaced(parent, term, term.of(others))
+        whole = term.operator
+        fewer = [[], *([p for p in whole if p != part] for part in whole)]
+        fewer += ([p for p in whole if p.shape != part.shape] for part in whole)
+        yield from (replaced(parent, term, each) for each in dict.fromkeys(map(term.of, fewer)))
 
 
 def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:

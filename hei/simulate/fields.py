@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import make_interp_spline
 
 from hei.data.trial import Array
 from hei.errors import InputError
+from hei.numerics.splines import interpolant
 from hei.simulate.box import Box
 from hei.simulate.system import Constant, Excitations, FromFile, LogNormal, Normal
 
@@ -76,10 +76,7 @@ def _interpolated(values: Array, box: Box) -> Array:
 
 def _spline(values: Array, box: Box) -> Array:
     for dimension, axis in enumerate(box.axes):
-        count = values.shape[dimension]
-        spline = make_interp_spline(
-            np.linspace(0, 1, count), values, min(3, count - 1), axis=dimension
-        )
+        spline = interpolant(np.linspace(0, 1, values.shape[dimension]), values, dimension)
         share = (box.coordinate(dimension) - axis.start) / axis.extent
         values = spline(1 - np.abs(1 - np.abs(share)))  # Mirrored at the edges.
     return values

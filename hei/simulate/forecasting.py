@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.errors import InputError, NumericalError
 from hei.language.expand import expansions
 from hei.language.tree import Field, Law
@@ -92,7 +92,7 @@ def forecast(
 
 def forecast_region(
     initial: Array, measured: Array | None = None, boundary: Boundary = "held"
-) -> gaps.Mask:
+) -> Mask:
     """The cells that the law decides. The rest are holes, or a rim whose values are given.
 
     A measured rim is four cells wide, or a sixteenth of a long axis.
@@ -103,7 +103,7 @@ def forecast_region(
     return _clear_of_edges(initial, widths, boundary)
 
 
-def _clear_of_edges(initial: Array, widths: Sequence[int], boundary: Boundary) -> gaps.Mask:
+def _clear_of_edges(initial: Array, widths: Sequence[int], boundary: Boundary) -> Mask:
     inside = np.zeros(initial.shape, bool)
     inside[tuple(slice(w, n - w) for w, n in zip(widths, initial.shape, strict=True))] = True
     mode = "wrap" if boundary == "periodic" else "constant"
@@ -111,7 +111,7 @@ def _clear_of_edges(initial: Array, widths: Sequence[int], boundary: Boundary) -
     return np.asarray(inside & ~near_hole)
 
 
-def _sponge(region: gaps.Mask, free: gaps.Mask) -> Array:
+def _sponge(region: Mask, free: Mask) -> Array:
     """Rises from 0 to 1 across the part of a wide rim that is not simply set to its measurements.
 
     Noise in the outermost cells acts as a large error in the slope, which a dispersive law would
@@ -121,7 +121,7 @@ def _sponge(region: gaps.Mask, free: gaps.Mask) -> Array:
     return np.asarray((depth / max(depth.max(), 1)) ** 2)
 
 
-def _rim_values(measured: Array, region: gaps.Mask, times: Array, start: Array) -> Array:
+def _rim_values(measured: Array, region: Mask, times: Array, start: Array) -> Array:
     rim = np.where(region, np.nan, measured)
     if not np.isfinite(rim).any():
         return start[None]
@@ -137,9 +137,7 @@ def _jitter(series: Array) -> float:
     return float(np.median(np.abs(np.diff(series, 4, axis=0))) / (0.6745 * np.sqrt(70)))
 
 
-def _rate(
-    law: Law, fields: Mapping[str, Array], grid: Mapping[str, Array], free: gaps.Mask
-) -> Rate:
+def _rate(law: Law, fields: Mapping[str, Array], grid: Mapping[str, Array], free: Mask) -> Rate:
     positions = law.columns.positions
     axes = [grid[name] for name in positions]
     values = {
@@ -158,7 +156,7 @@ def _rate(
 
 
 def _known(
-    values: Array, orders: Orders, axes: Sequence[Array], times: Array, free: gaps.Mask
+    values: Array, orders: Orders, axes: Sequence[Array], times: Array, free: Mask
 ) -> InTime:
     values = gaps.filled(np.array(values, float, ndmin=free.ndim + 1), times)
     values = np.broadcast_to(differentiated(values, axes, orders), (len(values), *free.shape))

@@ -1,12 +1,10 @@
 """What a forecast does about values that were not measured."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from hei.data.trial import Array
-
-Mask = NDArray[np.bool_]
+from hei.data.trial import Array, Mask
+from hei.instrument.gaps import bridged_in_time
 
 _SMOOTHING_PASSES = 8
 
@@ -32,8 +30,5 @@ def filled_in_space(values: Array) -> Array:
 
 def filled(frames: Array, times: Array) -> Array:
     """Gaps are bridged in time, and cells that were never measured are filled from around them."""
-    series = frames.reshape(len(frames), -1).copy()
-    known = np.isfinite(series)
-    for cell in np.flatnonzero(known.any(axis=0) & ~known.all(axis=0)):
-        series[:, cell] = np.interp(times, times[known[:, cell]], series[known[:, cell], cell])
+    series = bridged_in_time(times, frames.reshape(len(frames), -1))
     return np.stack([filled_in_space(frame) for frame in series.reshape(frames.shape)])

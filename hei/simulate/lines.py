@@ -13,10 +13,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import ndimage, sparse
 
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.language.expand import Jet
 from hei.simulate.differences import Differences
-from hei.simulate.gaps import Mask
 from hei.simulate.rate import Jets, Rate, Slopes
 
 InTime = Callable[[float], Array]

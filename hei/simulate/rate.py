@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import NdBSpline, make_interp_spline
+from scipy.interpolate import NdBSpline
 
 from hei.data.trial import Array
 from hei.language.algebra import ZERO, in_order
@@ -19,6 +19,7 @@ from hei.language.expand import (
     parts,
 )
 from hei.language.tree import Field, Law
+from hei.numerics.splines import interpolant
 
 Orders = tuple[int, ...]
 Jets = Mapping[Jet, Array]
@@ -38,8 +39,8 @@ class Table:
         self._axes, self._meshes = {name: axes[name] for name in field.arguments}, meshes
         knots, degrees = [], []
         for dimension, axis in enumerate(self._axes.values()):
-            degrees.append(min(5 if len(self._axes) == 1 else 3, len(axis) - 1))
-            spline = make_interp_spline(axis, values, degrees[-1], axis=dimension)
+            spline = interpolant(axis, values, dimension, 5 if len(self._axes) == 1 else 3)
+            degrees.append(spline.k)
             values = np.moveaxis(spline.c, 0, dimension)
             knots.append(spline.t)
         self._spline = NdBSpline(tuple(knots), values, tuple(degrees))

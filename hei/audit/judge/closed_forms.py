@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from hei.audit.judge.recovery import with_values
 from hei.language import Law, rename
@@ -12,6 +11,7 @@ from hei.language.algebra import ZERO, Constant, Coordinate, Expr, FieldPart, Je
 from hei.language.expand import expansions, parts
 from hei.language.polynomial import Polynomial, Term, in_equation, multiplied_out
 from hei.language.structure import coefficients, structure
+from hei.numerics.splines import interpolant
 from hei.truth import Truth
 
 AGREEMENT = 0.05
@@ -68,7 +68,5 @@ def _true_part(part: FieldPart, point: Mapping[str, float], truth: Truth) -> Con
     orders = dict(zip(truth.law.columns.positions, part.orders, strict=True)) | dict(part.beyond)
     values = truth.fields[field.name]
     for name in field.arguments:
-        order = np.argsort(truth.axes[name])
-        spline = make_interp_spline(truth.axes[name][order], values[order], min(3, len(order) - 1))
-        values = spline(point[name], orders[name])
+        values = interpolant(truth.axes[name], values)(point[name], orders[name])
     return Constant(float(values))

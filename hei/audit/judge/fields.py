@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from hei.audit.judge.closed_forms import in_closed_form
 from hei.audit.judge.recovery import matches
@@ -11,6 +10,7 @@ from hei.data.trial import Array
 from hei.evaluation import Audit, FieldEstimate, Json
 from hei.language import Law, canonical
 from hei.language.structure import structure
+from hei.numerics.splines import interpolant
 from hei.truth import Truth
 
 
@@ -85,10 +85,7 @@ def _true_values(truth: Truth, name: str, axes: _Axes) -> Array:
     [arguments] = (field.arguments for field in truth.law.fields if field.name == name)
     values = np.transpose(truth.fields[name], [arguments.index(x) for x in axes])
     for dimension, (fitted, true) in enumerate(axes.values()):
-        order = np.argsort(true)
-        values = make_interp_spline(true[order], values.take(order, dimension), 1, axis=dimension)(
-            fitted
-        )
+        values = interpolant(true, values, dimension, degree=1)(fitted)
     return values
 
 

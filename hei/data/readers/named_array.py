@@ -13,7 +13,7 @@ from hei.data.readers.log import Log, counted, quoted
 from hei.data.readers.options import ReadOptions
 from hei.data.readers.tables.cells import number
 from hei.data.readers.variable import Variable, named
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.errors import InputError
 
 DAY_NUMBERS = (25569, 73051)  # 1970 to 2100
@@ -113,12 +113,12 @@ def _doubles(variable: Variable, stored: NDArray[Any]) -> Array:
     return values
 
 
-def _blank(values: Array, where: NDArray[np.bool_]) -> int:
+def _blank(values: Array, where: Mask) -> int:
     values[where] = np.nan
     return int(np.count_nonzero(where))
 
 
-def _equal(values: Array, value: float) -> NDArray[np.bool_]:
+def _equal(values: Array, value: float) -> Mask:
     """Equal in double precision, or as single precision would have stored it."""
     with np.errstate(over="ignore"):
         return np.asarray((values == value) | (values == float(np.float32(value))))

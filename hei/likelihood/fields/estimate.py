@@ -8,7 +8,7 @@ import numpy as np
 
 from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
-from hei.language.expand import Expr, Jet, expansions, partial, parts
+from hei.language.expand import Expr, Jet, expansions, jets, partial, parts
 from hei.language.tree import Field, Law
 from hei.likelihood.fields.prior import Prior
 
@@ -72,6 +72,15 @@ def roles(law: Law) -> list[Role]:
             if not any((*part.orders, *(order for _, order in part.beyond))):
                 terms[part.index].append((equation.left, partial(equation.rhs, part)))
     return list(map(tuple, terms))
+
+
+def order_of(role: Role) -> int:
+    """That of its highest derivative in space."""
+    return max((sum(jet.orders) for _, term in role for jet in jets(term)), default=0)
+
+
+def highest_jets(role: Role) -> set[Jet]:
+    return {jet for _, term in role for jet in jets(term) if sum(jet.orders) == order_of(role)}
 
 
 def means(law: Law, fields: Sequence[FittedField]) -> Means:

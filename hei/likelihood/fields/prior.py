@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.numerics.bases import modes
 from hei.numerics.tensor import along
 
@@ -59,7 +59,7 @@ class FieldSpace:
         power = shifted ** -((3 + self.dimensions) / 2)
         return np.asarray(power / power.sum(axis=1, keepdims=True))
 
-    def varies(self, argument: int | str) -> NDArray[np.bool_]:
+    def varies(self, argument: int | str) -> Mask:
         """Which modes change along a position or a range."""
         return np.asarray(self._indices[argument] > 0)
 

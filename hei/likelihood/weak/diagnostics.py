@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hei.data.trial import Array
+from hei.data.trial import Array, trial_name
 from hei.evaluation import Json
 from hei.language import canonical
 from hei.language.tree import Law
@@ -13,7 +13,6 @@ from hei.likelihood.fields.estimate import FittedField
 from hei.likelihood.fields.hints import hints
 from hei.likelihood.weak.fit import Fit
 from hei.likelihood.windows.window import Window
-from hei.paper.layout import label
 
 FORMAT = "her-pde/full-evidence@1"
 ANCHORS = (33, 13, 7)
@@ -85,7 +84,9 @@ def _misfit_map(fit: Fit, windows: Sequence[Window], axes: Mapping[str, Array]) 
         },
         "values": _rounded(np.where(count > 0, mean, np.nan)),
         "scatter": _rounded(np.sqrt(2 / np.where(count > 0, equations, np.nan))),
-        "by_trial": {label(int(k)): float(square[trial == k].mean()) for k in np.unique(trial)},
+        "by_trial": {
+            trial_name(int(k)): float(square[trial == k].mean()) for k in np.unique(trial)
+        },
     }
 
 

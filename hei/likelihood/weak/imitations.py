@@ -11,7 +11,7 @@ from hei.instrument.noise import FEWEST_PROBES
 from hei.language import parse
 from hei.language.expand import ZERO, jets, partial
 from hei.language.tree import Column, Field, Law, Node, Number, walk
-from hei.likelihood.fields.estimate import Role, roles
+from hei.likelihood.fields.estimate import Role, highest_jets, order_of, roles
 from hei.likelihood.fields.positive import diffusivities
 from hei.likelihood.weak.evaluator import WeakEvaluator
 
@@ -78,7 +78,7 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
         return None
     own, motion = roles(law), weak.stillness.misfit - 1
     with suppress(CodedError):
-        for suspects in _like_a_blur(law, weak):
+        for suspects in _like_a_blur(law, own, weak):
             lost = weak.score(_without(law, suspects)).misfit.value - weak.score(law).misfit.value
             if lost < FAINT * motion:
                 return Imitation(
@@ -101,11 +101,10 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
     return None
 
 
-def _like_a_blur(law: Law, weak: WeakEvaluator) -> Iterator[set[int]]:
+def _like_a_blur(law: Law, own: Sequence[Role], weak: WeakEvaluator) -> Iterator[set[int]]:
     """Sets of terms that a blur would add to the others."""
     if law.order > 1:
         return
-    own = roles(law)
     sharpening = {index for index, role in enumerate(own) if _sharpens(role)}
     if 0 < len(sharpening) < len(own) and not any(
         _is_strong(law, own[k], weak) for k in sharpening
@@ -113,7 +112,7 @@ def _like_a_blur(law: Law, weak: WeakEvaluator) -> Iterator[set[int]]:
         yield sharpening
     # Blurred, a diffusivity that varies along a line gains a drift that follows its slope.
     orders = {
-        field.index: max((sum(j.orders) for _, term in role for j in jets(term)), default=0)
+        field.index: order_of(role)
         for field, role in zip(law.fields, own, strict=True)
         if field.arguments == law.columns.positions and len(field.arguments) == 1
     }
@@ -139,13 +138,9 @@ def _is_strong(law: Law, role: Role, weak: WeakEvaluator) -> bool:
 
 def _sharpens(role: Role) -> bool:
     """A third or fourth derivative, or a squared slope that stands alone."""
-    for _, term in role:
-        slopes = [jet for jet in jets(term) if any(jet.orders)]
-        highest = max((sum(jet.orders) for jet in slopes), default=0)
-        is_squared = any(partial(partial(term, jet), jet) != ZERO for jet in slopes)
-        if highest > 2 or (highest == 1 and is_squared):
-            return True
-    return False
+    pairs = product(role, highest_jets(role))
+    is_squared = any(partial(partial(term, jet), jet) != ZERO for (_, term), jet in pairs)
+    return order_of(role) > 2 or (order_of(role) == 1 and is_squared)
 
 
 def _without(law: Law, indices: Collection[int]) -> Law:

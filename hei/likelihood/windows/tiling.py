@@ -5,10 +5,9 @@ from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from hei.data.trial import Array, Trial
+from hei.data.trial import Array, Mask, Trial
 from hei.errors import InputError
 from hei.instrument.calibration import by_trial
 from hei.instrument.denoise import Denoiser
@@ -21,8 +20,6 @@ from hei.likelihood.windows.layout import Box, layout, signal_of
 from hei.likelihood.windows.window import Channel, Frame, Window
 from hei.numerics.bases import Modes, modes, polynomials
 from hei.numerics.tensor import along
-
-Mask = NDArray[np.bool_]
 
 FINER = 1.25
 NARROW = 4.0

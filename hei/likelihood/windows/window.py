@@ -8,10 +8,9 @@ from functools import cached_property, reduce
 from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hei.data.columns import Columns
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.instrument.denoise import Denoiser
 from hei.instrument.flaws import Flaws
 from hei.language.expand import Coordinate, FieldPart, Jet
@@ -108,7 +107,7 @@ class Window:
     frame: Frame
     channels: tuple[Channel, ...]
     inputs: Mapping[str, tuple[Sequence[Modes], Array]]
-    usable: NDArray[np.bool_]
+    usable: Mask
     """Which tests in space keep clear of holes."""
 
     @property

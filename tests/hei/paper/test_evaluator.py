@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from hei.data.split import visible
+from hei.data.trial import trial_name
 from hei.errors import InputError, NumericalError
 from hei.language import parse
 from hei.paper import PaperEvaluator, PaperSettings, audit, regression, samples, transfer
-from hei.paper.layout import label
 from tests.support.oracle import Oracle
 from tests.support.waves import pair, waves
 
@@ -73,7 +73,7 @@ def test_many_trials_cost_four_transfers_each():
     errors = scored(LINE, [waves(seed, (30,)) for seed in range(7)]).transfer_errors
     assert len(errors) == 28
     assert "g_to_d" in errors
-    assert [label(k) for k in (0, 25, 26, 27, 702)] == ["a", "z", "aa", "ab", "aaa"]
+    assert [trial_name(k) for k in (0, 25, 26, 27, 702)] == ["a", "z", "aa", "ab", "aaa"]
 
 
 def test_trials_on_different_grids_are_compared_where_they_overlap():
@@ -231,8 +231,8 @@ def test_the_evidence_holds_each_trials_own_fit_at_common_anchors():
     for r, direction in enumerate(["a_to_b", "b_to_a"]):
         width, alpha = oracle.fit(law, r, oracle.splits[r].dev.stop)
         on_grid = oracle.seen[r].kernel(law.fields[0], width, (0, 0)) @ alpha[:16]
-        assert field["values"][label(r)] == pytest.approx(on_grid.reshape(13, 16)[::4, ::5].T)
-        assert evidence["fields"]["C1"]["values"][label(r)] == pytest.approx(alpha[16])
+        assert field["values"][trial_name(r)] == pytest.approx(on_grid.reshape(13, 16)[::4, ::5].T)
+        assert evidence["fields"]["C1"]["values"][trial_name(r)] == pytest.approx(alpha[16])
         fit = evidence["directions"][direction]
         assert fit["width"] == width
         assert fit["transfer_error"] == evaluator.score(law).transfer_errors[direction]

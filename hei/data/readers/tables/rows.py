@@ -24,7 +24,7 @@ from hei.data.readers.trials.raw import RawTrial
 from hei.data.readers.trials.reduction import loaded
 from hei.data.readers.trials.sensors import points
 from hei.data.readers.variable import Variable
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.errors import InputError
 
 FEWEST_READINGS = 2
@@ -44,7 +44,7 @@ def table_trials(columns: Sequence[Variable], options: ReadOptions, log: Log) ->
         yield _by_sensor(table, np.flatnonzero(rows), label, options, log)
 
 
-def _placed_rows(axes: list[NamedArray], log: Log) -> NDArray[np.bool_]:
+def _placed_rows(axes: list[NamedArray], log: Log) -> Mask:
     placed = np.ones(max(len(axis.values) for axis in axes), dtype=bool)
     for axis in axes:
         absent = ~np.isfinite(axis.values).all(axis=1)
@@ -57,9 +57,7 @@ def _placed_rows(axes: list[NamedArray], log: Log) -> NDArray[np.bool_]:
     return placed
 
 
-def _trials(
-    column: Variable | None, placed: NDArray[np.bool_]
-) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+def _trials(column: Variable | None, placed: Mask) -> Iterator[tuple[str, Mask]]:
     if column is None:
         yield "", placed
         return

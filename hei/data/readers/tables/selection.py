@@ -14,6 +14,7 @@ from hei.data.readers.options import ReadOptions
 from hei.data.readers.tables.roles import holds_dates
 from hei.data.readers.trials.ranges import within
 from hei.data.readers.variable import Variable, named
+from hei.data.trial import Mask
 from hei.errors import InputError
 
 
@@ -32,7 +33,7 @@ def selected(
     return columns, replace(options, keep=keep)
 
 
-def _matching(column: Variable, text: str, options: ReadOptions) -> NDArray[np.bool_]:
+def _matching(column: Variable, text: str, options: ReadOptions) -> Mask:
     if column.numeric:
         array = NamedArray(column.name, column.values().ravel(), column.unit)
         return within(array, f"{text}:{text}" if units.amount(text) else text, "keep", options)
@@ -82,7 +83,7 @@ def _labels(column: Variable) -> NDArray[Any]:
     return np.char.mod("%.12g", cells) if column.numeric else np.char.strip(cells.astype(str))
 
 
-def _rows(columns: Sequence[Variable], rows: NDArray[np.bool_]) -> list[Variable]:
+def _rows(columns: Sequence[Variable], rows: Mask) -> list[Variable]:
     def part(column: Variable) -> Variable:
         shape = (int(rows.sum()),)
         return replace(column, shape=shape, load=lambda index: column.values().ravel()[rows][index])

@@ -5,12 +5,12 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hei.data.readers import dates, units
 from hei.data.readers.log import Log, quoted
 from hei.data.readers.named_array import NamedArray, describe
 from hei.data.readers.options import ReadOptions
+from hei.data.trial import Mask
 from hei.errors import InputError
 
 CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?")
@@ -22,7 +22,7 @@ SLACK = 1e-6
 """Of the largest value: an end that is typed as 0.3 includes a point stored as 0.30000001."""
 
 
-def within(axis: NamedArray, text: str, flag: str, options: ReadOptions) -> NDArray[np.bool_]:
+def within(axis: NamedArray, text: str, flag: str, options: ReadOptions) -> Mask:
     """Both ends belong to the range, and either may be left out."""
     first, last = _ends(text, flag)
     if any(CLOCK.fullmatch(end) or DATE.fullmatch(end) for end in (first, last)):
@@ -35,7 +35,7 @@ def within(axis: NamedArray, text: str, flag: str, options: ReadOptions) -> NDAr
         distinct = np.unique(axis.values[np.isfinite(axis.values)])
         step = np.diff(distinct).min(initial=np.inf)
         slack = min(SLACK * np.abs(distinct).max(initial=0), step / 100)
-    inside: NDArray[np.bool_] = (axis.values >= low - slack) & (axis.values <= high + slack)
+    inside: Mask = (axis.values >= low - slack) & (axis.values <= high + slack)
     if not inside.any():
         raise InputError(
             f"--{flag} asks for {quoted(text)}, but {describe(axis)} runs {extent(axis)}; "

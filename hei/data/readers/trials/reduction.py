@@ -19,7 +19,7 @@ from hei.data.readers.trials.placing import placed
 from hei.data.readers.trials.ranges import extent, per_unit, within
 from hei.data.readers.trials.raw import RawTrial
 from hei.data.readers.trials.sensors import arranged
-from hei.data.trial import Array
+from hei.data.trial import Array, Mask
 from hei.errors import InputError
 
 Loader: TypeAlias = Callable[[slice], tuple[Sequence[NamedArray], Sequence[NamedArray]]]
@@ -49,12 +49,12 @@ def loaded(outline: RawTrial, load: Loader, options: ReadOptions, log: Log) -> R
     return _binned(trial, 0, widths[0], log) if widths else trial
 
 
-def _what_is_kept(axis: NamedArray, kept: NDArray[np.bool_]) -> str:
+def _what_is_kept(axis: NamedArray, kept: Mask) -> str:
     span = f", {extent(axis.holding(axis.values[kept]))}" if kept.any() else ""
     return f"Kept {kept.sum():,} of the {len(kept):,} points of {describe(axis)}{span}."
 
 
-def _reference_frames(outline: RawTrial, options: ReadOptions) -> NDArray[np.bool_]:
+def _reference_frames(outline: RawTrial, options: ReadOptions) -> Mask:
     time = outline.axes[0]
     name, _, text = (options.reference or "0").rpartition("=")
     if text.isdecimal() and not name:
