@@ -37,14 +37,11 @@ def drifts_and_lags(
         lag = np.median(np.diff(clock)) * np.array([window.smooth(jet) for jet in lefts])
         columns.append(np.column_stack([window.weak(column) for column in (*drifts, lag)]))
 
-    white = fit.weighed.whitened(columns)
-    excess = max(1.0, fit.misfit)
-    states = system.cleaned(fit.weighed, 1 / excess)
-    design = fit.weighed.whitened(
-        system.designs(fit.posterior.model.counts, states, fit.coefficients)
-    )
+    suspects, excess = fit.weighed.of(columns), max(1.0, fit.misfit)
+    white, states = np.vstack(suspects.residuals), system.cleaned(fit.weighed, 1 / excess)
+    designs = system.designs(fit.posterior.model.counts, states, fit.coefficients)
     # Only what the fields could not have imitated counts as information.
-    imitated = fit.posterior.root @ (design.T @ white)
+    imitated = fit.posterior.root @ suspects.pull(designs).T
     information = np.sum(white**2, axis=0) - np.sum(imitated**2, axis=0) / fit.posterior.excess
     pull = white.T @ np.concatenate(fit.weighed.residuals)
     sure = (information > 0) & (pull**2 > SURE**2 * excess * information)

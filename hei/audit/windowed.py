@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from hei.assimilation.skill import Skill
 from hei.audit.examination import BACKWARDS, BLOWS_UP, CLAIM, SCARCE, STILL, Examination
@@ -162,12 +161,8 @@ def _predicted_misfit(sealed: System, fit: Fit) -> float:
     if fit.posterior is not None:
         states = sealed.cleaned(weighed, 0.0)
         designs = sealed.designs(fit.posterior.model.counts, states, fit.coefficients)
-        slack = weighed.whitened(designs) @ fit.posterior.root.T / np.sqrt(fit.posterior.excess)
-        pull = slack.T @ np.concatenate(weighed.residuals)
-        chi2 -= pull @ linalg.cho_solve(
-            linalg.cho_factor(np.eye(len(pull)) + slack.T @ slack), pull
-        )
-    return max(0.0, float(chi2)) / sealed.rows
+        chi2 = fit.posterior.predicted(sealed.linearised(fit.coefficients, weighed, designs))
+    return max(0.0, chi2) / sealed.rows
 
 
 def _test_one_trial(

@@ -177,6 +177,7 @@ def jets(expr: Expr) -> frozenset[Jet]:
     return frozenset(node for node in in_order([expr]) if isinstance(node, Jet))
 
 
+@lru_cache(maxsize=256)
 def parts(expr: Expr) -> frozenset[FieldPart]:
     return frozenset(node for node in in_order([expr]) if isinstance(node, FieldPart))
 

@@ -26,6 +26,8 @@ def galerkin(tests: Sequence[Array], terms: Sequence[tuple[Array, Sequence[Array
     Each term is a stack of weights w and its basis φ. Tests are (i, x), and bases are (x, k).
     """
     if len(tests) == 1:  # On a line, pairing tests with modes would cost more than the sum itself.
+        if terms[0][1][0].shape[1] < len(tests[0]):
+            return np.asarray(tests[0] @ sum(w[:, :, None] * basis for w, (basis,) in terms))
         weighted = np.concatenate([tests[0] * weight[:, None] for weight, _ in terms], axis=-1)
         return along(weighted, [np.vstack([bases[0] for _, bases in terms]).T])
     partial, last = [], []

@@ -48,6 +48,8 @@ class _Direction(NamedTuple):
     steepening: list[Entry]
     ripples: sparse.csr_array
     second: sparse.csr_array
+    known: Mask
+    """Beside a given cell the speed is not known, and a constant must show no ripple there."""
 
 
 class Lines:
@@ -75,10 +77,10 @@ class Lines:
             if odd := [(row, jet) for row, jet in along if sum(jet.orders) % 2]:
                 first = [(row, jet) for row, jet in odd if sum(jet.orders) == 1]
                 steepening = first if rate.moving.intersection(first) else []
-                matrices = differences.ripple_filter(dimension), differences.second(dimension)
-                self._directions.append(
-                    _Direction(odd, steepening, *(m[self._free] for m in matrices))
-                )
+                ripples = differences.ripple_filter(dimension)[self._free]
+                second = differences.second(dimension)[self._free]
+                known = np.abs(ripples @ rim.free.ravel().astype(float)) < 1e-9
+                self._directions.append(_Direction(odd, steepening, ripples, second, known))
             even = [
                 (row, jet)
                 for row, jet in sorted(along)
@@ -155,9 +157,7 @@ class Lines:
         signed = self._speed(slopes, direction.steepening, signed=True)
         speeds, ripple = np.zeros((2, self._rim.free.size))
         speeds[self._free] = signed
-        # Beside a given cell the speed is not known, and a constant must show no ripple there.
-        whole = np.abs(direction.ripples @ self._rim.free.ravel().astype(float)) < 1e-9
-        ripple[self._free] = np.abs(direction.ripples @ speeds) * whole
+        ripple[self._free] = np.abs(direction.ripples @ speeds) * direction.known
         if not ripple.max() > SMOOTH * np.abs(signed).max():
             return None
         widened = ndimage.maximum_filter(ripple.reshape(self._rim.free.shape), 3)

@@ -159,15 +159,11 @@ def kept_positive(
         return list(fields)
     model = linear.model
     for _ in range(ROUNDS):
-        shift = np.concatenate(fields_of(links, unknowns)) - model.centre
-        pull, slopes = model.pull - model.curvature @ shift, chain(links, unknowns)
-        chi2, centre = float(model.chi2 - shift @ (model.pull + pull)), np.concatenate(unknowns)
-        curvature = slopes.T @ model.curvature @ slopes
-        moved = Quadratic(centre, chi2, slopes.T @ pull, curvature, model.rows, model.counts)
+        moved = _about(model, links, unknowns)
         posterior = most_evident(moved, priors, linear.excess)
-        priors, step = list(posterior.priors), posterior.mean - centre
-        unknowns = model.split(centre + restrained(links, model.split(step)) * step)
-        if step @ curvature @ step < 0.02 * len(step):
+        priors, step = list(posterior.priors), posterior.mean - moved.centre
+        unknowns = model.split(moved.centre + restrained(links, model.split(step)) * step)
+        if step @ moved.curvature @ step < 0.02 * len(step):
             break
     roots = (each.T for each in model.split(posterior.root.T))
     pieces = zip(law.fields, priors, unknowns, roots, strict=True)
@@ -177,3 +173,18 @@ def kept_positive(
         else FittedField(*each, law.columns.positions)
         for k, each in enumerate(pieces)
     ]
+
+
+def _about(
+    model: Quadratic, links: Mapping[int, Exponential], unknowns: Sequence[Array]
+) -> Quadratic:
+    """The same χ² in the unknowns, by the chain rule on the linked fields' blocks alone."""
+    shift = np.concatenate(fields_of(links, unknowns)) - model.centre
+    pull, curvature = model.pull - model.curvature @ shift, model.curvature.copy()
+    chi2, starts = float(model.chi2 - shift @ (model.pull + pull)), np.cumsum([0, *model.counts])
+    for k, link in links.items():
+        own, slopes = slice(*starts[k : k + 2]), link.jacobian(unknowns[k])
+        pull[own], rows = pull[own] @ slopes, slopes.T @ curvature[own]
+        rows[:, own] = rows[:, own] @ slopes
+        curvature[own], curvature[:, own] = rows, rows.T
+    return Quadratic(np.concatenate(unknowns), chi2, pull, curvature, model.rows, model.counts)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from hei.data.trial import Array
 from hei.likelihood.fields.prior import Prior, gain
@@ -37,9 +38,7 @@ class Posterior:
         self.spread = np.sqrt(
             np.concatenate([p.variances[:n] for p, n in zip(priors, model.counts, strict=True)])
         )
-        precision = model.curvature * np.outer(self.spread, self.spread / excess)
-        precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
-        inverse = inverse_factor(precision)
+        inverse = inverse_factor(self._precision(model.curvature))
         self.occam = -2 * float(np.log(np.diag(inverse)).sum())
         # The covariance is rootᵀ root.
         self.root: Array = np.multiply(inverse, self.spread, out=inverse)
@@ -47,6 +46,19 @@ class Posterior:
         step = self.step(model.centre, model.pull)
         self.mean = model.centre + step
         self.chi2 = max(0.0, float(model.chi2 - step @ (2 * model.pull - model.curvature @ step)))
+
+    def _precision(self, curvature: Array) -> Array:
+        """In units of the prior's spread."""
+        precision = curvature * self.spread
+        precision *= self.spread[:, None] / self.excess
+        precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
+        return np.asarray(precision)
+
+    def predicted(self, new: Quadratic) -> float:
+        """The χ² of further constraints at these fields, less what the bands allow for."""
+        factor = linalg.cholesky(self._precision(self.model.curvature + new.curvature).T)
+        allowed = linalg.solve_triangular(factor, self.spread * new.pull, trans=1)
+        return float(new.chi2 - allowed @ allowed / self.excess)
 
     def step(self, centre: Array, pull: Array) -> Array:
         """The Newton step from `centre`, where the data pulls as given."""

@@ -1,7 +1,7 @@
 """One law on many windows, whose noises are independent."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,9 +48,14 @@ class Weighed:
         return float(sum(r @ r for r in self.residuals))
 
     def pull(self, designs: Sequence[Array]) -> Array:
-        """Zᵀ S⁻¹ r."""
+        """rᵀ S⁻¹ Z."""
         pieces = zip(self.noises, self.covariances, designs, strict=True)
-        return np.asarray(sum(r @ s.whitener @ z for r, s, z in pieces))
+        return np.asarray(sum(r.T @ s.whitener @ z for r, s, z in pieces))
+
+    def of(self, columns: Sequence[Array]) -> "Weighed":
+        """With other columns in the residual's place."""
+        pairs = zip(self.covariances, columns, strict=True)
+        return replace(self, apart=[s.whitener @ each for s, each in pairs])
 
     def whitened(self, designs: Sequence[Array]) -> Array:
         """The designs made white, one below the other."""
