@@ -2,36 +2,44 @@
 
     python -m benchmarks.ablation [NAME...] --first-seed 0 --seeds 2
 
-The records are those of the systems below, of `unfamiliar` and of `wider fresh`. Each is surveyed
-again without each charge, and without each move that was taken. It counts if the true law comes
-first. With an odd seed, a system on a line has one trial.
+The records are those of the systems below, of `unfamiliar`, of `wider fresh` and of `laboratory`.
+Each is surveyed again without each charge, and without each move that was taken. It is best if the
+true law comes first, and worst if a wrong one does with no close rival, so that it may be believed.
+With an odd seed, a system on a line has one trial.
 """
 
 import argparse
 import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from itertools import product
 from unittest.mock import patch
 
-from benchmarks import unfamiliar, wider
+from benchmarks import laboratory, unfamiliar, wider
 from benchmarks.terms import print_head, print_row
 from harness.case import Case
-from harness.problem import problem_of
+from harness.problem import Problem, problem_of
+from hei import full
 from hei.audit.judge import recovers
+from hei.audit.judge.closed_forms import in_closed_form
+from hei.audit.rivals import rivals, tie
 from hei.data.split import visible
-from hei.full import FullEvaluator
+from hei.errors import CodedError
+from hei.language import parse
+from hei.language.tree import Binary, Column, Derivative
 from hei.likelihood import parsimony
 from hei.likelihood.weak import evidence
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import limited_to
 from hei.paper import PaperSettings
-from hei.search import climb, exploration, regression, screen
-from hei.search.vocabulary import Vocabulary
+from hei.search import climb, exploration, regression, screen, survey
+from tests.support.laboratory import look_alikes
 
+UNRIVALLED, DOUBTED, RIGHT = range(3)
 BASIC = ("drop", "move", "add", "resupport")
+CORRECTIONS = ("floor", "drowning", "euler")
 LINE, PLANE = {"t": 61, "x": 97}, {"t": 25, "x": 33, "y": 33}
 XX, YY = "D(D(u,x),x)", "D(D(u,y),y)"
 KAPPA = {"kind": "log-normal", "median": 0.003, "spread": 0.35}
@@ -101,15 +109,40 @@ def simulated(description, noise, seed):
     return problem_of(Case.model_validate(case))
 
 
+def experiment(make, count, number, seed):
+    _, trials, truth = make(count * seed + number)
+    return Problem(Case(name="ablation"), tuple(trials), truth)
+
+
+def look_alike(number, seed):
+    trial, truth = look_alikes([seed, number])
+    return Problem(Case(name="ablation"), (trial,), truth)
+
+
 RECORDS = {
     **{
         f"{name} {noise:.0%}": partial(simulated, description, noise)
         for name, (description, noises) in SYSTEMS.items()
         for noise in noises
     },
-    **{name: partial(unfamiliar.problem, name, noise=0.05) for name in unfamiliar.SETUPS},
+    **{
+        f"{name} {noise:.0%}": partial(unfamiliar.problem, name, noise=noise)
+        for name, setup in unfamiliar.SETUPS.items()
+        for noise in ((0, 0.05) if len(setup.points) == 1 else LOW)
+    },
     **{name: partial(wider.fresh, name) for name in wider.KINDS},
+    **{f"look-alikes {k}": partial(look_alike, k) for k in range(5)},
+    **{f"flawed {k}": partial(experiment, laboratory.flawed, 10, k) for k in range(10)},
+    **{f"inexact {k}": partial(experiment, laboratory.inexact, 3, k) for k in range(3)},
 }
+
+
+def padded(law):
+    """What another Agent might try, and the survey never does: u_xx ± u in place of u_xx."""
+    u, x = Column(law.columns.state), law.columns.positions[0]
+    bend = Derivative(Derivative(u, x), x)
+    for sign in "+-" if bend in law.nodes else "":
+        yield law.rewritten(lambda node, s=sign: Binary(s, bend, u) if node == bend else node)
 
 
 class Study:
@@ -117,14 +150,20 @@ class Study:
 
     def __init__(self, problem):
         self.truth, self._regressions = problem.truth, {}
-        self.evaluator = FullEvaluator(visible(problem.trials), PaperSettings()).weak
-        self._afresh = self.evaluator.fit.__wrapped__
-        self.evaluator.fit = cache(self._afresh)
-        self.evaluator.score = lambda law: None
+        self.evaluator = full.FullEvaluator(visible(problem.trials), PaperSettings())
+        self._caches = [screen._log_prior, self.evaluator.outcome, self.evaluator.imitation]
+        with suppress(CodedError):
+            self.evaluator.weak.fits = cache(self.evaluator.weak.fits)
+            self._caches.append(self.evaluator.weak.score)
+        self._padded = list(filter(self._can_be_fitted, padded(self.truth.law)))
         self.taken = {"constants", "second guess"}
         watched = {name: self._watched(name, edit) for name, edit in climb.EDITS.items()}
         with patch.dict(climb.EDITS, watched):
-            self.as_it_is = self.is_right()
+            self.as_it_is = self.standing()
+
+    def _can_be_fitted(self, law):
+        with suppress(CodedError):
+            return self.evaluator.outcome(law)
 
     def _watched(self, name, edit):
         def watched(ascent, parent):
@@ -144,12 +183,23 @@ class Study:
             kept.columns = lambda terms, counts: columns(terms, tuple(counts))
         return self._regressions[key]
 
-    def is_right(self):
-        screen._log_prior.cache_clear()
-        found = exploration.Exploration(self.evaluator, Vocabulary.of(self.evaluator.trials, True))
-        with patch.object(exploration, "Regression", self._regression):
-            found.run()
-        return bool(found.figures) and recovers(max(found.figures, key=found.evidence), self.truth)
+    def standing(self):
+        for each in self._caches:
+            each.cache_clear()
+        evaluator = self.evaluator
+        with patch.object(exploration, "Regression", self._regression), suppress(CodedError):
+            found = survey(evaluator, wide=True)["laws"]
+            laws = [parse(each["law"], evaluator.columns, wide=True) for each in found]
+            weighed = {law: evaluator.outcome(law) for law in (laws[0], *self._padded)}
+            law, best = max(weighed.items(), key=lambda pair: pair[1].log_evidence)
+            means = zip(law.fields, best.means.values(), strict=False)
+            constants = {field.name: mean for field, (mean, _) in means if not field.arguments}
+            if recovers(law, self.truth) or in_closed_form(law, constants, self.truth):
+                return RIGHT
+            close = rivals(law, best.log_evidence, [(x, evaluator.outcome(x)) for x in laws])
+            if best.is_exact and not tie(law, close, is_sparse=evaluator.is_sparse):
+                return UNRIVALLED
+        return DOUBTED
 
     def without_moves(self):
         special = (name for name in climb.EDITS if name not in BASIC)
@@ -160,17 +210,12 @@ class Study:
         }
         for name, switch in switches.items():
             with switch:
-                yield name, self.is_right() if name in self.taken else self.as_it_is
+                yield name, self.standing() if name in self.taken else self.as_it_is
 
     def without_charges(self):
-        weigher, still = self.evaluator.weigher, self.evaluator.stillness
-        for name in weigher.account(self.truth.law, weigher.figures(still)):
-            if name not in ("likelihood", "euler"):
-                with waived(name):
-                    yield name, self.is_right()
-        # No record here took Euler's steps, and the choice is made within a fit.
-        with patch.object(evidence, "EULER_CHARGE", 0.0):
-            yield "euler", self.as_it_is and not self._afresh(self.truth.law).stepping
+        for name in (*parsimony.description(self.truth.law), *CORRECTIONS):
+            with waived(name):
+                yield name, self.standing()
 
 
 @contextmanager
@@ -181,6 +226,8 @@ def waived(charge):
     with ExitStack() as stack:
         for owner, name in (parsimony, "description"), (evidence.Evidence, "account"):
             stack.enter_context(patch.object(owner, name, without(getattr(owner, name))))
+        if charge == "freedoms":  # And so no refund either.
+            stack.enter_context(patch.object(full, "PER_FREEDOM", 0.0))
         yield
 
 
@@ -189,9 +236,9 @@ def outcomes(job):
     problem = RECORDS[name](seed=seed)
     with limited_to(1), strict_arithmetic():
         study = Study(problem)
-        switched = {("charge", n): is_right for n, is_right in study.without_charges()}
-        switched |= {("move", n): is_right for n, is_right in study.without_moves()}
-    changed = [key[1] for key, is_right in switched.items() if is_right != study.as_it_is]
+        switched = {("charge", n): standing for n, standing in study.without_charges()}
+        switched |= {("move", n): standing for n, standing in study.without_moves()}
+    changed = [key[1] for key, standing in switched.items() if standing != study.as_it_is]
     print(name, seed, study.as_it_is, changed, file=sys.stderr)
     return study.as_it_is, switched
 
@@ -202,12 +249,14 @@ def main(names, seeds):
         results = list(pool.map(outcomes, jobs))
     changes = defaultdict(lambda: ([], []))
     for (name, _), (as_it_is, switched) in zip(jobs, results, strict=True):
-        for key, is_right in switched.items():
-            changes[key][is_right].extend([name] * (is_right != as_it_is))
-    print_head("kind", "switched off", "lost", "won", "the records lost")
+        for key, standing in switched.items():
+            changes[key][standing > as_it_is].extend([name] * (standing != as_it_is))
+    print_head("kind", "switched off", "worse", "better", "the records that fare worse")
     for key, (lost, won) in changes.items():
         print_row(*key, len(lost), len(won), ", ".join(lost))
-    print(f"\nWith all of them on: {sum(as_it_is for as_it_is, _ in results)} of {len(jobs)}")
+    print(
+        f"\nWith all of them on: {[each for each, _ in results].count(RIGHT)} of {len(jobs)} right"
+    )
 
 
 if __name__ == "__main__":

@@ -124,11 +124,9 @@ class Climb:
                 yield from screen.additions(edits.without(parent, term), SHORTLIST)
 
     def _with_one_field(self, parent: Terms) -> Iterator[Terms]:
-        """In one trial on a line, two fields can take the place of one field and many constants."""
+        """On a line, two fields can take the place of one field and many constants."""
         words = self._words
-        if words.repeated or len(words.everywhere) > 1 or not words.wide:
-            return
-        for state in words.columns.states:
+        for state in words.columns.states if words.wide and len(words.everywhere) == 1 else ():
             if sum(term.state == state and bool(term.support) for term in parent) > 1:
                 others = [term for term in parent if term.state != state]
                 for field in words.linear(state):
@@ -162,7 +160,6 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "add two": Climb._added_twice,
     "resupport": _plain(edits.resupported),
     "swap": Climb._swapped,
-    "complete": _plain(edits.completed),
     "reshape": Climb._reshaped,
     "exchange": _plain(edits.exchanged),
     "one field": Climb._with_one_field,

@@ -5,13 +5,10 @@ from itertools import combinations
 from typing import TypeAlias
 
 from hei.search.terms import (
-    Piece,
     Term,
     Terms,
-    derivative,
     moved_in,
     moved_out,
-    peeled,
     piece,
     scaled,
     summed,
@@ -93,22 +90,11 @@ def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
 
     for a, b in combinations(parent, 2):
         wider = max(a.support, b.support, key=len)
-        if {*a.support, *b.support} == set(wider) and kind(a.on(wider)) == kind(b.on(wider)):
+        # No medium has one field both inside a derivative and outside it, but a blur can seem to.
+        is_astride = len({len(t.operator[0].outer) for t in (a, b) if t.support}) > 1
+        is_alike = kind(a.on(wider)) == kind(b.on(wider))
+        if {*a.support, *b.support} == set(wider) and is_alike and not is_astride:
             yield a, b
-
-
-def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
-    """With a diffusion along one axis made one along all."""
-
-    def turned(part: Piece, axis: str) -> Piece:
-        factors = (derivative(base, [axis] * len(a)) for base, a in map(peeled, part.factors))
-        return piece(*factors, outer=[axis] * len(part.outer), weight=part.weight)
-
-    for term in parent:
-        axes = {axis for part in term.operator for axis in part.axes}
-        if term.order == 2 and len(axes) == 1 and axes < set(words.everywhere):
-            whole = term.of(turned(part, a) for part in term.operator for a in words.everywhere)
-            yield from (replaced(parent, term, whole), summed([whole]))
 
 
 def exchanged(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
@@ -155,6 +141,6 @@ def _intricacy(term: Term) -> tuple[int, ...]:
 
 def neighbours(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """Every law one edit away, each once, for a search that has only scores to go by."""
-    edits: list[Edit] = [dropped, resupported, moved, shared, completed, extended]
+    edits: list[Edit] = [dropped, resupported, moved, shared, extended]
     children = dict.fromkeys(child for edit in edits for child in edit(parent, words))
     return (child for child in children if child and child != parent)

@@ -18,8 +18,7 @@ MOST_DIGITS = 5
 def tied(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """With one field for two like ones, or with the numbers of one term fitted afresh."""
     for a, b in like_pairs(parent):
-        # No medium has one field both inside a derivative and outside it, but a blur can seem to.
-        if a.support and b.support and len(a.operator[0].outer) == len(b.operator[0].outer):
+        if a.support and b.support:
             both = a.support + b.support
             yield from _fused(regression, without(parent, a, b), [a.on(both), b.on(both)])
     for term in parent:

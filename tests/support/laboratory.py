@@ -109,3 +109,24 @@ def blurred(trials, cells):
         )
         for trial in trials
     ]
+
+
+def look_alikes(seed):
+    """A noisy trial and its truth. The reagents start the same, so u v² is nearly v³."""
+    x, t = np.linspace(0, 1, 101), np.linspace(0, 8, 101)
+    diffusivity, rates = 0.003, np.array([-0.15, -0.25])
+
+    def rate(_, state):
+        u, v = both = state.reshape(2, -1)
+        inside = diffusivity * np.diff(both, 2) / x[1] ** 2 + np.outer(rates, u * v**2)[:, 1:-1]
+        return np.pad(inside, ((0, 0), (1, 1))).ravel()
+
+    start = np.tile(np.exp(-15 * x), 2)
+    clean = solve_ivp(rate, t[[0, -1]], start, t_eval=t, rtol=1e-7, atol=1e-9).y
+    u, v = np.random.default_rng(seed).normal(clean, 0.008).reshape(2, len(x), -1)
+    law = f"D(u,t) = C0()*{XX}+C1()*u*v^2; D(v,t) = C2()*D(D(v,x),x)+C3()*u*v^2"
+    columns = replace(LINE, others=("v",))
+    values = map(np.array, (diffusivity, rates[0], diffusivity, rates[1]))
+    fields = {f"C{i}": value for i, value in enumerate(values)}
+    trial = Trial(columns, t, (x,), u.T, others={"v": v.T})
+    return trial, Truth(parse(law, columns, wide=True), {"x": x}, fields)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
 import harness
 import hei
 from hei.errors import InputError
+from tests.support.laboratory import look_alikes
 
 X, T = np.linspace(0, 2 * np.pi, 49), np.linspace(0, 3, 51)
 FLOW = "D(u,t) = C0()*D(D(u,x),x) + C1(t)*D(u,x)"
@@ -73,18 +73,11 @@ def test_a_system_is_forecast_state_by_state():
         result.forecast(states["u"][0], T)
 
 
-def test_a_reaction_between_states_that_look_alike_is_undecided_and_names_its_rivals():
-    x, t = np.linspace(0, 1, 101), np.linspace(0, 8, 101)
-
-    def rate(_, state):
-        u, v = both = state.reshape(2, -1)
-        inside = 0.003 * np.diff(both, 2) / x[1] ** 2 - np.outer([0.15, 0.25], u * v**2)[:, 1:-1]
-        return np.pad(inside, ((0, 0), (1, 1))).ravel()
-
-    start = np.tile(np.exp(-15 * x), 2)
-    clean = solve_ivp(rate, t[[0, -1]], start, t_eval=t, rtol=1e-7, atol=1e-9).y
-    u, v = np.random.default_rng(0).normal(clean, 0.008).reshape(2, len(x), -1)
-    result = harness.discover({"u": u.T, "v": v.T, "t": t, "x": x}, var=["u", "v"], axes="t,x")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_reaction_between_states_that_look_alike_is_undecided_and_names_its_rivals(seed):
+    trial, _ = look_alikes(seed)
+    data = {"u": trial.state, **trial.others, "t": trial.times, "x": trial.axes[0]}
+    result = harness.discover(data, var=["u", "v"], axes="t,x")
     assert result.grade == "undecided"
     assert "cannot choose" in result.verdict
     assert result.rivals

@@ -85,7 +85,6 @@ def test_edits_undo_each_other():
     orthotropic = summed([DIVERGENCE, DIVERGENCE.of(DIVERGENCE.operator[:1])])
     assert len(orthotropic) == 2
     assert (DIVERGENCE,) in edits.shared(orthotropic, WORDS)
-    assert (DIVERGENCE,) in edits.completed(orthotropic[:1], WORDS)
 
 
 def test_constants_of_unlike_terms_are_never_shared():
