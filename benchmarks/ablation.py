@@ -3,7 +3,7 @@
     python -m benchmarks.ablation [NAME...] --first-seed 0 --seeds 2
 
 The records are those of the systems below, of `unfamiliar`, of `wider fresh` and of `laboratory`.
-Each is surveyed again without each charge, and without each move that was taken. It is best if the
+Each is surveyed again without each charge, and without each move that mattered. It is best if the
 true law comes first, and worst if a wrong one does with no close rival, so that it may be believed.
 With an odd seed, a system on a line has one trial.
 """
@@ -168,7 +168,8 @@ class Study:
     def _watched(self, name, edit):
         def watched(ascent, parent):
             children = list(edit(ascent, parent))
-            if ascent.evidence(ascent.best(children, name)) > ascent.evidence(parent):
+            lead = ascent.evidence(parent) - exploration.CLOSE  # So a close rival counts too.
+            if ascent.evidence(ascent.best(children, name)) > lead:
                 self.taken.add(name)
             return iter(children)
 

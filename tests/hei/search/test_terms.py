@@ -87,6 +87,17 @@ def test_edits_undo_each_other():
     assert (DIVERGENCE,) in edits.shared(orthotropic, WORDS)
 
 
+def test_reactions_of_different_shapes_can_become_one_reaction():
+    v = Column("v")
+    words = Vocabulary(Columns(("x",), others=("v",)), wide=True)
+
+    def reactions(*shapes):
+        return summed(Term(s, operator([piece(*f)])) for s, f in zip("uv", shapes, strict=True))
+
+    children = edits.exchanged(reactions([U, U, U], [v, v, v]), words)
+    assert reactions([U, v, v], [U, v, v]) in children
+
+
 def test_constants_of_unlike_terms_are_never_shared():
     assert not list(edits.shared(summed([term(slope("xx"), on=""), term(piece(U), on="")]), WORDS))
 
