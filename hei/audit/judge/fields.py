@@ -85,7 +85,8 @@ def _true_values(truth: Truth, name: str, axes: _Axes) -> Array:
     [arguments] = (field.arguments for field in truth.law.fields if field.name == name)
     values = np.transpose(truth.fields[name], [arguments.index(x) for x in axes])
     for dimension, (fitted, true) in enumerate(axes.values()):
-        values = interpolant(true, values, dimension, degree=1)(fitted)
+        if not np.array_equal(fitted, true):  # Else a report need not wait for SciPy to load.
+            values = interpolant(true, values, dimension, degree=1)(fitted)
     return values
 
 
