@@ -12,6 +12,7 @@ import argparse
 import json
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from time import process_time
@@ -29,7 +30,6 @@ from hei.language import parse
 from hei.language.notation import readable
 from hei.truth import Truth
 
-SEED = 12000
 PUBLIC = {
     "Burgers": (["pysindy/burgers.mat", "sga-pde/burgers.mat"], None),
     "KdV": (["pysindy/kdv.mat"], None),
@@ -87,7 +87,7 @@ def truth_of(folder, trial):
     return Truth(law, dict(axes), fields)
 
 
-def public(folder, protocol):
+def public(folder, protocol, seed):
     print_head("data", "noise", "law", "adequate", "misfit", "field error")
     for name, (files, step) in PUBLIC.items():
         for noise in (0.0, 0.05):
@@ -96,7 +96,7 @@ def public(folder, protocol):
                 axes = step and ",".join(part[0] for part in step.split(","))
                 read = ReadOptions.from_flags(axes=axes, step=step)
                 result, audit = run(
-                    load_problem(paths, seed=SEED, noise=noise, read=read), protocol
+                    load_problem(paths, seed=seed, noise=noise, read=read), protocol
                 )
             error = field_errors(name, audit, folder)
             misfit = f"{result.get('misfit', np.nan):.3g}"
@@ -147,7 +147,7 @@ if __name__ == "__main__":
     parser.add_argument("study", choices=["pairs", "public", "measured"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--protocol", choices=["full", "paper"], default="full")
-    arguments = parser.parse_args()
-    {"pairs": pairs, "public": public, "measured": measured}[arguments.study](
-        arguments.folder, arguments.protocol
-    )
+    parser.add_argument("--seed", type=int, default=0, help="of the noise added to public files")
+    given = parser.parse_args()
+    studies = {"pairs": pairs, "public": partial(public, seed=given.seed), "measured": measured}
+    studies[given.study](given.folder, given.protocol)
