@@ -1,11 +1,12 @@
 """What each charge of the evidence, and each move of the survey, is worth.
 
-    python -m benchmarks.ablation [NAME...] --first-seed 0 --seeds 2
+    python -m benchmarks.ablation [NAME...] --first-seed 0 --seeds 2 [--public FOLDER]
 
 The records are those of the systems below, of `unfamiliar`, of `wider fresh` and of `laboratory`.
 Each is surveyed again without each charge, and without each move that mattered. It is best if the
 true law comes first, and worst if a wrong one does with no close rival, so that it may be believed.
-With an odd seed, a system on a line has one trial.
+With an odd seed, a system on a line has one trial. `--public` adds the files of `wider records`, at
+5% noise, and with an odd seed as published: those show what a coarse solver leaves.
 """
 
 import argparse
@@ -15,9 +16,10 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from itertools import product
+from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks import laboratory, unfamiliar, wider
+from benchmarks import laboratory, records, unfamiliar, wider
 from benchmarks.terms import print_head, print_row
 from harness.case import Case
 from harness.problem import Problem, problem_of
@@ -66,6 +68,7 @@ SYSTEMS = {
     "burgers": system(f"C0()*{XX}+C1()*u*D(u,x)", 0.004, -0.1, noises=(0, 0.5, 1), **ONE),
     "bistable": system(f"C0()*{XX}+C1(x)*(u-u^3)", 0.002, RATE, noises=(0, 0.2)),
     "capacity": system(f"C0()*{XX}+C1(x)*(u-0.4*u^2)", 0.002, RATE, noises=LOW, **POSITIVE),
+    "narrow": system(f"C0()*{XX}+C1(x)*u^2", 0.002, RATE | {"median": -0.1}, mean=1, spread=0.2),
     "warming": system("D(C0(x)*EXP(u)*D(u,x),x)", KAPPA, noises=LOW, spread=0.6),
     "flame": system(
         f"C0()*{XX}+C1()*D(D({XX},x),x)+C2()*u*D(u,x)", -0.02, -2.5e-5, -0.7,
@@ -117,6 +120,10 @@ def experiment(make, count, number, seed):
 def look_alike(number, seed):
     trial, truth = look_alikes([seed, number])
     return Problem(Case(name="ablation"), (trial,), truth)
+
+
+def published(folder, name, seed):
+    return records.record(folder, name, seed, noise=0.0 if seed % 2 else 0.05)
 
 
 RECORDS = {
@@ -233,8 +240,8 @@ def waived(charge):
 
 
 def outcomes(job):
-    name, seed = job
-    problem = RECORDS[name](seed=seed)
+    (name, make), seed = job
+    problem = make(seed=seed)
     with limited_to(1), strict_arithmetic():
         study = Study(problem)
         switched = {("charge", n): standing for n, standing in study.without_charges()}
@@ -244,12 +251,12 @@ def outcomes(job):
     return study.as_it_is, switched
 
 
-def main(names, seeds):
-    jobs = list(product(names, seeds))
+def main(chosen, seeds):
+    jobs = list(product(chosen, seeds))
     with ProcessPoolExecutor(2) as pool:
         results = list(pool.map(outcomes, jobs))
     changes = defaultdict(lambda: ([], []))
-    for (name, _), (as_it_is, switched) in zip(jobs, results, strict=True):
+    for ((name, _), _), (as_it_is, switched) in zip(jobs, results, strict=True):
         for key, standing in switched.items():
             changes[key][standing > as_it_is].extend([name] * (standing != as_it_is))
     print_head("kind", "switched off", "worse", "better", "the records that fare worse")
@@ -265,6 +272,9 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", metavar="NAME", help="the start of a record's name")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--public", type=Path, metavar="FOLDER")
     given = parser.parse_args()
-    chosen = [name for name in RECORDS if name.startswith(tuple(given.names) or "")]
+    for name in (*records.ON_A_LINE, "reaction") if given.public else ():
+        RECORDS[f"public {name}"] = partial(published, given.public, name)
+    chosen = [each for each in RECORDS.items() if each[0].startswith(tuple(given.names) or "")]
     main(chosen, range(given.first_seed, given.first_seed + given.seeds))
