@@ -68,7 +68,7 @@ SYSTEMS = {
     "burgers": system(f"C0()*{XX}+C1()*u*D(u,x)", 0.004, -0.1, noises=(0, 0.5, 1), **ONE),
     "bistable": system(f"C0()*{XX}+C1(x)*(u-u^3)", 0.002, RATE, noises=(0, 0.2)),
     "capacity": system(f"C0()*{XX}+C1(x)*(u-0.4*u^2)", 0.002, RATE, noises=LOW, **POSITIVE),
-    "narrow": system(f"C0()*{XX}+C1(x)*u^2", 0.002, RATE | {"median": -0.1}, mean=1, spread=0.2),
+    "narrow": system(f"C0()*{XX}+C1(x)*u^2", 0.002, RATE | {"median": -0.5}, mean=1, spread=0.2),
     "warming": system("D(C0(x)*EXP(u)*D(u,x),x)", KAPPA, noises=LOW, spread=0.6),
     "flame": system(
         f"C0()*{XX}+C1()*D(D({XX},x),x)+C2()*u*D(u,x)", -0.02, -2.5e-5, -0.7,

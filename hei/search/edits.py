@@ -98,13 +98,13 @@ def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
 
 
 def exchanged(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
-    """With another shape for a reaction in every equation that it enters."""
+    """With other powers for a reaction, in every equation that it enters."""
     reactions = [term for term in parent if not term.order]
     # If no equation has two, they may all be one reaction, though each has taken its own shape.
     is_one = len({term.state for term in reactions}) == len(reactions)
     groups = (tuple(t for t in reactions if is_one or t.operator == r.operator) for r in reactions)
     for sides in dict.fromkeys(groups):
-        for shape in words.shapes if len(sides) > 1 else ():
+        for shape in words.powers:
             yield summed([*without(parent, *sides), *(shaped(term, shape) for term in sides)])
 
 

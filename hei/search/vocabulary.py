@@ -105,11 +105,15 @@ class Vocabulary:
         return list(dict.fromkeys(terms))
 
     @cached_property
-    def shapes(self) -> list[Shape]:
-        """The ways in which a piece may depend on plain values, the simplest first."""
+    def powers(self) -> list[Shape]:
         inputs = map(Column, self.columns.inputs)
         driven = [(w, *shape) for w in inputs for shape in self._monomials(1)]
-        return [*self._monomials(HIGHEST_POWER), *driven, *((f,) for f in self.functions)]
+        return [*self._monomials(HIGHEST_POWER), *driven]
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        """The ways in which a piece may depend on plain values, the simplest first."""
+        return [*self.powers, *((f,) for f in self.functions)]
 
     @cached_property
     def library(self) -> list[Term]:
