@@ -69,6 +69,21 @@ def test_it_finds_the_law(name):
     assert finds(*recorded(name))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_power_that_a_narrow_range_hardly_shows_is_put_forward(seed):
+    system = {
+        "grid": {axis: {"points": points} for axis, points in LINE.items()},
+        "law": "D(u,t) = C0()*D(D(u,x),x) + C1(x)*u^N2",
+        "fields": {"C0": constant(0.002), "C1": RATE | {"median": -0.1}},
+        "excitations": {"mean": 1, "spread": 0.2},
+    }
+    clean, truth = simulate(System.model_validate(system), seed)
+    record = surveyed(add_noise(clean, 0.2, seed))
+    found = record["laws"] + record["revisions"]
+    laws = (parse(each["law"], truth.law.columns, wide=True) for each in found)
+    assert any(recovers(law, truth.law) for law in laws)
+
+
 def test_its_record_is_short_and_keeps_to_the_papers_language_when_told_to():
     trials, truth = recorded("flux")
     record = surveyed(trials, wide=False)
