@@ -31,7 +31,8 @@ def fronts(trial: Trial) -> Mask:
     for axis in (a for a in range(1, state.ndim) if state.shape[a] >= FEWEST_POINTS):
         along = np.moveaxis(state, axis, 0)
         # Two cells on each side, since one bad sensor is no step.
-        step = (along[3:-1] - along[1:-3]) * (along[4:] - along[:-4])
+        step = along[3:-1] - along[1:-3]
+        step *= along[4:] - along[:-4]
         if np.count_nonzero(step > (STEEP * span) ** 2) < POOL:
             continue
         power = np.moveaxis(differenced(trial, [axis], 4), axis, 0) ** 2

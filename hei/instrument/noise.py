@@ -80,14 +80,17 @@ class Level:
 
 def white_level(trial: Trial, front: Mask) -> Level:
     """The level, if the noise is independent from reading to reading."""
-    measured = trial.state[:, ~np.isnan(trial.state).all(axis=0)]
-    motion = np.nansum((measured - np.nanmean(measured, axis=0)) ** 2)
-    rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
-    floor = float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
-    differences = _differences(trial, front)
+    floor, differences = _floor(trial.state), _differences(trial, front)
     white, samples = _white(trial, differences)
     profile = _profile(trial, differences) if white > floor else None
     return Level(white, white, floor, samples, white, profile)
+
+
+def _floor(state: Array) -> float:
+    measured = state[:, ~np.isnan(state).all(axis=0)]
+    motion = np.nanvar(measured, axis=0) @ np.isfinite(measured).sum(axis=0)
+    rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
+    return float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
 
 
 def coloured(level: Level, trial: Trial, slowest: float = 1 / 8) -> Level:
@@ -142,7 +145,7 @@ def _white(trial: Trial, differences: Array) -> tuple[float, float]:
     axes = (trial.times,) if trial.scattered else (trial.times, *trial.axes)
     known = differences[np.isfinite(differences)]
     if len(known) >= min(ENOUGH_DIFFERENCES, differences.size / 2):
-        return float(np.sqrt(np.mean(known**2))), len(known) / OVERLAP ** len(axes)
+        return float(np.sqrt(known @ known / len(known))), len(known) / OVERLAP ** len(axes)
     # Gaps break those stencils. Along the axis where least of the signal is left, skip the gaps.
     centred = trial.state - np.nanmean(trial.state)
     tried = [_across_gaps(np.moveaxis(centred, index, -1), axis) for index, axis in enumerate(axes)]
@@ -153,13 +156,15 @@ def _white(trial: Trial, differences: Array) -> tuple[float, float]:
 def _profile(trial: Trial, differences: Array) -> Profile | None:
     """From the differences' size among readings of like value."""
     widths = (3, 1) if trial.scattered else (3,) * trial.state.ndim
-    state = centres(ndimage.uniform_filter(np.nan_to_num(trial.state), widths), differences.shape)
     known = np.flatnonzero(np.isfinite(differences))
     independent = len(known) / BINS / OVERLAP ** (1 if trial.scattered else differences.ndim)
     if independent < FEWEST_IN_A_BIN:
         return None
-    known = known[:: 1 + len(known) // (50 * ENOUGH_DIFFERENCES)]
-    states, squares = state.ravel()[known], differences.ravel()[known] ** 2
+    known = known[:: 1 + len(known) // (50 * ENOUGH_DIFFERENCES)].copy()  # Frees the rest.
+    cells = np.unravel_index(known, differences.shape)
+    state = np.nan_to_num(trial.state)
+    state = centres(ndimage.uniform_filter(state, widths, output=state), differences.shape)
+    states, squares = state[cells], differences[cells] ** 2
     bins = np.array_split(np.argsort(states), BINS)
     # The median says whether it follows, since a front leaves its mark on few differences.
     medians = np.array([np.median(squares[each]) for each in bins])

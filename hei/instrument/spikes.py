@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from hei.data.trial import Array, Mask, Trial
@@ -37,21 +38,19 @@ def despiked(trial: Trial) -> tuple[Trial, int]:
 
 def _spikes(state: Array, axes: Sequence[int]) -> Mask:
     """Those stand out along every axis, time included. A front or a peak lasts, and so does not."""
-    height = np.abs(_bump(state, 0))
+    height = _height(state, 0)
     for axis in axes[1:]:
-        np.fmin(height, np.abs(_bump(state, axis)), out=height)
+        np.fmin(height, _height(state, axis), out=height)
     known = np.isfinite(height)
     if not known.any():
         return known
-    height[~known] = usual = 1.3 * np.median(height[known])
+    height[~known] = usual = 1.3 * np.median(height[known], overwrite_input=True)
     spikes = height > max(PROMINENCE * usual, SLIGHT * np.nanstd(state))
     # Noise may grow with the signal, and an abrupt start may roughen one frame alone.
     widths = np.isin(range(state.ndim), axes) * (NEARBY - 1) + 1
     wider = np.where(widths > 1, 3 * NEARBY, 1)
     for nearby in (widths, np.r_[1, wider[1:]] if len(axes) > 1 else wider):
-        if spikes.any():
-            capped = np.minimum(height, 3 * ndimage.uniform_filter(height, nearby))
-            spikes &= height > PROMINENCE * ndimage.uniform_filter(capped, nearby)
+        spikes[spikes] = height[spikes] > PROMINENCE * _usual_near(spikes, height, nearby)
     cells = np.argwhere(spikes)
     if len(cells):
         # The corner of a step stands out too, but does not exceed the cells on its own side.
@@ -61,6 +60,29 @@ def _spikes(state: Array, axes: Sequence[int]) -> Mask:
         rises = state[spikes][:, None] - state[tuple(np.moveaxis(around, -1, 0))]
         spikes[spikes] = ~((rises <= 0).any(axis=1) & (rises >= 0).any(axis=1))
     return np.asarray(spikes)
+
+
+def _usual_near(cells: Mask, height: Array, widths: NDArray[np.int_]) -> Array:
+    """The mean height about some cells, capped so that a spike among them hardly moves it."""
+
+    def mean(part: Array) -> Array:
+        capped = 3 * ndimage.uniform_filter(part, widths)
+        np.minimum(part, capped, out=capped)
+        return np.asarray(ndimage.uniform_filter(capped, widths, output=capped))
+
+    if np.count_nonzero(cells) * np.prod(2 * widths) > height.size:
+        return np.asarray(mean(height)[cells])
+    # Chance marks a few cells of any large record, and each needs only its own surroundings.
+    places = np.argwhere(cells)
+    corners = zip(places, np.maximum(places - widths + 1, 0), strict=True)
+    return np.array(
+        [mean(height[tuple(map(slice, low, at + widths))])[*(at - low)] for at, low in corners]
+    )
+
+
+def _height(state: Array, axis: int) -> Array:
+    bump = _bump(state, axis)
+    return np.abs(bump, out=bump)
 
 
 def _bump(state: Array, axis: int) -> Array:
