@@ -120,19 +120,21 @@ class _Regressions:
     """For each sensor or frame, its differences regressed on 1 and on the state."""
 
     def __init__(self, trial: Trial, along: Sequence[int], order: int, sigma: float) -> None:
-        differences = differenced(trial, along, order) / sigma
+        d = differenced(trial, along, order)
+        shape, units = d.shape, int(np.prod([d.shape[axis] for axis in along]))
+
+        def sampled(values: Array) -> Array:
+            """Without a copy of the whole."""
+            kept = np.arange(0, units, 1 + units // MOST_UNITS)
+            cells = np.unravel_index(kept, [shape[axis] for axis in along])
+            return np.moveaxis(values, along, range(len(along)))[cells].reshape(len(kept), -1)
+
+        d = sampled(d) / sigma
         # This mean is orthogonal to the differences, or its own noise would pass for a gain.
         state, side = trial.state, (order + 2) / (4 * order + 4)
         for axis in along:
             state = ndimage.correlate1d(state, [side, 1 - 2 * side, side], axis)
-        state = centres(state, differences.shape)
-        units = int(np.prod([differences.shape[axis] for axis in along]))
-        d, u = (
-            np.moveaxis(each, along, range(len(along))).reshape(units, -1)[
-                :: 1 + units // MOST_UNITS
-            ]
-            for each in (differences, np.where(np.isnan(state), 0.0, state))
-        )
+        u = np.nan_to_num(sampled(centres(state, shape)))
         known = np.isfinite(d)
         self._units = np.array([sigma, sigma / (np.sqrt(np.mean(u**2)) or 1.0)])
         design = np.stack([known, known * u], -1) * self._units / sigma
