@@ -5,8 +5,8 @@
 The records are those of the systems below, of `unfamiliar`, of `wider fresh` and of `laboratory`.
 Each is surveyed again without each charge, and without each move that mattered. It is best if the
 true law comes first, and worst if a wrong one does with no close rival, so that it may be believed.
-With an odd seed, a system on a line has one trial. `--public` adds the files of `wider records`, at
-5% noise, and with an odd seed as published: those show what a coarse solver leaves.
+With an odd seed, a system on a line has one trial. `--public` adds twelve of other people's files,
+at 5% noise, and with an odd seed as published: those show what a coarse solver leaves.
 """
 
 import argparse
@@ -19,6 +19,8 @@ from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 from benchmarks import laboratory, records, unfamiliar, wider
 from benchmarks.terms import print_head, print_row
 from harness.case import Case
@@ -27,7 +29,9 @@ from hei import full
 from hei.audit.judge import recovers
 from hei.audit.judge.closed_forms import in_closed_form
 from hei.audit.rivals import rivals, tie
+from hei.data.columns import Columns
 from hei.data.split import visible
+from hei.data.trial import Trial
 from hei.errors import CodedError
 from hei.language import parse
 from hei.language.tree import Binary, Column, Derivative
@@ -37,6 +41,8 @@ from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import limited_to
 from hei.paper import PaperSettings
 from hei.search import climb, exploration, regression, screen, survey
+from hei.simulate import add_noise
+from hei.truth import Truth
 from tests.support.laboratory import look_alikes
 
 UNRIVALLED, DOUBTED, RIGHT = range(3)
@@ -124,6 +130,17 @@ def look_alike(number, seed):
 
 def published(folder, name, seed):
     return records.record(folder, name, seed, noise=0.0 if seed % 2 else 0.05)
+
+
+def heads(folder, seed):
+    columns, wells = Columns(("x", "y")), 20.0 * np.arange(51)
+    state = np.fromfile(folder / "public/hin-pde/h_5.bin").reshape(50, 51, 51)
+    trials = [Trial(columns, 0.2 * np.arange(50), (wells, wells), state)]
+    field = np.fromfile(folder / "public/hin-pde/k_5.bin").reshape(51, 51) / 1e-4
+    law = parse("D(u,t) = D(C0(x,y)*D(u,x),x)+D(C0(x,y)*D(u,y),y)", columns)
+    truth = Truth(law, {"x": wells, "y": wells}, {"C0": field})
+    noisy = trials if seed % 2 else add_noise(trials, 0.05, seed)
+    return Problem(Case(name="ablation"), tuple(noisy), truth)
 
 
 RECORDS = {
@@ -274,7 +291,9 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--public", type=Path, metavar="FOLDER")
     given = parser.parse_args()
-    for name in (*records.ON_A_LINE, "reaction") if given.public else ():
-        RECORDS[f"public {name}"] = partial(published, given.public, name)
+    if given.public:
+        for name in (*records.ON_A_LINE, "reaction"):
+            RECORDS[f"public {name}"] = partial(published, given.public, name)
+        RECORDS["public heads"] = partial(heads, given.public)
     chosen = [each for each in RECORDS.items() if each[0].startswith(tuple(given.names) or "")]
     main(chosen, range(given.first_seed, given.first_seed + given.seeds))

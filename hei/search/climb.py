@@ -160,6 +160,7 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "add two": Climb._added_twice,
     "resupport": _plain(edits.resupported),
     "swap": Climb._swapped,
+    "complete": _plain(edits.completed),
     "reshape": Climb._reshaped,
     "exchange": _plain(edits.exchanged),
     "one field": Climb._with_one_field,

@@ -5,10 +5,13 @@ from itertools import combinations
 from typing import TypeAlias
 
 from hei.search.terms import (
+    Piece,
     Term,
     Terms,
+    derivative,
     moved_in,
     moved_out,
+    peeled,
     piece,
     scaled,
     summed,
@@ -97,6 +100,20 @@ def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
             yield a, b
 
 
+def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With a diffusion along one axis made one along all."""
+
+    def turned(part: Piece, axis: str) -> Piece:
+        factors = (derivative(base, [axis] * len(a)) for base, a in map(peeled, part.factors))
+        return piece(*factors, outer=[axis] * len(part.outer), weight=part.weight)
+
+    for term in parent:
+        axes = {axis for part in term.operator for axis in part.axes}
+        if term.order == 2 and len(axes) == 1 and axes < set(words.everywhere):
+            whole = term.of(turned(part, a) for part in term.operator for a in words.everywhere)
+            yield from (replaced(parent, term, whole), summed([whole]))
+
+
 def exchanged(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """With other powers for a reaction, in every equation that it enters."""
     reactions = [term for term in parent if not term.order]
@@ -144,6 +161,6 @@ def _intricacy(term: Term) -> tuple[int, ...]:
 
 def neighbours(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """Every law one edit away, each once, for a search that has only scores to go by."""
-    edits: list[Edit] = [dropped, resupported, moved, shared, extended]
+    edits: list[Edit] = [dropped, resupported, moved, shared, completed, extended]
     children = dict.fromkeys(child for edit in edits for child in edit(parent, words))
     return (child for child in children if child and child != parent)

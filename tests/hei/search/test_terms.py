@@ -85,6 +85,7 @@ def test_edits_undo_each_other():
     orthotropic = summed([DIVERGENCE, DIVERGENCE.of(DIVERGENCE.operator[:1])])
     assert len(orthotropic) == 2
     assert (DIVERGENCE,) in edits.shared(orthotropic, WORDS)
+    assert (DIVERGENCE,) in edits.completed(orthotropic[:1], WORDS)
 
 
 def test_reactions_of_different_shapes_can_become_one_reaction():
