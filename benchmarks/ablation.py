@@ -15,7 +15,6 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
-from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -263,13 +262,13 @@ def outcomes(job):
         study = Study(problem)
         switched = {("charge", n): standing for n, standing in study.without_charges()}
         switched |= {("move", n): standing for n, standing in study.without_moves()}
-    changed = [key[1] for key, standing in switched.items() if standing != study.as_it_is]
+    changed = {key[1]: each for key, each in switched.items() if each != study.as_it_is}
     print(name, seed, study.as_it_is, changed, file=sys.stderr)
     return study.as_it_is, switched
 
 
 def main(chosen, seeds):
-    jobs = list(product(chosen, seeds))
+    jobs = [(record, seed) for seed in seeds for record in chosen]
     with ProcessPoolExecutor(2) as pool:
         results = list(pool.map(outcomes, jobs))
     changes = defaultdict(lambda: ([], []))

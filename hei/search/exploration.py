@@ -44,6 +44,7 @@ class Exploration:
         self._evaluator, self._words = evaluator, words
         self.figures: dict[Law, Figures] = {}
         """Of every law that was fitted."""
+        self.adequate: set[Law] = set()
         self._tried: set[Hashable] = set()
         self.leader: Pilot | None = None
         self.climb: Climb | None = None
@@ -183,6 +184,7 @@ class Exploration:
             inner = [float(fit.coefficients[k][0]) for k in sorted(inner_constants(law))]
             there = Pilot(revalued(terms, here.words, inner), here.words, fit, self.evidence(law))
             if self.is_adequate(there):
+                self.adequate.add(law)
                 self._evaluator.score(law)  # While the fit is at hand: the Agent will ask.
         except BREAKDOWNS:
             return here

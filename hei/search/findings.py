@@ -100,6 +100,8 @@ def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
         raise NumericalError("no_convergence", _NOTHING)
 
     fitted = sorted(exploration.figures, key=exploration.evidence, reverse=True)
+    # A law can lead by being hardly tested, and then the one that leaves only noise is wanted.
+    fitted[1:] = sorted(fitted[1:], key=lambda law: law not in exploration.adequate)
     listed = {canonical(law): law for law in fitted[:MOST_LAWS]}
 
     def text(terms: Terms) -> str:

@@ -39,17 +39,18 @@ SYSTEMS = {
 
 
 @cache
-def recorded(name):
+def recorded(name, trials=2, noise=0.03, seed=0):
     grid, rhs, fields = SYSTEMS[name]
     system = System.model_validate(
         {
             "grid": {axis: {"points": points} for axis, points in grid.items()},
             "law": f"D(u,t) = {rhs}",
             "fields": {f"C{i}": field for i, field in enumerate(fields)},
+            "excitations": {"trials": trials},
         }
     )
-    clean, truth = simulate(system, 0)
-    return add_noise(clean, 0.03, 0), truth.law
+    clean, truth = simulate(system, seed)
+    return add_noise(clean, noise, seed), truth.law
 
 
 def surveyed(trials, wide=True):
@@ -153,6 +154,11 @@ def test_terms_that_nearly_cancel_are_found_on_one_noisy_trial():
     )
     clean, truth = simulate(system, 0)
     assert finds(add_noise(clean, 0.05, 0), truth.law)
+
+
+def test_a_law_that_leaves_only_noise_is_not_lost_behind_two_that_are_hardly_tested():
+    # Here two laws of second order lead the regression, though they leave more than noise.
+    assert finds(*recorded("bistable", trials=1, noise=0.2, seed=21001))
 
 
 def test_a_source_is_found_with_the_transport_that_it_hides():
