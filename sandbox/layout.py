@@ -32,7 +32,7 @@ _ENVIRONMENT = {
 
 
 @dataclass(frozen=True)
-class Contents:
+class InitialFiles:
     """The files that a sandbox starts with."""
 
     writable: Workspace
@@ -41,7 +41,7 @@ class Contents:
     raw_paths: tuple[str, ...]
 
     @classmethod
-    def of(cls, workspace: Workspace, raw: RawData | None) -> "Contents":
+    def of(cls, workspace: Workspace, raw: RawData | None) -> "InitialFiles":
         raw = {name.removeprefix("data/"): content for name, content in (raw or {}).items()}
         for path in (*workspace, *raw):
             if not is_plain(path):

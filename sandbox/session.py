@@ -15,7 +15,7 @@ from sandbox.channel import Channel
 from sandbox.errors import SandboxError, SandboxLost
 from sandbox.inside import wire
 from sandbox.inside.client import MAX_REQUEST_BYTES
-from sandbox.layout import Contents, Site
+from sandbox.layout import InitialFiles, Site
 from sandbox.text import last_line, well_formed
 
 GRACE_SECONDS = 10.0
@@ -24,14 +24,14 @@ TRANSFER_SECONDS = 120.0
 
 
 class Session:
-    def __init__(self, channel: Channel, site: Site, contents: Contents, limits: Limits) -> None:
+    def __init__(self, channel: Channel, site: Site, initial: InitialFiles, limits: Limits) -> None:
         self._channel = channel
         self._limits = limits
         self._closed = False
-        files = wire.pack_files(contents.writable)
+        files = wire.pack_files(initial.writable)
         try:
             with self._closing_on_failure():
-                self._send("setup", **asdict(site), raw=contents.raw_paths, files=files)
+                self._send("setup", **asdict(site), raw=initial.raw_paths, files=files)
                 with self._talking():
                     if channel.receive(TRANSFER_SECONDS, 100) != {"kind": "ready"}:
                         raise ValueError("not ready")

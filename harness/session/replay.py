@@ -18,7 +18,7 @@ from harness.record.reader import ARCHIVE, ARCHIVE_FORMAT, RESULT
 from harness.record.setup import REVISION
 from harness.rules.messages import whole_output
 from harness.session import verify
-from harness.session.choices import backend_for_record
+from harness.session.agent_and_sandbox import backend_for_record
 from harness.session.endings import FINAL
 from harness.session.other_release import OtherRelease, stored_entries
 from harness.session.pipeline import Pipeline

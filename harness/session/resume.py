@@ -13,7 +13,7 @@ from harness.record.folder import locked
 from harness.record.journal import Journal
 from harness.record.reader import RESULT
 from harness.record.setup import REVISION, SETUP
-from harness.session.choices import announce_agent, backend_for_record, make_agent
+from harness.session.agent_and_sandbox import announce_agent, backend_for_record, make_agent
 from harness.session.endings import FINAL
 from harness.session.finish import REPORT, add_report, run_to_end
 from harness.session.pipeline import Pipeline

@@ -17,7 +17,7 @@ from harness.record.files import sha256
 from harness.record.folder import claimed, new_folder, require_unused
 from harness.record.journal import Journal
 from harness.record.setup import REVISION, Experiment, Setup
-from harness.session.choices import announce_agent, make_agent, pick_backend
+from harness.session.agent_and_sandbox import announce_agent, make_agent, pick_backend
 from harness.session.finish import Work, run_to_end
 from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress

@@ -8,7 +8,7 @@ from harness.record.events import Event, Exported, PhaseChange, Scored
 from harness.record.history import History
 from harness.record.journal import Unwritten
 from harness.rules.phases import Phase
-from harness.session.choices import backend_for_record
+from harness.session.agent_and_sandbox import backend_for_record
 from harness.session.pipeline import Pipeline
 from harness.session.progress import Progress
 from sandbox import Workspace

@@ -70,10 +70,10 @@ class Bubblewrap:
     def open(
         self, workspace: Workspace, raw: RawData | None = None, limits: Limits = DEFAULT_LIMITS
     ) -> Sandbox:
-        contents = layout.Contents.of(workspace, raw)
+        initial = layout.InitialFiles.of(workspace, raw)
         variables = layout.environment(f"{runtime.INSIDE}/bin:/usr/bin:/bin")
         with _Inherited() as inherited:
-            arguments = self._arguments(contents.data, limits, inherited)
+            arguments = self._arguments(initial.data, limits, inherited)
             # Passed by descriptor, because the command line is visible inside.
             listed = inherited.holding(b"".join(os.fsencode(word) + b"\0" for word in arguments))
             channel = ChildChannel(
@@ -84,7 +84,7 @@ class Bubblewrap:
                 **_unprivileged(),
             )
         rlimits = layout.rlimits(limits, memory=True, count=_counts_processes_apart())
-        return Session(channel, layout.Site(variables, rlimits=rlimits), contents, limits)
+        return Session(channel, layout.Site(variables, rlimits=rlimits), initial, limits)
 
     def _arguments(self, data: RawData, limits: Limits, inherited: "_Inherited") -> Iterator[str]:
         size = ("--size", str(limits.disk_bytes)) if "--size" in self.options else ()

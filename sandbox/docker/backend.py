@@ -52,21 +52,21 @@ class Docker:
     def open(
         self, workspace: Workspace, raw: RawData | None = None, limits: Limits = DEFAULT_LIMITS
     ) -> Sandbox:
-        contents = layout.Contents.of(workspace, raw)
+        initial = layout.InitialFiles.of(workspace, raw)
         belongings = Belongings(self.api)
         with engine.asking("start a sandbox"), ExitStack() as on_failure:
             on_failure.callback(belongings.remove)
             variables = layout.environment(self._search_path())
-            holder = self._fill_volumes(contents.data, belongings.labels)
+            holder = self._fill_volumes(initial.data, belongings.labels)
             belongings.add_volumes_of(holder)
-            container = self._create(holder, bool(contents.data), limits, belongings.labels)
+            container = self._create(holder, bool(initial.data), limits, belongings.labels)
             channel = AttachedChannel(self.api, container, belongings)
             self.api.start(container)
             self.api.remove_container(holder)
             on_failure.pop_all()
         instead = self.confinement.by_rlimits
         site = layout.Site(variables, rlimits=layout.rlimits(limits, memory=instead, count=instead))
-        return Session(channel, site, contents, limits)
+        return Session(channel, site, initial, limits)
 
     def _search_path(self) -> str:
         if (description := image.describe(self.api, self.image)) is None:

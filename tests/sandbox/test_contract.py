@@ -13,7 +13,7 @@ import pytest
 
 from sandbox import Limits, Outcome, Reply, Request, SandboxLost, choose_backend
 from sandbox.docker.image import IMAGE_VARIABLE
-from sandbox.layout import Contents
+from sandbox.layout import InitialFiles
 from tests.support.images import DOCKERFILE, Bubblewrap, required, sandbox_image
 from tests.support.sandboxes import RAW, WORKSPACE, Actions, is_running, output, unique_sleep
 
@@ -261,4 +261,4 @@ def test_a_failing_handler_closes_the_sandbox(backend):
 @pytest.mark.parametrize("path", ["/etc/x", "../x", "work/../../x", "work//x", ""])
 def test_a_workspace_path_must_be_plain(path):
     with pytest.raises(ValueError, match="plain relative path"):
-        Contents.of({path: b""}, None)
+        InitialFiles.of({path: b""}, None)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sandbox import Limits, SandboxError, SandboxLost, inert, untrusted
 from sandbox.channel import ChildChannel
 from sandbox.inside.output import HeadAndTail
-from sandbox.layout import Contents, Site
+from sandbox.layout import InitialFiles, Site
 from sandbox.session import Session
 from tests.support.sandboxes import Actions
 
@@ -21,7 +21,7 @@ DONE = {"kind": "done", "output": "", "exit_code": 0, "timed_out": False}
 
 def session(script):
     channel = ChildChannel([sys.executable, "-ISuc", script])
-    return Session(channel, Site({}, {}), Contents.of({}, None), LIMITS)
+    return Session(channel, Site({}, {}), InitialFiles.of({}, None), LIMITS)
 
 
 def saying(expression):
