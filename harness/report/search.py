@@ -1,7 +1,7 @@
 """The search as one chart: each evaluation, the best so far, the failures and the submission."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,14 +18,14 @@ from hei.display.numbers import number
 from hei.display.sheet import BLUE, GOLD, GRID, INK, MUTED, RED, sheet
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Chart:
-    losses: dict[int, float]
+    losses: dict[int, float] = field(hash=False)
     """By the number of each valid evaluation. Lower is better."""
     in_nats: bool
-    invalid: Sequence[float]
+    invalid: list[float] = field(hash=False)
     """A text that was refused has no number, and stands between its neighbours."""
-    changes: Sequence[tuple[float, str]]
+    changes: list[tuple[float, str]] = field(hash=False)
     submitted: int | None
     title: str = "The score of each evaluation, in order"
 
@@ -118,5 +118,14 @@ def search_chart(run: Run, gallery: Gallery) -> tuple[Picture, Picture] | None:
     chart = chart_of(run)
     if run.setup.kind == "score" or not (chart.losses or chart.invalid):
         return None
-    wide = gallery.add("search", sheet([[chart]], cell=(9.6, 3.3)))
-    return wide[chart], tiles(sheet([[chart]], cell=(4.2, 3.4)))[chart]
+    files, pictures = _drawn(chart)
+    gallery.files |= files
+    return pictures
+
+
+@lru_cache(maxsize=1)
+def _drawn(chart: Chart) -> tuple[dict[str, bytes], tuple[Picture, Picture]]:
+    """Kept, so that it can be drawn while the audit runs."""
+    own = Gallery()
+    wide = own.add("search", sheet([[chart]], cell=(9.6, 3.3)))
+    return own.files, (wide[chart], tiles(sheet([[chart]], cell=(4.2, 3.4)))[chart])

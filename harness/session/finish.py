@@ -56,6 +56,7 @@ def _finish(folder: Path, pipeline: Pipeline, work: Work) -> Json:
     with FileJournal(folder, _elapsed(Run(folder))) as journal:
         journal.hold_reserve()
         recorder, ending = work(journal)
+        reporter.begin(folder)
         ending, audit = pipeline.audit(recorder, ending)
         recorder.record(ending)
     return _write_up(folder, pipeline, ending, audit)

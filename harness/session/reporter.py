@@ -4,6 +4,7 @@ import atexit
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 _standing_by: list[subprocess.Popen[bytes]] = []
@@ -18,6 +19,7 @@ def stand_by() -> None:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -28,16 +30,28 @@ def stand_by() -> None:
     atexit.register(_dismiss, process)
 
 
+def begin(folder: Path) -> None:
+    """The search is over, so its chart can be drawn beside the audit."""
+    if _standing_by and (pipe := _standing_by[-1].stdin):
+        with suppress(OSError):
+            pipe.write(_order("chart", folder))
+
+
 def report(folder: Path) -> None:
     """If the other process fails, this one tries, and so can say why."""
     if _standing_by:
         process = _standing_by.pop()
-        process.communicate(os.fsencode(folder.absolute()))
+        process.communicate(_order("report", folder))
         if not process.returncode:
             return
     from harness.report import write_report
 
     write_report(folder)
+
+
+def _order(task: str, folder: Path) -> bytes:
+    """One line, whatever the folder's name holds."""
+    return f"{task} {os.fsencode(folder.absolute()).hex()}\n".encode()
 
 
 def _dismiss(process: subprocess.Popen[bytes]) -> None:
@@ -49,14 +63,23 @@ def _serve() -> None:
     import gc
 
     gc.disable()
+    from harness.record import Run
     from harness.report import write_report
+    from harness.report.gallery import Gallery
+    from harness.report.html import compile_templates
+    from harness.report.search import search_chart
     from hei.display.sheet import warm_up
 
     warm_up()
+    compile_templates()
     gc.freeze()
     gc.enable()
-    if folder := sys.stdin.buffer.read():
-        write_report(os.fsdecode(folder))
+    for task, name in map(str.split, sys.stdin):
+        folder = os.fsdecode(bytes.fromhex(name))
+        if task == "chart":
+            search_chart(Run(folder), Gallery())
+        else:
+            write_report(folder)
 
 
 if __name__ == "__main__":
