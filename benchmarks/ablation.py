@@ -178,7 +178,6 @@ class Study:
         with suppress(CodedError):
             self.evaluator.weak.fits = cache(self.evaluator.weak.fits)
             self._caches.append(self.evaluator.weak.score)
-        self._padded = list(filter(self._can_be_fitted, padded(self.truth.law)))
         self.taken = {"constants", "second guess"}
         watched = {name: self._watched(name, edit) for name, edit in climb.EDITS.items()}
         with patch.dict(climb.EDITS, watched):
@@ -214,7 +213,8 @@ class Study:
         with patch.object(exploration, "Regression", self._regression), suppress(CodedError):
             found = survey(evaluator, wide=True)["laws"]
             laws = [parse(each["law"], evaluator.columns, wide=True) for each in found]
-            weighed = {law: evaluator.outcome(law) for law in (laws[0], *self._padded)}
+            tried = laws[0], *filter(self._can_be_fitted, padded(laws[0]))
+            weighed = {law: evaluator.outcome(law) for law in tried}
             law, best = max(weighed.items(), key=lambda pair: pair[1].log_evidence)
             means = zip(law.fields, best.means.values(), strict=False)
             constants = {field.name: mean for field, (mean, _) in means if not field.arguments}
