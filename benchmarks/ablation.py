@@ -136,7 +136,7 @@ def heads(folder, seed):
     state = np.fromfile(folder / "public/hin-pde/h_5.bin").reshape(50, 51, 51)
     trials = [Trial(columns, 0.2 * np.arange(50), (wells, wells), state)]
     field = np.fromfile(folder / "public/hin-pde/k_5.bin").reshape(51, 51) / 1e-4
-    law = parse("D(u,t) = D(C0(x,y)*D(u,x),x)+D(C0(x,y)*D(u,y),y)", columns)
+    law = parse("D(u,t) = D(C0(x,y)*D(u,x),x)+D(C0(x,y)*D(u,y),y)", columns, wide=True)
     truth = Truth(law, {"x": wells, "y": wells}, {"C0": field})
     noisy = trials if seed % 2 else add_noise(trials, 0.05, seed)
     return Problem(Case(name="ablation"), tuple(noisy), truth)
