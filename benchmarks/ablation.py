@@ -46,7 +46,7 @@ from tests.support.laboratory import look_alikes
 
 UNRIVALLED, DOUBTED, RIGHT = range(3)
 BASIC = ("drop", "move", "add", "resupport")
-CORRECTIONS = ("floor", "drowning", "euler")
+CORRECTIONS = ("initial rates", "floor", "drowning", "euler")
 LINE, PLANE = {"t": 61, "x": 97}, {"t": 25, "x": 33, "y": 33}
 XX, YY = "D(D(u,x),x)", "D(D(u,y),y)"
 KAPPA = {"kind": "log-normal", "median": 0.003, "spread": 0.35}
@@ -225,7 +225,7 @@ class Study:
                 return UNRIVALLED
         return DOUBTED
 
-    def without_moves(self):
+    def without_moves(self, only):
         special = (name for name in climb.EDITS if name not in BASIC)
         edits = {name: patch.dict(climb.EDITS, {name: lambda *_: iter(())}) for name in special}
         switches = edits | {
@@ -233,13 +233,15 @@ class Study:
             "second guess": patch.object(exploration, "GUESSES", exploration.GUESSES[:1]),
         }
         for name, switch in switches.items():
-            with switch:
-                yield name, self.standing() if name in self.taken else self.as_it_is
+            if not only or name in only:
+                with switch:
+                    yield name, self.standing() if name in self.taken else self.as_it_is
 
-    def without_charges(self):
+    def without_charges(self, only):
         for name in (*parsimony.description(self.truth.law), *CORRECTIONS):
-            with waived(name):
-                yield name, self.standing()
+            if not only or name in only:
+                with waived(name):
+                    yield name, self.standing()
 
 
 @contextmanager
@@ -255,22 +257,22 @@ def waived(charge):
         yield
 
 
-def outcomes(job):
+def outcomes(only, job):
     (name, make), seed = job
     problem = make(seed=seed)
     with limited_to(1), strict_arithmetic():
         study = Study(problem)
-        switched = {("charge", n): standing for n, standing in study.without_charges()}
-        switched |= {("move", n): standing for n, standing in study.without_moves()}
+        switched = {("charge", n): standing for n, standing in study.without_charges(only)}
+        switched |= {("move", n): standing for n, standing in study.without_moves(only)}
     changed = {key[1]: each for key, each in switched.items() if each != study.as_it_is}
     print(name, seed, study.as_it_is, changed, file=sys.stderr)
     return study.as_it_is, switched
 
 
-def main(chosen, seeds):
+def main(chosen, seeds, only):
     jobs = [(record, seed) for seed in seeds for record in chosen]
     with ProcessPoolExecutor(2) as pool:
-        results = list(pool.map(outcomes, jobs))
+        results = list(pool.map(partial(outcomes, only), jobs))
     changes = defaultdict(lambda: ([], []))
     for ((name, _), _), (as_it_is, switched) in zip(jobs, results, strict=True):
         for key, standing in switched.items():
@@ -289,10 +291,11 @@ if __name__ == "__main__":
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--public", type=Path, metavar="FOLDER")
+    parser.add_argument("--only", action="append", metavar="PART", help="switch off just these")
     given = parser.parse_args()
     if given.public:
         for name in (*records.ON_A_LINE, "reaction"):
             RECORDS[f"public {name}"] = partial(published, given.public, name)
         RECORDS["public heads"] = partial(heads, given.public)
     chosen = [each for each in RECORDS.items() if each[0].startswith(tuple(given.names) or "")]
-    main(chosen, range(given.first_seed, given.first_seed + given.seeds))
+    main(chosen, range(given.first_seed, given.first_seed + given.seeds), given.only)

@@ -9,10 +9,11 @@ import numpy as np
 from hei.likelihood.parsimony import log_prior
 from hei.numerics.arithmetic import BREAKDOWNS
 from hei.search import closed_forms, edits, ratios
+from hei.search.functions import columns_in
 from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.screen import Screen
 from hei.search.spelling import spelled
-from hei.search.terms import Terms, summed
+from hei.search.terms import Term, Terms, summed
 
 MOST_TERMS = 7
 """In one equation."""
@@ -22,7 +23,7 @@ SETS = 8
 """Of constants beside one field: the two best of each size, up to four."""
 BOLDNESS = 0.75
 RESTORED = 2.0
-"""A wave's restoring terms divide the misfit that its damping alone leaves by this, or more."""
+"""A wave's restoring terms divide the misfit that its other terms leave by this, or more."""
 
 
 class Climb:
@@ -98,10 +99,15 @@ class Climb:
         self._misfits[terms] = self.regression.estimate(terms).misfit
         evidence = self.regression.evidence(terms)
         # The derivative in time of a law of first order fits too, and sheds sources and offsets.
-        time = self._words.columns.time
-        damping = tuple(term for term in terms if time in term.operator[0].axes)
-        if not damping or self.regression.estimate(damping).misfit > RESTORED * self.misfit(terms):
+        rest = tuple(t for t in terms if self._words.order > 1 and not self._restores(t))
+        if not rest or self.regression.estimate(rest).misfit > RESTORED * self.misfit(terms):
             self.evidences[terms] = evidence
+
+    def _restores(self, term: Term) -> bool:
+        """Whether it is a force that a state exerts: neither a damping nor a source."""
+        columns, part = self._words.columns, term.operator[0]
+        names = set(term.support).union(*map(columns_in, part.factors))
+        return columns.time not in part.axes and not names.isdisjoint(columns.states)
 
     def _added(self, parent: Terms) -> Iterator[Terms]:
         return self._screen.additions(parent, SHORTLIST)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hei.data.trial import Array
 from hei.instrument.noise import Level
 from hei.language.tree import Law
 from hei.likelihood.misfit import ALLOWANCE, CHANCE, UNRESOLVED
@@ -42,6 +43,7 @@ class Evidence:
         chance = max(1 - CHANCE * np.sqrt(2 / self._rows), 0.0)
         self._noise = (1 - ALLOWANCE) * chance * noise, (1 + ALLOWANCE) * noise
         """The misfits that noise alone can give."""
+        self._rates = np.sum([*map(_occam_of_rates, windows, still.weighed.apart)], axis=0)
 
     def log_evidence(self, law: Law, fit: Fit) -> float:
         return sum(self.account(law, self.figures(fit)).values())
@@ -54,11 +56,17 @@ class Evidence:
         """The nats that add up to the log evidence."""
         charges = description(law) | {
             "euler": EULER_CHARGE * fit.euler,
+            "initial rates": self.initial_rates(law),
             "floor": self._unearned(fit),
             "drowning": self._rows / 2 * float(np.log(max(LEAST_TESTED / fit.tested_share, 1.0))),
         }
         gain = (self._still.cost - fit.cost) / 2
         return {"likelihood": gain} | {name: -nats for name, nats in charges.items()}
+
+    def initial_rates(self, law: Law) -> float:
+        """The Occam factor of the rates that an equation of second order leaves free."""
+        waves = (equation.state for equation in law.equations if equation.order == 2)
+        return float(sum(self._rates[law.columns.states.index(state)] for state in waves))
 
     def tested_share(self, fit: Fit) -> float:
         """Huge coefficients can make a law fit by drowning the rate in noise: then it is small."""
@@ -83,3 +91,12 @@ class Evidence:
         misfit = min(max(misfit, FAINTEST), self._ceiling)
         each = misfit if misfit < 1 else 1 + np.log(misfit)
         return float(self._rows * each - GRID_ERRORS * np.log(misfit)) / 2
+
+
+def _occam_of_rates(window: Window, change: Array) -> Array:
+    """By state. A free value that is found z standard deviations from zero costs ln z nats.
+
+    `change` is the white residual of "nothing changes", whose first test in time reads the rate.
+    """
+    rates = change.reshape(len(window.frame.tests[0]), len(window.channels), -1)[0]
+    return np.asarray(np.log(np.maximum(np.abs(rates), 1.0)).sum(axis=1))

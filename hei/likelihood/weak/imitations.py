@@ -126,7 +126,10 @@ def _changes_in_time(law: Law) -> bool:
 
 def _is_memory(law: Law, weak: WeakEvaluator) -> bool:
     """A hidden store that fills from the state leaves it a linear law of second order."""
-    return weak.score(_linear(law, 2)).log_evidence > weak.score(law).log_evidence
+    memory = _linear(law, 2)
+    # The store is given the benefit of the doubt: it pays nothing for its unknown start.
+    nats = weak.score(memory).log_evidence + weak.weigher.initial_rates(memory)
+    return nats > weak.score(law).log_evidence
 
 
 def _is_strong(law: Law, role: Role, weak: WeakEvaluator) -> bool:
