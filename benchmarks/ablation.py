@@ -46,7 +46,7 @@ from tests.support.laboratory import look_alikes
 
 UNRIVALLED, DOUBTED, RIGHT = range(3)
 BASIC = ("drop", "move", "add", "resupport")
-CORRECTIONS = ("initial rates", "floor", "drowning", "euler")
+CORRECTIONS = ("initial rates", "floor", "drowning")
 LINE, PLANE = {"t": 61, "x": 97}, {"t": 25, "x": 33, "y": 33}
 XX, YY = "D(D(u,x),x)", "D(D(u,y),y)"
 KAPPA = {"kind": "log-normal", "median": 0.003, "spread": 0.35}
@@ -176,7 +176,7 @@ class Study:
         self.evaluator = full.FullEvaluator(visible(problem.trials), PaperSettings())
         self._caches = [screen._log_prior, self.evaluator.outcome, self.evaluator.imitation]
         with suppress(CodedError):
-            self.evaluator.weak.fits = cache(self.evaluator.weak.fits)
+            self.evaluator.weak.fit = cache(self.evaluator.weak.fit)
             self._caches.append(self.evaluator.weak.score)
         self.taken = {"constants", "second guess"}
         watched = {name: self._watched(name, edit) for name, edit in climb.EDITS.items()}

@@ -53,7 +53,7 @@ class WeakEvaluator:
     ) -> None:
         self.columns = trials[0].columns
         self.score = cache(self._score)
-        self.fits = lru_cache(maxsize=2)(self._fits)
+        self.fit = lru_cache(maxsize=2)(self._fit)
         self._grid = bounding_grid(trials) if trials[0].scattered else None
         self.tiling = self.tiled(trials, levels)
         gridded = self.tiling if isinstance(self.tiling, Gridded) else None
@@ -89,20 +89,18 @@ class WeakEvaluator:
                 evidence(law, fitted, self.windows, self.axes),
             )
 
-    def fit(self, law: Law) -> Fit:
-        exact, *stepped = fits = self.fits(law)
-        return max(fits, key=partial(self.weigher.log_evidence, law)) if stepped else exact
-
-    def _fits(self, law: Law) -> list[Fit]:
+    def _fit(self, law: Law) -> Fit:
         """Under Euler's steps too, if those would explain a good part of what the law leaves."""
-        fits = [fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)]
-        if all(equation.order == 1 for equation in law.equations):
-            with suppress(NumericalError), strict_arithmetic():
-                systems = {s: self.system(law, self.windows, s) for s in EULER}
-                if stepping := likely_stepping(fits[0], systems):
-                    stepped = fit(systems[stepping], SEARCH_MODES, self.stillness.weighed)
-                    fits.append(replace(stepped, stepping=stepping))
-        return fits
+        exact = fit(self.system(law, self.windows), SEARCH_MODES, self.stillness.weighed)
+        if any(equation.order > 1 for equation in law.equations):
+            return exact
+        with suppress(NumericalError), strict_arithmetic():
+            systems = {s: self.system(law, self.windows, s) for s in EULER}
+            if stepping := likely_stepping(exact, systems):
+                stepped = fit(systems[stepping], SEARCH_MODES, self.stillness.weighed)
+                stepped = replace(stepped, stepping=stepping)
+                return max(exact, stepped, key=partial(self.weigher.log_evidence, law))
+        return exact
 
     def _runs_backwards(self, law: Law, fitted: Fit) -> bool:
         system = self.system(law, self.windows, fitted.stepping)

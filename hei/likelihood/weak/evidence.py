@@ -13,7 +13,6 @@ from hei.likelihood.parsimony import description
 from hei.likelihood.weak.fit import Fit
 from hei.likelihood.windows.window import Window
 
-EULER_CHARGE = 10.0
 GRID_ERRORS = 20
 """How many independent values the misfit between the noise and the floor counts for."""
 FAINTEST = 0.01
@@ -30,7 +29,6 @@ class Figures(NamedTuple):
     chi2: float
     misfit: float
     tested_share: float = 1.0
-    euler: bool = False
 
 
 class Evidence:
@@ -49,13 +47,11 @@ class Evidence:
         return sum(self.account(law, self.figures(fit)).values())
 
     def figures(self, fit: Fit) -> Figures:
-        tested = self.tested_share(fit)
-        return Figures(fit.cost, fit.weighed.chi2, fit.misfit, tested, bool(fit.stepping))
+        return Figures(fit.cost, fit.weighed.chi2, fit.misfit, self.tested_share(fit))
 
     def account(self, law: Law, fit: Figures) -> dict[str, float]:
         """The nats that add up to the log evidence."""
         charges = description(law) | {
-            "euler": EULER_CHARGE * fit.euler,
             "initial rates": self.initial_rates(law),
             "floor": self._unearned(fit),
             "drowning": self._rows / 2 * float(np.log(max(LEAST_TESTED / fit.tested_share, 1.0))),

@@ -9,7 +9,7 @@ from hei.likelihood.weak.system import System
 from hei.likelihood.windows.window import Stepping
 
 EULER = (Stepping.forward, Stepping.backward)
-BEYOND_CHANCE = 6.0
+BEYOND_CHANCE = 20.0
 PROMISING = 0.03
 """To earn a refit, a move towards a stepping must save that χ², and this share of its surplus."""
 

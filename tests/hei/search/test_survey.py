@@ -34,6 +34,11 @@ SYSTEMS = {
     "burgers": (LINE, "C0()*D(D(u,x),x) + C1()*u*D(u,x)", [constant(0.004), constant(-0.1)]),
     "bistable": (LINE, "C0()*D(D(u,x),x) + C1(x)*(u-u^N3)", [constant(0.002), RATE]),
     "decay": (LINE, "C0()*D(D(u,x),x) - C1(x)*u", [constant(0.002), RATE]),
+    "forced": (
+        LINE,
+        "C0()*D(D(u,x),x) + C1()*SIN(C2()*x)*SIN(C3()*t)",
+        [*map(constant, (0.003, 2.0, 9.0, 7.0))],
+    ),
     "layers": (PLANE, "D(C0(y)*D(u,x),x) + D(C0(y)*D(u,y),y)", [DIFFUSIVITY]),
 }
 
@@ -159,6 +164,16 @@ def test_terms_that_nearly_cancel_are_found_on_one_noisy_trial():
 def test_a_law_that_leaves_only_noise_is_not_lost_behind_two_that_are_hardly_tested():
     # Here two laws of second order lead the regression, though they leave more than noise.
     assert finds(*recorded("bistable", trials=1, noise=0.2, seed=21001))
+
+
+@pytest.mark.parametrize("seed", [501, 22001])
+def test_the_rate_of_a_source_is_not_taken_for_a_law_of_second_order(seed):
+    trials, truth = recorded("forced", trials=1, noise=0.2, seed=seed)
+    evaluator = FullEvaluator(visible(trials), PaperSettings())
+    derived = parse("D(D(u,t),t) = C0(t)*SIN(C1()*x)", truth.columns, wide=True)
+    assert evaluator.is_exact(derived)
+    assert evaluator.outcome(derived).log_evidence < evaluator.outcome(truth).log_evidence - 5
+    assert first(trials) != derived
 
 
 def test_a_source_is_found_with_the_transport_that_it_hides():
