@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
 
 class FullEvaluator:
     def __init__(self, visible: Visible, settings: PaperSettings) -> None:
-        self.columns = visible.columns
+        self.visible, self.columns = visible, visible.columns
         self.outcome, self.imitation = cache(self._outcome), cache(self._imitation)
         with strict_arithmetic():
             self.trials, self.levels = calibrated(visible.trials)

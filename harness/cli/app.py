@@ -1,6 +1,7 @@
 """The `harness` command: exit 0 when done, 1 without a result, 2 on bad input or set-up."""
 
 import atexit
+import ctypes
 import gc
 import importlib
 import io
@@ -20,6 +21,8 @@ from harness.session import reporter
 FIRST = ("run", "score", "check", "simulate", "inspect", "report", "replay", "resume", "bench")
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_ALLOCATOR = {-1: 2**26, -3: 2**23}
+"""glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes."""
 _ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
@@ -73,6 +76,10 @@ def _own_the_process() -> None:
     # Imports make many objects and no garbage, and nothing needs collecting at the exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    # Left to itself, glibc carves whole stacks of frames from a heap that it cannot then shrink.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting, size in _ALLOCATOR.items():
+            mallopt(setting, size)
     # Unwinding, as after Ctrl-C, is what closes the sandbox.
     for ending in signal.Signals:  # Windows has no SIGHUP, and only it has SIGBREAK.
         if ending.name in _ENDINGS and signal.getsignal(ending) is not signal.SIG_IGN:

@@ -12,7 +12,7 @@ from hei.audit import filtered, windowed
 from hei.audit.examination import Examination
 from hei.audit.grade import graded
 from hei.audit.rivals import forecasting_as_well, rivals, tie, with_ranges
-from hei.data.split import visible
+from hei.data.split import Visible, visible
 from hei.data.trial import Trial, trial_name
 from hei.errors import HeiError, NumericalError
 from hei.evaluation import Audit, FieldEstimate, Score, Verdict
@@ -41,7 +41,7 @@ def audit(
     log_evidence = evaluator.outcome(law).log_evidence
     steps: list[Callable[[], Any]] = [
         lambda: _examined(law, trials, others, evaluator),
-        lambda: _paper_errors(law, trials, settings),
+        lambda: _paper_errors(law, trials, settings, evaluator.visible),
     ]
     is_small = sum(trial.state.size for trial in trials) <= PAPER_SAMPLES  # Or memory is dearer.
     tests, errors = side_by_side(lambda step: step(), steps, worthwhile=is_small)
@@ -141,13 +141,13 @@ def _assumptions(evaluator: FullEvaluator) -> list[str]:
 
 
 def _paper_errors(
-    law: Law, trials: Sequence[Trial], settings: paper.PaperSettings
+    law: Law, trials: Sequence[Trial], settings: paper.PaperSettings, seen: Visible
 ) -> tuple[float | None, float | None]:
     if not is_plain(law):
         return None, None
     try:
         with strict_arithmetic():
-            published = paper.audit(law, trials, settings)
+            published = paper.audit(law, trials, settings, seen)
     except HeiError:
         return None, None
     return published.search_error, published.sealed_error

@@ -15,7 +15,7 @@ from hei.audit.time_variation import imitated_change
 from hei.data.split import intervals
 from hei.data.trial import Trial, trial_name
 from hei.errors import HeiError, InputError, NumericalError
-from hei.evaluation import Forecast, Score
+from hei.evaluation import Score
 from hei.full import INDEPENDENT, FullEvaluator
 from hei.instrument.calibration import by_trial, cleaned
 from hei.instrument.findings import flaws
@@ -40,8 +40,6 @@ _TIMED = (
     "A field of time cannot be foreseen, so it is fitted on the sealed frames too. They test the "
     "law's form and its other unknowns, and the forecast takes that field as given."
 )
-LARGE_FRAME = 10_000
-"""Points from which trials are worth forecasting side by side."""
 WILD = 10.0
 """A forecast has blown up if it is off by this many times the state's whole spread."""
 
@@ -186,23 +184,16 @@ def _forecast(
     weak, skill, grids = evaluator.weak, Skill(), trials
     if trials[0].scattered:
         grids = Gridded(trials, evaluator.levels, list(weak.axes.values())).trials
-
-    def attempt(number: int) -> tuple[list[Forecast], Skill] | HeiError:
+    each = zip(trials, by_trial(evaluator.levels, trials), strict=True)
+    # In turn: side by side, the forecasts of a large record would be the peak of its memory.
+    for number, (trial, levels) in enumerate(each):
         try:
-            return forecasts_of(law, fields, tests.axes, number, grids[number], weak)
+            found, more = forecasts_of(law, fields, tests.axes, number, grids[number], weak)
         except HeiError as error:
-            return error
-
-    is_large = trials[0].state[0].size > LARGE_FRAME
-    attempts = side_by_side(attempt, range(len(trials)), worthwhile=is_large)
-    each = zip(trials, by_trial(evaluator.levels, trials), attempts, strict=True)
-    for number, (trial, levels, outcome) in enumerate(each):
-        if isinstance(outcome, HeiError):
-            tests.warnings.append(f"Trial {trial_name(number).upper()} has no forecast. {outcome}")
-            if isinstance(outcome, NumericalError) and outcome.code in ("blow_up", "ill_posed"):
+            tests.warnings.append(f"Trial {trial_name(number).upper()} has no forecast. {error}")
+            if isinstance(error, NumericalError) and error.code in ("blow_up", "ill_posed"):
                 tests.refusal = BLOWS_UP
             continue
-        found, more = outcome
         if any(f.error > WILD * np.nanstd(trial.states[f.state]) for f in found):
             tests.refusal = BLOWS_UP
         tests.forecasts += [

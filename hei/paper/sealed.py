@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from hei.data.split import visible
+from hei.data.split import Visible, visible
 from hei.data.trial import Trial
 from hei.errors import InputError, NumericalError
 from hei.evaluation import Audit, FieldEstimate
@@ -19,12 +19,15 @@ from hei.paper.settings import PaperSettings
 from hei.paper.transfer import CACHE_BYTES, Frozen, select, transfer_errors
 
 
-def audit(law: Law, trials: Sequence[Trial], settings: PaperSettings) -> Audit:
+def audit(
+    law: Law, trials: Sequence[Trial], settings: PaperSettings, seen: Visible | None = None
+) -> Audit:
     """Refit each trial on all its visible frames, and test on the others' sealed frames.
 
-    The fields are the mean of those refits, on the first trial's trimmed grid.
+    The fields are the mean of those refits, on the first trial's trimmed grid. `seen` spares a
+    second copy of the visible frames.
     """
-    frozen = Frozen(visible(trials), settings)
+    frozen = Frozen(seen or visible(trials), settings)
     with np.errstate(all="ignore"):
         regressions = frozen.regressions(law)
         each = side_by_side(lambda k: _fits(law, regressions[k], frozen, k), range(len(trials)))

@@ -82,10 +82,11 @@ def forecast(
         spread.append(max(u[-1].std(), spread[own] * len(times) / (np.ptp(times) or 1)))
     rim = Rim(free, pull, _in_time(times, np.stack(edge, axis=1)), region)
     lines = Lines(rate, Differences(axes, boundary), rim, known)
-    frames = np.array(np.broadcast_to(given, (len(states), len(times), *free.shape)))
     with np.errstate(all="ignore"):
         run = integrate(lines, np.array(u), times, np.array(spread)[:, None], noise)
-    frames[:, :, region] = np.stack(run, axis=1)[: len(states), :, region[free]]
+    frames = np.array(np.broadcast_to(given, (len(states), len(times), *free.shape)))
+    for frame, cells in zip(frames.swapaxes(0, 1), run, strict=True):
+        frame[:, region] = cells[: len(states), region[free]]
     frames[:, :, gaps.holes(first)] = np.nan
     return frames if law.columns.others else frames[0]
 

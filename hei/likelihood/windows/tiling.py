@@ -192,7 +192,7 @@ def _input(trial: Trial, values: Array, frame: Frame) -> tuple[list[Modes], Arra
 
 def _without_blanks(trial: Trial) -> Trial:
     """Frames that were never measured are an uneven clock, not a gap to be filled."""
-    measured = np.asarray(~np.isnan(trial.states).all(axis=0))
+    measured = np.asarray(~np.all([np.isnan(state) for state in trial.states], axis=0))
     every = range(measured.ndim)
     kept = [np.asarray(measured.any(axis=tuple(b for b in every if b != a))) for a in every]
     if kept[0].sum() < FEWEST_FRAMES or min(k.sum() for k in kept[1:]) < FEWEST_POINTS:
