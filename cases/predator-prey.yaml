@@ -17,6 +17,7 @@ system:
   excitations:
     mean: 2
     spread: 0.4
+    floor: 0.05  # A rare draw would start below zero, and blow up.
     states:
       v: {mean: 0.6, spread: 0.12}
 noise: 0.05
