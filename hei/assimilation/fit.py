@@ -91,10 +91,7 @@ def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Des
     """With the sensors' gains, and the flaws that a short record hides, if they show."""
     observations = run.observations
     if max(len(trial.times) for trial in observations.trials) < SHORT:
-        found = replace(
-            found, guess=replace(found.guess, sizes=replace(found.guess.sizes, slack=1.0))
-        )
-        sizes = found.guess.sizes
+        sizes = replace(found.guess.sizes, slack=1.0)
         for name, ends in observations.hidden_flaws.items():
             sizes = Tuning(run, found.guess).if_needed(sizes, name, ends, NEEDED)[0]
         if sizes != found.guess.sizes:
@@ -103,17 +100,26 @@ def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Des
         strict = replace(found.guess, sizes=replace(found.guess.sizes, slack=1.0))
         glimpse = descend(run, strict, (True, True), rounds=1)
         if glimpse.solution.patterns[1] and glimpse.solution.scale < 2 * NOISE_ALONE:
-            found, patterns = descend(run, glimpse.guess, (True, True)), (True, True)
-    averaged = False
+            scaled = descend(run, glimpse.guess, (True, True))
+            # On few probes the gains may run away together. A cost under slack is no likelihood.
+            if scaled.cost < found.cost or found.misfit > NOISE_ALONE:
+                found, patterns = scaled, (True, True)
+    if found.misfit > NOISE_ALONE:
+        return found
     # So few probes have hardly any rough pattern to size the smooth one by.
-    if observations.pattern_shape[1] < FEWEST_PROBES and found.misfit < NOISE_ALONE:
+    is_few, averaged = observations.pattern_shape[1] < FEWEST_PROBES, False
+    if is_few:
         loose = descend(run, found.guess, (True, True), averaged=True)
         if averaged := loose.cost < found.cost - 2 * NEEDED:
             found, patterns = loose, (True, True)
-    if observations.dimensions == 1 and found.misfit < NOISE_ALONE:
+    if observations.dimensions == 1:
         sizes = Tuning(run, found.guess).best(found.guess.sizes, "drive", (0.01, 100))
         if sizes != found.guess.sizes:
-            found = descend(run, replace(found.guess, sizes=sizes), patterns, averaged=averaged)
+            driven = replace(found.guess, sizes=sizes)
+            tuned = descend(run, driven, patterns, averaged=averaged)
+            if is_few and not averaged and tuned.cost > found.cost:  # It has lost their pattern.
+                tuned = descend(run, driven, (True, True), averaged=True)
+            found = min(found, tuned, key=lambda each: each.cost)
     return found
 
 

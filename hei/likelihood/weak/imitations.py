@@ -1,4 +1,4 @@
-"""Laws that reach the noise by imitating something else: any law, a blur, or a hidden state."""
+"""Laws that reach the noise by imitating something else: any law, a blur, flicker or a store."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
@@ -9,7 +9,7 @@ from hei.data.trial import Trial
 from hei.errors import CodedError
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language import parse
-from hei.language.expand import ZERO, jets, partial
+from hei.language.expand import ZERO, Coordinate, jets, partial
 from hei.language.tree import Column, Field, Law, Node, Number, walk
 from hei.likelihood.fields.estimate import Role, highest_jets, order_of, roles
 from hei.likelihood.fields.positive import diffusivities
@@ -78,13 +78,9 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
         return None
     own, motion = roles(law), weak.stillness.misfit - 1
     with suppress(CodedError):
-        for suspects in _like_a_blur(law, own, weak):
-            lost = weak.score(_without(law, suspects)).misfit.value - weak.score(law).misfit.value
-            if lost < FAINT * motion:
-                return Imitation(
-                    f"The term of C{min(suspects)} is faint, and is just what an instrument's "
-                    "blur adds to a law. These data cannot tell the two apart."
-                )
+        for plainer, sentence in _suspects(law, own, weak):
+            if weak.score(plainer).misfit.value - weak.score(law).misfit.value < FAINT * motion:
+                return Imitation(f"{sentence} These data cannot tell the two apart.")
         used = [jet for role in own for _, term in role for jet in jets(term)]
         if any(jet.time and sum(jet.orders) for jet in used) and (
             weak.score(_linear(law, 1)).misfit.value - 1 < (1 - MOSTLY) * motion
@@ -101,6 +97,19 @@ def of_the_instrument(law: Law, weak: WeakEvaluator) -> Imitation | None:
     return None
 
 
+def _suspects(law: Law, own: Sequence[Role], weak: WeakEvaluator) -> Iterator[tuple[Law, str]]:
+    """The law without each part that an instrument could have added, and what to say of it."""
+    for terms in _like_a_blur(law, own, weak):
+        said = f"The term of C{min(terms)} is faint, and is just what an instrument's blur adds"
+        yield _without(law, terms), f"{said} to a law."
+    # A frame's gain is a loss that varies in time, and its offset a source.
+    for field, role in zip(law.fields, own, strict=True):
+        is_timed = field.arguments == (law.columns.time,) and not order_of(role)
+        if is_timed and any(level.frames for level in weak.levels):
+            said = f"{field.name} changes faintly in time, just as the frames' flicker would"
+            yield _held(law, field), f"{said} make it."
+
+
 def _like_a_blur(law: Law, own: Sequence[Role], weak: WeakEvaluator) -> Iterator[set[int]]:
     """Sets of terms that a blur would add to the others."""
     if law.order > 1:
@@ -114,9 +123,21 @@ def _like_a_blur(law: Law, own: Sequence[Role], weak: WeakEvaluator) -> Iterator
     orders = {
         field.index: order_of(role)
         for field, role in zip(law.fields, own, strict=True)
-        if field.arguments == law.columns.positions and len(field.arguments) == 1
+        if len(law.columns.positions) == 1 and _varies_in_space(field, role, law)
     }
     yield from ({k} for k, other in permutations(orders, 2) if orders[k] and orders[other] == 2)
+
+
+def _varies_in_space(field: Field, role: Role, law: Law) -> bool:
+    """As a free field does, or by a formula."""
+    is_written = any(
+        partial(term, Coordinate(law.columns.positions[0])) != ZERO for _, term in role
+    )
+    return field.arguments == law.columns.positions or is_written
+
+
+def _held(law: Law, field: Field) -> Law:
+    return law.rewritten(lambda node: Field(field.index, ()) if node == field else node)
 
 
 def _changes_in_time(law: Law) -> bool:

@@ -197,9 +197,10 @@ def test_a_faint_term_that_a_blur_would_add_is_not_reported_as_physics():
     assert verdict.log_evidence < 0
 
 
-def test_the_blur_of_layers_is_no_drift():
-    trials = measured(blurred(experiment("layers", "line", 11026)[0], 2.0), 11026, noise=0.02)
-    verdict = audited("D(u,t) = D(C0(x)*D(u,x),x)+C1(x)*D(u,x)", trials).verdict
+@pytest.mark.parametrize(("seed", "speed"), [(11026, "C1(x)"), (40060, "C1()/x")])
+def test_the_blur_of_layers_is_no_drift(seed, speed):
+    trials = measured(blurred(experiment("layers", "line", seed)[0], 2.0), seed, noise=0.02)
+    verdict = audited(f"D(u,t) = D(C0(x)*D(u,x),x)+{speed}*D(u,x)", trials).verdict
     assert verdict.misfit < 1.3 and not verdict.adequate
     assert "blur" in " ".join(verdict.reasons)
 
@@ -217,3 +218,35 @@ def test_the_memory_of_a_hidden_store_is_no_change_in_time():
     verdict = audited(f"D(u,t) = C0(x,t)*{XX}+C1(t)*u+C2(t)", trials).verdict
     assert verdict.misfit < 2 and not verdict.adequate
     assert "not measured" in " ".join(verdict.reasons)
+
+
+@pytest.mark.parametrize(
+    ("record", "seed", "flaws", "spare"),
+    [
+        ("four probes", 40202, {"offsets": 0.1, "following": True}, "C2()*u"),  # Gains run away.
+        ("four probes", 40162, {"offsets": 0.1, "clipped": 0.03}, "C2()"),  # Offsets are lost.
+        ("frames", 40067, {"step": 0.06, "clipped": 0.03}, "C2()*u+C3()"),  # Slack flatters.
+    ],
+)
+def test_a_spare_term_gains_nothing_from_how_the_instrument_was_fitted(record, seed, flaws, spare):
+    clean, truth = experiment("drift", record, seed)
+    evaluator = FullEvaluator(visible(measured(clean, seed, noise=0.02, **flaws)), PaperSettings())
+    padded = law(f"{DIFFUSION}+C1()*D(u,x)+{spare}")
+    assert evaluator.outcome(truth.law).log_evidence > evaluator.outcome(padded).log_evidence + 5
+
+
+def test_flicker_is_no_loss_that_varies_in_time():
+    trials = measured(experiment("loss", "line", 40096)[0], 40096, noise=0.02, flicker=0.01)
+    verdict = audited(f"{DIFFUSION}+C1(t)*u+C2()", trials).verdict
+    assert verdict.misfit < 1.3 and not verdict.adequate
+    assert "flicker" in " ".join(verdict.reasons)
+
+
+def test_a_loss_that_does_vary_in_time_shows_through_flicker():
+    clean = [
+        replace(trial, state=trial.state * np.exp(0.4 * np.sin(6 * trial.times))[:, None])
+        for trial in experiment("diffusion", "line", 100)[0]
+    ]
+    found = audited(f"{DIFFUSION}+C1(t)*u", measured(clean, 100, noise=0.02, flicker=0.01))
+    assert "flicker" in {flaw.kind for flaw in found.verdict.instrument}
+    assert found.verdict.adequate
