@@ -80,7 +80,7 @@ def forced(run: Filter, found: Fit) -> Fit:
 
 def cautious(run: Filter, found: Fit) -> Fit:
     """The same law, allowing for all the offsets and gains that its sensors leave open."""
-    return _fit(run, descend(run, found.guess, (True, True), averaged=True), found.need)
+    return _fit(run, _averaged(run, found.guess), found.need)
 
 
 def _fit(run: Filter, found: Descent, need: float) -> Fit:
@@ -96,36 +96,45 @@ def _with_flaws(run: Filter, found: Descent, patterns: tuple[bool, bool]) -> Des
             sizes = Tuning(run, found.guess).if_needed(sizes, name, ends, NEEDED)[0]
         if sizes != found.guess.sizes:
             found = descend(run, replace(found.guess, sizes=sizes), patterns)
-    if patterns[0] and not patterns[1]:
+    # So few probes have hardly any rough pattern to size the smooth one by.
+    is_few, averaged = observations.pattern_shape[1] < FEWEST_PROBES, False
+    if patterns[0] and not patterns[1] and not (is_few and found.misfit < NOISE_ALONE):
         strict = replace(found.guess, sizes=replace(found.guess.sizes, slack=1.0))
         glimpse = descend(run, strict, (True, True), rounds=1)
         if glimpse.solution.patterns[1] and glimpse.solution.scale < 2 * NOISE_ALONE:
-            scaled = descend(run, glimpse.guess, (True, True))
-            # On few probes the gains may run away together. A cost under slack is no likelihood.
-            if scaled.cost < found.cost or found.misfit > NOISE_ALONE:
-                found, patterns = scaled, (True, True)
+            found, patterns = descend(run, glimpse.guess, (True, True)), (True, True)
     if found.misfit > NOISE_ALONE:
         return found
-    # So few probes have hardly any rough pattern to size the smooth one by.
-    is_few, averaged = observations.pattern_shape[1] < FEWEST_PROBES, False
     if is_few:
-        loose = descend(run, found.guess, (True, True), averaged=True)
+        loose = _averaged(run, found.guess)
         if averaged := loose.cost < found.cost - 2 * NEEDED:
-            found, patterns = loose, (True, True)
+            found, patterns = loose, loose.solution.allowed
     if observations.dimensions == 1:
         sizes = Tuning(run, found.guess).best(found.guess.sizes, "drive", (0.01, 100))
         if sizes != found.guess.sizes:
             driven = replace(found.guess, sizes=sizes)
             tuned = descend(run, driven, patterns, averaged=averaged)
             if is_few and not averaged and tuned.cost > found.cost:  # It has lost their pattern.
-                tuned = descend(run, driven, (True, True), averaged=True)
+                tuned = _averaged(run, driven)
             found = min(found, tuned, key=lambda each: each.cost)
     return found
 
 
+def _averaged(run: Filter, guess: Guess) -> Descent:
+    """Over all sizes of offsets and gains. Where the noise is uneven, the gains may run away."""
+    both = descend(run, guess, (True, True), averaged=True)
+    if not _is_strained(both):
+        return both
+    return min(both, descend(run, guess, (True, False), averaged=True), key=lambda each: each.cost)
+
+
+def _is_strained(found: Descent) -> bool:
+    """Offsets that are far smoother than chance makes them are physics that the law lacks."""
+    return found.solution.strain / 2 > NEEDED
+
+
 def _need(run: Filter, found: Descent) -> float:
-    # Offsets that are far smoother than chance makes them are physics that the law lacks.
-    if found.misfit > NOISE_ALONE or found.solution.strain / 2 > NEEDED:
+    if found.misfit > NOISE_ALONE or _is_strained(found):
         return np.inf
     gain = Tuning(run, found.guess).with_forcing(found.guess.sizes)[1]
     return max(gain, 0.0) / (NEEDED + TOLERATED * run.segments.count)

@@ -31,7 +31,8 @@ def rivals(law: Law, log_evidence: float, others: Sequence[tuple[Law, Score]]) -
     ]
     distinct: dict[object, Rival] = {}
     for rival in sorted(close, key=lambda rival: rival.behind):
-        if rival.behind < -DECISIVE or not _contains(rival.law, law):
+        # A longer law that ties has won back its whole charge, so its addition is no spare.
+        if rival.behind < TIE or not _contains(rival.law, law):
             distinct.setdefault(equivalence_key(rival.law), rival)
     distinct.pop(equivalence_key(law), None)
     return tuple(distinct.values())

@@ -151,13 +151,14 @@ def test_only_distinct_laws_that_the_data_cannot_separate_are_rivals():
     behind = {
         CONSERVATIVE + " + C1()*SIN(0.01*u)": 2,
         "D(u,t) = C0()*u + D(C1(x)*D(u,x),x)": 0,
-        WITH_DECAY + " + C2()": 1,
+        WITH_DECAY + " + C2()": 4,
+        WITH_DECAY + " + C2()*u^N3": 1,
         CONSERVATIVE + " + C1(x)*u": 3,
         WITH_DECAY + " + C2()*u^N2": -30,
         CONSERVATIVE: 40,
     }
     others = [(law(text), Score(log_evidence=100 - nats)) for text, nats in behind.items()]
-    assert [rival.behind for rival in rivals(law(WITH_DECAY), 100, others)] == [-30, 2]
+    assert [rival.behind for rival in rivals(law(WITH_DECAY), 100, others)] == [-30, 1, 2]
 
 
 @pytest.mark.parametrize(

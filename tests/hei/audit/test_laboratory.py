@@ -224,6 +224,7 @@ def test_the_memory_of_a_hidden_store_is_no_change_in_time():
     ("record", "seed", "flaws", "spare"),
     [
         ("four probes", 40202, {"offsets": 0.1, "following": True}, "C2()*u"),  # Gains run away.
+        ("four probes", 41042, {"offsets": 0.1, "following": True}, "D(C2()*u*D(u,x),x)"),
         ("four probes", 40162, {"offsets": 0.1, "clipped": 0.03}, "C2()"),  # Offsets are lost.
         ("frames", 40067, {"step": 0.06, "clipped": 0.03}, "C2()*u+C3()"),  # Slack flatters.
     ],
@@ -250,3 +251,12 @@ def test_a_loss_that_does_vary_in_time_shows_through_flicker():
     found = audited(f"{DIFFUSION}+C1(t)*u", measured(clean, 100, noise=0.02, flicker=0.01))
     assert "flicker" in {flaw.kind for flaw in found.verdict.instrument}
     assert found.verdict.adequate
+
+
+def test_a_constant_is_not_claimed_where_a_field_has_as_much_evidence():
+    clean, truth = experiment("layers", "four probes", 41054)
+    trials = measured(clean, 41054, noise=0.02, step=0.06, clipped=0.03)
+    layered = FullEvaluator(visible(trials), PaperSettings()).score(truth.law)
+    verdict = audited(DIFFUSION, trials, [(truth.law, layered)]).verdict
+    assert verdict.grade == "undecided"
+    assert [rival.law for rival in verdict.rivals] == [truth.law]
