@@ -12,7 +12,7 @@ from scipy import linalg
 
 from hei.assimilation.mesh import Mesh
 from hei.assimilation.readings import Readings, frames_to_average, pooling_of, readings
-from hei.assimilation.segments import Segments, segments
+from hei.assimilation.segments import SEGMENT, Segments, segments
 from hei.assimilation.sensors import smooth_shapes
 from hei.assimilation.sparsity import (
     FEW_FRAMES,
@@ -30,8 +30,6 @@ STRAINED = 1.4
 """A state that wants this many times the most splines is beyond the mesh."""
 FEWEST_SPLINES = (14, 9, 6)
 FEWEST_STEPS = (24, 9, 6)
-SEGMENT = 60
-"""Frames. A filter that starts afresh this often loses little, and runs side by side."""
 MOST_FRAMES = 2400
 """Of all trials together. Beyond this, segments are taken evenly from the whole record."""
 BLOCKS, BLOCKS_IF_LONG = 5, 8

@@ -10,6 +10,9 @@ from hei.assimilation.mesh import Mesh
 from hei.assimilation.readings import Readings
 from hei.data.trial import Array, Mask
 
+SEGMENT = 60
+"""Frames. A filter that starts afresh this often loses little, and runs side by side."""
+
 
 @dataclass(frozen=True, eq=False)
 class Segments:

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from hei.assimilation.kalman import Noises
 from hei.assimilation.mesh import Mesh
 from hei.assimilation.readings import Readings
+from hei.assimilation.segments import SEGMENT
 from hei.data.trial import Array
 from hei.numerics.kernels import matern
 
@@ -43,12 +44,22 @@ class Surroundings:
         values = np.concatenate([run.values[np.isfinite(run.values)] for run in runs])
         duration = max(float(np.ptp(run.times)) for run in runs)
         centres, size, rim = mesh.scaled(mesh.centres), mesh.size, mesh.rim
-        self.mean = np.r_[np.full(size, values.mean()), np.zeros(len(rim))]
-
         length, scale = _roughness(mesh, runs, pattern, float(values.std()))
-        alike = matern(centres, centres, length)
-        state = scale**2 * alike + values.var() * _trend(centres, centres)
+
+        def alike(first: Array, second: Array) -> Array:
+            rough = scale**2 * matern(first, second, length)
+            return np.asarray(rough + values.var() * _trend(first, second))
+
+        state, level = alike(centres, centres), np.full(size, values.mean())
         places = np.vstack([mesh.scaled(run.places) for run in runs])
+        # Each fresh start would count a lasting profile again, until it passed for offsets.
+        if (starts := max(len(run.times) for run in runs) // SEGMENT) > LOOKS:
+            means = np.hstack([np.ma.masked_invalid(r.values).mean(0).filled(np.nan) for r in runs])
+            read, means = places[np.isfinite(means)], means[np.isfinite(means)]
+            apart = (pattern**2 + scale**2 / starts) * np.eye(len(read))
+            weights = np.linalg.solve(alike(read, read) + apart, means - values.mean())
+            level = mesh.interpolation @ (level + alike(centres, read) @ weights)
+        self.mean = np.r_[level, np.zeros(len(rim))]
         moves, rates, drives = (_near(centres, places, x) for x in np.hstack([*map(_motion, runs)]))
         on_rim = matern(centres[rim], centres[rim], max(length, 2 / mesh.shape[0]))
         to_rim = mesh.interpolation[np.ix_(rim, rim)] if len(mesh.shape) > 1 else np.eye(len(rim))

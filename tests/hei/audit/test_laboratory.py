@@ -260,3 +260,11 @@ def test_a_constant_is_not_claimed_where_a_field_has_as_much_evidence():
     verdict = audited(DIFFUSION, trials, [(truth.law, layered)]).verdict
     assert verdict.grade == "undecided"
     assert [rival.law for rival in verdict.rivals] == [truth.law]
+
+
+def test_the_lasting_profile_of_a_long_record_is_not_taken_for_offsets():
+    clean, truth = experiment("loss", "probes", 0, length=10)
+    found = audit("full", truth.law, measured(clean, 0, noise=0.02), PaperSettings())
+    assert found.verdict.grade == "adequate"
+    assert "offsets" not in {flaw.kind for flaw in found.verdict.instrument}
+    holds_the_truth(found, truth, 0.02)
