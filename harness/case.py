@@ -180,6 +180,7 @@ def _reason(error: ErrorDetails) -> str:
     if kind == "string_pattern_mismatch":
         return "use letters, digits, spaces and . + - _ only"
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "this must")
+    message = re.sub("valid integer.*", "whole number", message)
     return message.replace("valid tuple", "list, as in [1, 2]").replace("valid ", "")
 
 

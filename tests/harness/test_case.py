@@ -56,6 +56,7 @@ def test_encodings_and_line_ends_give_the_same_case(load, encoding, newline):
         ("noise:", "noize:", "line 10, at noize: there is no such key here; use `noise`"),
         ("ridge", "rigde", "line 12, at paper.rigde: there is no such key"),
         ("turns: 20", "turns: 0", "line 14, at controller.turns: this must be greater"),
+        ("turns: 20", "turns: 2.5", "line 14, at controller.turns: this must be a whole number"),
         ("1e-9", "-1", "line 12, at paper.ridge: The setting `ridge` must be a positive"),
         ("turns: 20", "command_seconds: 1e9", "line 14, at controller.command_seconds"),
         (TEXT, f"```yaml\n{TEXT}```", "remove the ``` lines"),
