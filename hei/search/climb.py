@@ -172,6 +172,7 @@ EDITS: dict[str, Callable[[Climb, Terms], Iterator[Terms]]] = {
     "one field": Climb._with_one_field,
     "moving field": _plain(edits.set_moving),
     "saturation": _wide(closed_forms.saturated),
+    "share": _plain(edits.shared),
     "tie": _wide(ratios.tied),
     "polynomial": _wide(ratios.polynomials),
     "formula": _wide(closed_forms.closed),

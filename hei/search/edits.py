@@ -13,6 +13,7 @@ from hei.search.terms import (
     moved_out,
     peeled,
     piece,
+    scaled,
     summed,
 )
 from hei.search.vocabulary import Shape, Vocabulary
@@ -72,6 +73,31 @@ def set_moving(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
             flux = moved_in(moved_out(term), words.everywhere) if term.order > 1 else term
             for placed in dict.fromkeys([moved_out(term), flux]):
                 yield from (replaced(parent, term, new) for new in words.moving(placed))
+
+
+def shared(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+    """With one field for two like terms, in either sign."""
+    for a, b in like_pairs(parent):
+        for sign in (1.0, -1.0):
+            both = a.of([*a.operator, *scaled(b.operator, sign)]).on(a.support + b.support)
+            yield summed([*without(parent, a, b), both])
+
+
+def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
+    """Those whose coefficients can have the same units, so that a tie is no coincidence."""
+
+    def kind(term: Term) -> object:
+        part = term.operator[0]
+        is_loose = term.support or not term.order
+        return term.state, term.order, is_loose or (part.shape, len(set(part.axes)))
+
+    for a, b in combinations(parent, 2):
+        wider = max(a.support, b.support, key=len)
+        # No medium has one field both inside a derivative and outside it, but a blur can seem to.
+        is_astride = len({len(t.operator[0].outer) for t in (a, b) if t.support}) > 1
+        is_alike = kind(a.on(wider)) == kind(b.on(wider))
+        if {*a.support, *b.support} == set(wider) and is_alike and not is_astride:
+            yield a, b
 
 
 def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
@@ -135,6 +161,6 @@ def _intricacy(term: Term) -> tuple[int, ...]:
 
 def neighbours(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
     """Every law one edit away, each once, for a search that has only scores to go by."""
-    edits: list[Edit] = [dropped, resupported, moved, completed, extended]
+    edits: list[Edit] = [dropped, resupported, moved, shared, completed, extended]
     children = dict.fromkeys(child for edit in edits for child in edit(parent, words))
     return (child for child in children if child and child != parent)

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from hei.language.tree import Column
-from hei.search.edits import families, shaped, without
+from hei.search.edits import families, like_pairs, shaped, without
 from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.terms import Term, Terms, rounded, scaled, summed
 from hei.search.vocabulary import HIGHEST_POWER
@@ -17,8 +17,8 @@ MOST_DIGITS = 5
 
 def tied(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """With one field for two like ones, or with the numbers of one term fitted afresh."""
-    for a, b in combinations(parent, 2):
-        if _are_alike(a, b):
+    for a, b in like_pairs(parent):
+        if a.support and b.support:
             both = a.support + b.support
             yield from _fused(regression, without(parent, a, b), [a.on(both), b.on(both)])
     for term in parent:
@@ -26,14 +26,6 @@ def tied(regression: Regression, parent: Terms) -> Iterator[Terms]:
         if term.support and len(shapes) > 1:
             parts = [term.of(p for p in term.operator if p.shape == shape) for shape in shapes]
             yield from _fused(regression, without(parent, term), parts)
-
-
-def _are_alike(a: Term, b: Term) -> bool:
-    """Whether two fields can have the same units and arguments, so that a tie is no coincidence."""
-    narrower, wider = sorted((set(a.support), set(b.support)), key=len)
-    # No medium has one field both inside a derivative and outside it, but a blur can seem to.
-    kinds = {(term.state, term.order, len(term.operator[0].outer)) for term in (a, b)}
-    return bool(narrower) and narrower <= wider and len(kinds) == 1
 
 
 def polynomials(regression: Regression, parent: Terms) -> Iterator[Terms]:

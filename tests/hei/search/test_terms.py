@@ -9,7 +9,6 @@ from hei.data.trial import Trial
 from hei.language import canonical, parse
 from hei.language.tree import Call, Column
 from hei.search import edits
-from hei.search.ratios import _are_alike
 from hei.search.spelling import spelled
 from hei.search.terms import Term, derivative, moved_in, moved_out, operator, piece, summed
 from hei.search.vocabulary import Vocabulary
@@ -85,6 +84,7 @@ def test_edits_undo_each_other():
     assert moved_out(DIVERGENCE) == LAPLACIAN
     orthotropic = summed([DIVERGENCE, DIVERGENCE.of(DIVERGENCE.operator[:1])])
     assert len(orthotropic) == 2
+    assert (DIVERGENCE,) in edits.shared(orthotropic, WORDS)
     assert (DIVERGENCE,) in edits.completed(orthotropic[:1], WORDS)
 
 
@@ -99,13 +99,8 @@ def test_reactions_of_different_shapes_can_become_one_reaction():
     assert reactions([U, v, v], [U, v, v]) in children
 
 
-def test_only_fields_of_like_terms_are_tied():
-    along_x = term(slope("xx"))
-    assert _are_alike(along_x, term(slope("yy"), on="y"))
-    assert not _are_alike(along_x, term(slope("yy"), on=""))
-    assert not _are_alike(along_x, term(piece(U)))
-    assert not _are_alike(along_x, DIVERGENCE)
-    assert not _are_alike(along_x.on("x"), term(slope("yy"), on="y"))
+def test_constants_of_unlike_terms_are_never_shared():
+    assert not list(edits.shared(summed([term(slope("xx"), on=""), term(piece(U), on="")]), WORDS))
 
 
 def test_reshaping_swaps_the_nonlinear_factor():
