@@ -190,3 +190,16 @@ def test_a_source_is_found_with_the_transport_that_it_hides():
     for seed in range(3):
         trials = add_noise([Trial(columns, t, (x,), clean)], 0.05, seed)
         assert finds(trials, parse(truth, columns, wide=True))
+
+
+def test_like_terms_with_one_value_share_their_constant():
+    """u + iv obeys the cubic Schrödinger equation."""
+    system = {
+        "grid": {axis: {"points": points} for axis, points in LINE.items()},
+        "law": "D(u,t) = C0()*D(D(v,x),x) + C1()*(u^N2*v+v^N3);"
+        "D(v,t) = C2()*D(D(u,x),x) + C3()*(u^N3+u*v^N2)",
+        "fields": {f"C{i}": constant(v) for i, v in enumerate((0.003, 0.5, -0.003, -0.5))},
+    }
+    clean, truth = simulate(System.model_validate(system), 0)
+    found = first(add_noise(clean, 0.05, 0))
+    assert recovers(found, truth.law) and len(found.fields) == 4
