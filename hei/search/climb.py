@@ -59,6 +59,11 @@ class Climb:
     def singles(self) -> Terms:
         return self.best(self._screen.additions((), 2 * SHORTLIST), "add")
 
+    def extend(self, parent: Terms) -> None:
+        """Weigh `parent` with one more term, which a climb that began by dropping one has not."""
+        with suppress(*BREAKDOWNS):
+            self.best(self._added(parent), "add")
+
     def constants(self) -> Terms:
         """The best law with no field, one equation at a time."""
         here: Terms = ()

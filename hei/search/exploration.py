@@ -140,6 +140,7 @@ class Exploration:
         if is_spare or climb.evidence(shorter) > climb.evidence(best) - margin:
             here = self._better(here, shorter, climb)
         if here.misfit > AT_THE_NOISE and (here is pilot or not self.is_adequate(here)):
+            climb.extend(start)
             here = self._better(here, climb.boldest(), climb)
         for rival in self._rivals(climb, start, margin) if start else ():
             if here is pilot:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from harness.problem import load_problem
 from hei.audit.judge import recovers
 from hei.data.columns import Columns
 from hei.data.split import visible
@@ -203,3 +204,9 @@ def test_like_terms_with_one_value_share_their_constant():
     clean, truth = simulate(System.model_validate(system), 0)
     found = first(add_noise(clean, 0.05, 0))
     assert recovers(found, truth.law) and len(found.fields) == 4
+
+
+def test_a_law_far_from_fitting_is_extended_though_the_doubt_favours_a_shorter_one():
+    """Here the drifts are found first, and leave a misfit of 160 until the diffusion joins them."""
+    problem = load_problem(["advection"], seed=70002, noise=0.05)
+    assert finds(problem.trials, problem.truth.law)
