@@ -40,6 +40,8 @@ _TIMED = (
     "A field of time cannot be foreseen, so it is fitted on the sealed frames too. They test the "
     "law's form and its other unknowns, and the forecast takes that field as given."
 )
+NOTABLE = 0.01
+"""If the tests could overlook more of the motion than this, the verdict says so."""
 WILD = 10.0
 """A forecast has blown up if it is off by this many times the state's whole spread."""
 
@@ -218,3 +220,8 @@ def _object(tests: Examination, law: Law, weak: WeakEvaluator) -> None:
         tests.refusal = BACKWARDS
     elif not tests.objections and (scored.log_evidence < CLAIM or not weak.has_power):
         tests.doubt = SCARCE
+    elif weak.unseen > NOTABLE:
+        tests.passed.append(
+            f"The signal is faint: a law that left {weak.unseen:.0%} of the motion unexplained "
+            "would pass too, so a weak term may be missing. A further trial would narrow that."
+        )

@@ -29,8 +29,8 @@ from hei.numerics.arithmetic import strict_arithmetic
 
 SEARCH_MODES = 1080
 """The most that a law's fields get between them during the search."""
-UNSEEN = 0.1
-"""The share of the motion that a test may overlook."""
+UNSEEN = 0.03
+"""The share of the motion that a test may overlook. Beyond it, quite other laws pass too."""
 
 
 class Weighing(NamedTuple):
@@ -67,10 +67,14 @@ class WeakEvaluator:
         self.weigher = Evidence(self.windows, self.levels, self.stillness)
 
     @property
-    def has_power(self) -> bool:
-        """Whether a law that passes must explain nearly all of the motion."""
+    def unseen(self) -> float:
+        """The share of the motion that a law could leave unexplained, and still pass."""
         idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
-        return idle.limit - 1 < UNSEEN * (idle.value - 1)
+        return 1.0 if idle.passes else (idle.limit - 1) / (idle.value - 1)
+
+    @property
+    def has_power(self) -> bool:
+        return self.unseen < UNSEEN
 
     def tiled(self, trials: Sequence[Trial], levels: Sequence[Level]) -> Tiling | Gridded:
         """Any frames from the same sensors."""

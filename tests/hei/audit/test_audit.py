@@ -89,6 +89,24 @@ def test_pure_noise_supports_no_law(seed):
 
 
 @pytest.mark.parametrize(
+    ("noise", "grade", "is_warned"),
+    [(0.05, "adequate", False), (0.3, "adequate", True), (0.6, "undecided", False)],
+)
+def test_a_faint_record_says_what_it_could_hide_and_a_fainter_one_claims_nothing(
+    noise, grade, is_warned
+):
+    verdict = audited(CONSERVATIVE, rods(noise=noise)).verdict
+    assert verdict.grade == grade
+    assert any("left 2% of the motion" in reason for reason in verdict.reasons) == is_warned
+
+
+def test_a_missing_term_that_the_noise_hides_is_not_called_adequate():
+    trials = rods(noise=0.6, decay=0.15)
+    verdict = audited(CONSERVATIVE, trials).verdict
+    assert verdict.misfit < 1.5 and verdict.grade == "undecided"
+
+
+@pytest.mark.parametrize(
     ("stepping", "factor"),
     [("backward", lambda z: 1 / (1 + z)), ("forward", lambda z: 1 - z), (None, lambda z: np.e**-z)],
 )
