@@ -2,6 +2,7 @@
 
     python -m benchmarks.laboratory flaws --first-seed 0 --runs 40    # each flaw, and pairs
     python -m benchmarks.laboratory inexact --first-seed 0 --runs 20  # hidden stores, blur, forcing
+    python -m benchmarks.laboratory faint --first-seed 0 --runs 68    # small records, much noise
 
 Run k takes its law, record and flaws in turn from the lists below, and has its own seed.
 """
@@ -15,6 +16,7 @@ from time import process_time
 
 import numpy as np
 
+from benchmarks.systems import SYSTEMS, simulated
 from benchmarks.terms import print_head, print_row
 from harness.case import Case
 from harness.problem import Problem
@@ -60,16 +62,29 @@ def inexact(seed):
     return (law, record, kind), measured(trials, seed, noise=NOISE), truth
 
 
+def faint(seed):
+    """Each system on a line, at 20% and 50% noise. A weak term is often lost in that."""
+    lines = [name for name, (each, _) in SYSTEMS.items() if "y" not in each["grid"]]
+    turn, number = divmod(seed // 2, len(lines))
+    noise = (0.2, 0.5)[turn % 2]
+    problem = simulated(SYSTEMS[lines[number]][0], noise, seed)
+    names = lines[number], f"{len(problem.trials)} on a line", f"{noise:.0%} noise"
+    return names, problem.trials, problem.truth
+
+
+STUDIES = {"flaws": flawed, "inexact": inexact, "faint": faint}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["flaws", "inexact"])
+    parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--runs", type=int, default=20)
     given = parser.parse_args()
     print_head("seed", "law", "record", "with", "grade", "errors, or what was found", "CPU time")
     counts, errors, covered = Counter(), [], []
     for seed in range(given.first_seed, given.first_seed + given.runs):
-        names, trials, truth = {"flaws": flawed, "inexact": inexact}[given.study](seed)
+        names, trials, truth = STUDIES[given.study](seed)
         started, result = process_time(), run(trials, truth)
         grade, found = result.get("grade", result["status"]), result["law"]
         counts[grade] += 1
@@ -80,6 +95,8 @@ if __name__ == "__main__":
             covered += [f["coverage"] for f in fields]
         counts["exact terms"] += result["truth"]["recovered"]
         counts["wrong and adequate"] += grade == "adequate" and not result["truth"]["recovered"]
+        if any("is faint: " in reason for reason in result["verdict"]["reasons"]):
+            grade += ", faint"
         print_row(seed, *names, grade, found, f"{process_time() - started:.0f} s")
     print(f"\nOf {given.runs}: {dict(counts)}.")
     print(f"Constants within 10%: {np.mean(np.less(errors, 0.1)):.0%} of {len(errors)}.")
