@@ -21,6 +21,7 @@ from benchmarks.terms import print_head, print_row
 from harness.case import Case
 from harness.problem import Problem
 from harness.session.run import RunOptions, run_problem
+from hei.errors import NumericalError
 from tests.support.instruments import measured
 from tests.support.laboratory import LAWS, RECORDS, blurred, experiment
 
@@ -84,7 +85,11 @@ if __name__ == "__main__":
     print_head("seed", "law", "record", "with", "grade", "errors, or what was found", "CPU time")
     counts, errors, covered = Counter(), [], []
     for seed in range(given.first_seed, given.first_seed + given.runs):
-        names, trials, truth = STUDIES[given.study](seed)
+        try:
+            names, trials, truth = STUDIES[given.study](seed)
+        except NumericalError:
+            counts["blew up when simulated"] += 1
+            continue
         started, result = process_time(), run(trials, truth)
         grade, found = result.get("grade", result["status"]), result["law"]
         counts[grade] += 1
