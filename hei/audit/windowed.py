@@ -24,7 +24,7 @@ from hei.language.tree import Law
 from hei.likelihood.fields.estimate import FittedField
 from hei.likelihood.fields.positive import kept_positive
 from hei.likelihood.misfit import Misfit
-from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evaluator import UNSEEN, WeakEvaluator
 from hei.likelihood.weak.evidence import LEAST_TESTED
 from hei.likelihood.weak.fit import Fit, fit
 from hei.likelihood.weak.system import System
@@ -209,6 +209,7 @@ def _forecast(
 
 def _object(tests: Examination, law: Law, weak: WeakEvaluator) -> None:
     scored = weak.score(law)
+    unseen = weak.unseen(scored.misfit.value)
     if Misfit(weak.stillness.misfit, weak.stillness.freedom, weak.levels).passes:
         tests.doubt = STILL
     elif scored.tested_share < LEAST_TESTED:
@@ -218,10 +219,10 @@ def _object(tests: Examination, law: Law, weak: WeakEvaluator) -> None:
         )
     elif scored.backwards:
         tests.refusal = BACKWARDS
-    elif not tests.objections and (scored.log_evidence < CLAIM or not weak.has_power):
+    elif not tests.objections and (scored.log_evidence < CLAIM or unseen > UNSEEN):
         tests.doubt = SCARCE
-    elif weak.unseen > NOTABLE:
+    elif unseen > NOTABLE:
         tests.passed.append(
-            f"The signal is faint: a law that left {weak.unseen:.0%} of the motion unexplained "
-            "would pass too, so a weak term may be missing. A further trial would narrow that."
+            f"The signal is faint: about {unseen:.0%} of the motion could hide in the noise, so a "
+            "weak term may be missing. A further trial would narrow that."
         )

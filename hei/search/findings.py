@@ -9,7 +9,7 @@ from hei.errors import CodedError, NumericalError
 from hei.evaluation import Json
 from hei.full import FullEvaluator, Outcome
 from hei.language import Law, canonical, parse
-from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evaluator import UNSEEN, WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.search.climb import Climb
 from hei.search.exploration import Exploration
@@ -66,7 +66,7 @@ def _is_of_another_kind(evaluator: FullEvaluator, weighed: dict[Law, Outcome]) -
     if any(outcome.is_exact or outcome.left < LITTLE for outcome in weighed.values()):
         return False
     is_long = all(len(trial.times) >= SHORT for trial in evaluator.trials)
-    return not evaluator.is_sparse or (is_long and evaluator.weak.has_power)
+    return not evaluator.is_sparse or (is_long and evaluator.weak.unseen() < UNSEEN)
 
 
 def _selected(weighed: dict[Law, Outcome]) -> Json:

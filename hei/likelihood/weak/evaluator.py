@@ -66,15 +66,14 @@ class WeakEvaluator:
         self.stillness = fit(self.system(self.still, self.windows), 0)
         self.weigher = Evidence(self.windows, self.levels, self.stillness)
 
-    @property
-    def unseen(self) -> float:
-        """The share of the motion that a law could leave unexplained, and still pass."""
-        idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
-        return 1.0 if idle.passes else (idle.limit - 1) / (idle.value - 1)
+    def unseen(self, misfit: float = 1.0) -> float:
+        """The share of the motion that a law with this misfit may have left, hidden in the noise.
 
-    @property
-    def has_power(self) -> bool:
-        return self.unseen < UNSEEN
+        A misfit far below 1 shows that the noise was overstated, and so has less room.
+        """
+        idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
+        noise = min(1.0, misfit * idle.limit)
+        return 1.0 if idle.passes else noise * (idle.limit - 1) / (idle.value - noise)
 
     def tiled(self, trials: Sequence[Trial], levels: Sequence[Level]) -> Tiling | Gridded:
         """Any frames from the same sensors."""

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from numpy.random import default_rng
 
+from harness.problem import load_problem
 from hei.audit.rivals import rivals
 from hei.audit.time_variation import imitated_change
 from hei.data.columns import Columns
+from hei.data.readers import ReadOptions
 from hei.data.split import visible
 from hei.data.trial import Trial
 from hei.evaluation import Score
@@ -97,7 +99,20 @@ def test_a_faint_record_says_what_it_could_hide_and_a_fainter_one_claims_nothing
 ):
     verdict = audited(CONSERVATIVE, rods(noise=noise)).verdict
     assert verdict.grade == grade
-    assert any("left 2% of the motion" in reason for reason in verdict.reasons) == is_warned
+    assert any("about 2% of the motion" in reason for reason in verdict.reasons) == is_warned
+
+
+def test_a_noise_that_the_law_shows_to_be_overstated_hides_less():
+    weak = evaluator("full", visible(rods(noise=0.5)), PaperSettings()).weak
+    assert weak.unseen(0.9) == weak.unseen() > 3 * weak.unseen(0.15)
+
+
+def test_the_measured_beam_is_adequate_though_its_noise_is_overstated(shared):
+    read = ReadOptions.from_flags(axes="x,t", step="x=0.00101,t=1e-6")
+    trials = load_problem([shared / "measured/beam/velocity.mat"], read=read).trials
+    u = trials[0].columns.state
+    audit = audited(f"D(D({u},t),t) = C0()*D(D(D(D({u},x),x),x),x)", trials)
+    assert audit.verdict.adequate and -4.6 < audit.fields[0].values < -3.5
 
 
 def test_a_missing_term_that_the_noise_hides_is_not_called_adequate():
