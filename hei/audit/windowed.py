@@ -210,7 +210,7 @@ def _forecast(
 def _object(tests: Examination, law: Law, weak: WeakEvaluator) -> None:
     scored = weak.score(law)
     unseen = weak.unseen(scored.misfit.value)
-    if Misfit(weak.stillness.misfit, weak.stillness.freedom, weak.levels).passes:
+    if weak.idle.passes:
         tests.doubt = STILL
     elif scored.tested_share < LEAST_TESTED:
         tests.refusal = (

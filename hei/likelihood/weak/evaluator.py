@@ -64,6 +64,7 @@ class WeakEvaluator:
         self.axes, self.space, self.system = self.domain.axes, self.domain.space, self.domain.system
         self.still = Law.of([Equation(u, Number(0)) for u in self.columns.states], self.columns)
         self.stillness = fit(self.system(self.still, self.windows), 0)
+        self.idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
         self.weigher = Evidence(self.windows, self.levels, self.stillness)
 
     def unseen(self, misfit: float = 1.0) -> float:
@@ -71,7 +72,7 @@ class WeakEvaluator:
 
         A misfit far below 1 shows that the noise was overstated, and so has less room.
         """
-        idle = Misfit(self.stillness.misfit, self.stillness.freedom, self.levels)
+        idle = self.idle
         noise = min(1.0, misfit * idle.limit)
         return 1.0 if idle.passes else noise * (idle.limit - 1) / (idle.value - noise)
 
