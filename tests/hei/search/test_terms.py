@@ -99,6 +99,17 @@ def test_reactions_of_different_shapes_can_become_one_reaction():
     assert reactions([U, v, v], [U, v, v]) in children
 
 
+def test_only_like_terms_are_paired():
+    def are_alike(*pair):
+        return list(edits.like_pairs(pair)) == [pair]
+
+    along_x = term(slope("xx"))
+    assert are_alike(along_x, term(slope("yy"), on="y"))
+    assert not are_alike(along_x, term(piece(U)))
+    assert not are_alike(along_x, DIVERGENCE)
+    assert not are_alike(along_x.on("x"), term(slope("yy"), on="y"))
+
+
 def test_constants_of_unlike_terms_are_never_shared():
     assert not list(edits.shared(summed([term(slope("xx"), on=""), term(piece(U), on="")]), WORDS))
 
