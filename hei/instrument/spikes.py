@@ -11,6 +11,8 @@ from hei.data.trial import Array, Mask, Trial
 
 PROMINENCE = 11.0
 """How many times a spike stands out more than the cells near it do: about 7 σ of the noise."""
+MANY = 1e5
+"""Readings. Among more, the largest that noise gives grows as √(ln n), and so must a spike."""
 NEARBY = 7
 NEIGHBOURLY = 12
 """Points along an axis."""
@@ -45,7 +47,10 @@ def _spikes(state: Array, axes: Sequence[int]) -> Mask:
     if not known.any():
         return known
     height[~known] = usual = 1.3 * np.median(height[known], overwrite_input=True)
-    spikes = height > max(PROMINENCE * usual, SLIGHT * np.nanstd(state))
+    spikes = height > PROMINENCE * usual * np.sqrt(max(1.0, np.log(state.size) / np.log(MANY)))
+    if not spikes.any():
+        return spikes
+    spikes &= height > SLIGHT * np.nanstd(state)
     # Noise may grow with the signal, and an abrupt start may roughen one frame alone.
     widths = np.isin(range(state.ndim), axes) * (NEARBY - 1) + 1
     wider = np.where(widths > 1, 3 * NEARBY, 1)
@@ -87,7 +92,10 @@ def _height(state: Array, axis: int) -> Array:
 
 def _bump(state: Array, axis: int) -> Array:
     """Each value less that of the line through its two nearest neighbours."""
-    bump = ndimage.correlate1d(state, [-0.5, 1.0, -0.5], axis)
-    along = np.moveaxis(bump, axis, 0)
+    bump = np.zeros(state.shape)
+    along, values = np.moveaxis(bump, axis, 0), np.moveaxis(state, axis, 0)
+    np.add(values[:-2], values[2:], out=along[1:-1])
+    bump *= -0.5
+    bump += state
     along[0], along[-1] = -2 * along[1], -2 * along[-2]
     return np.asarray(bump)

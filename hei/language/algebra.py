@@ -4,7 +4,6 @@ Arithmetic on expressions folds constants, zeros and ones, and does nothing more
 loop, because a derivative can be far deeper than the text that it came from.
 """
 
-from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -199,29 +198,30 @@ def evaluate_all(
     exprs: Sequence[Expr], lookup: Lookup, fields: FieldLookup | None = None
 ) -> list[Array | float]:
     """Several values at once, with what they share computed once and freed after its last use."""
-    nodes, all_uses = _plan(tuple(exprs))
-    uses = dict(all_uses)
-    values: dict[Expr, Any] = {}
+    steps, results = _plan(tuple(exprs))
+    values: list[Any] = []
     with np.errstate(all="ignore"):
-        for node in nodes:
+        for node, operands, spent in steps:
             if isinstance(node, Operation):
-                values[node] = _ROUTINES[node.name](*(values[each] for each in node.operands))
-                for operand in node.operands:
-                    uses[operand] -= 1
-                    if not uses[operand]:
-                        del values[operand]
+                values.append(_ROUTINES[node.name](*[values[each] for each in operands]))
             elif isinstance(node, Constant):
-                values[node] = np.float64(node.value)
-            elif isinstance(node, Jet | Coordinate):
-                values[node] = np.asarray(lookup(node), dtype=np.float64)[()]
-            elif isinstance(node, FieldPart) and fields:
-                values[node] = np.asarray(fields(node), dtype=np.float64)[()]
-    return [values[expr] for expr in exprs]
+                values.append(np.float64(node.value))
+            else:
+                source: Any = fields if isinstance(node, FieldPart) else lookup
+                values.append(np.asarray(source(node), dtype=np.float64)[()])
+            for each in spent:
+                values[each] = None
+    return [values[each] for each in results]
 
 
 @lru_cache(maxsize=256)
-def _plan(exprs: tuple[Expr, ...]) -> tuple[list[Expr], Counter[Expr]]:
-    nodes = in_order(exprs)
-    uses = Counter(exprs)
-    uses.update(each for node in nodes if isinstance(node, Operation) for each in node.operands)
-    return nodes, uses
+def _plan(exprs: tuple[Expr, ...]) -> tuple[list[tuple[Expr, list[int], list[int]]], list[int]]:
+    """Each node, with the numbers of its operands and of those that it is the last to use."""
+    numbers = {node: number for number, node in enumerate(in_order(exprs))}
+    results, steps = [numbers[expr] for expr in exprs], []
+    needed = set(results)
+    for node in reversed(numbers):
+        operands = [numbers[each] for each in node.operands] if isinstance(node, Operation) else []
+        steps.append((node, operands, [each for each in operands if each not in needed]))
+        needed.update(operands)
+    return steps[::-1], results

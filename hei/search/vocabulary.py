@@ -8,7 +8,7 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 
 from hei.data.columns import Columns
-from hei.data.trial import Trial
+from hei.data.trial import Array, Trial
 from hei.language.tree import Column, Node, slopes_of
 from hei.search.functions import PLAIN, RECIPROCAL, applied, suits
 from hei.search.terms import (
@@ -57,9 +57,9 @@ class Vocabulary:
         words = cls(columns, wide, repeated=len(trials) > 1, radial=is_radial)
         if columns.others:
             return words
-        values = np.concatenate([trial.state[np.isfinite(trial.state)] for trial in trials])
+        values = np.concatenate([_sample(trial.state) for trial in trials])
         is_offset = wide and abs(values.mean()) > FAR_FROM_ZERO * values.std()
-        low, high = np.quantile(values[:: len(values) // 10**5 + 1], [0.02, 0.98])
+        low, high = np.quantile(values, [0.02, 0.98])
         suitable = (f for f in PLAIN if suits(f, np.linspace(low, high, 200)))
         return replace(
             words,
@@ -205,3 +205,11 @@ class Vocabulary:
             rate = derivative(u, [self.columns.time])
             yield [piece(rate)]
             yield [piece(derivative(u, [self.columns.time, axis, axis])) for axis in axes]
+
+
+def _sample(state: Array) -> Array:
+    """Up to 100,000 of its readings."""
+    values = state.ravel()
+    if len(values) > 10**5:
+        values = np.random.default_rng(0).choice(values, 10**5)
+    return values[np.isfinite(values)]

@@ -12,8 +12,6 @@ from hei.language.expand import Expr, Jet, expansions, jets, partial, parts
 from hei.language.tree import Field, Law
 from hei.likelihood.fields.prior import Prior
 
-CHUNK = 64
-
 Role: TypeAlias = tuple[tuple[Jet, Expr], ...]
 Means: TypeAlias = Mapping[Role, tuple[float, float]]
 """By its role, each field's mean over its arguments, and the standard deviation of that."""
@@ -35,12 +33,10 @@ class FittedField:
         return np.asarray(np.sum(self.root**2, axis=0))
 
     def on(self, axes: Mapping[str, Array]) -> FieldEstimate:
+        names, points = self._grid(axes)
+        fitted = self._as_written(self.prior.space.variances(self.root, points), names)
         # Modes too fine to be fitted keep their prior variance.
-        variance = self.prior.variances[len(self.mean) :].sum() + sum(
-            np.sum(self.values(self.root[start : start + CHUNK], axes) ** 2, axis=0)
-            for start in range(0, len(self.root), CHUNK)
-        )
-        std = np.asarray(np.sqrt(variance))
+        std = np.asarray(np.sqrt(fitted + self.prior.variances[len(self.mean) :].sum()))
         return FieldEstimate(
             self.field.name, self.field.arguments, self.values(self.mean, axes), std
         )
@@ -53,15 +49,22 @@ class FittedField:
 
         Along the time or a state that `axes` lacks, it is given over its whole range.
         """
+        names, points = self._grid(axes)
+        grid = self.prior.space.values(coefficients, points, (0,) * len(points))
+        return self._as_written(grid, names)
+
+    def _grid(self, axes: Mapping[str, Array]) -> tuple[list[str], list[Array]]:
+        """Every position and range, with one point along those that the field ignores."""
         ranges = {name: axes.get(name, axis) for name, axis in self.prior.space.ranges.items()}
         axes = {name: axes[name] for name in self.positions or axes} | ranges
-        own = [name for name in axes if name in self.field.arguments]
-        points = [axis if name in own else axis[:1] for name, axis in axes.items()]
-        grid = self.prior.space.values(coefficients, points, (0,) * len(points))
-        stack = coefficients.shape[:-1]
-        written = [len(stack) + own.index(name) for name in self.field.arguments]
-        grid = grid.reshape((*stack, *(len(axes[name]) for name in own)))
-        return grid.transpose((*range(len(stack)), *written))
+        own = self.field.arguments
+        return list(axes), [axis if name in own else axis[:1] for name, axis in axes.items()]
+
+    def _as_written(self, grid: Array, names: Sequence[str]) -> Array:
+        """From last axes that are `names` to last axes that are the field's arguments."""
+        own = [names.index(name) - len(names) for name in self.field.arguments]
+        moved = np.moveaxis(grid, own, range(-len(own), 0))
+        return moved.squeeze(tuple(range(-len(names), -len(own))))
 
 
 def roles(law: Law) -> list[Role]:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from hei.data.trial import Array
 from hei.evaluation import FieldEstimate
@@ -94,30 +93,6 @@ class Exponential:
         return [np.asarray(np.linalg.pinv(factor)) for factor in self._factors]
 
 
-def logarithmic(space: FieldSpace) -> Prior:
-    """A logarithm has no unit, and its level is known to a factor of ten or so."""
-    return replace(Prior.vague(space, 1.0), level=2.0)
-
-
-def fields_of(links: Mapping[int, Exponential], unknowns: Sequence[Array]) -> list[Array]:
-    """Each field's own modes, where the unknowns of some are those of their logarithms."""
-    return [links[k].field(each) if k in links else each for k, each in enumerate(unknowns)]
-
-
-def chain(links: Mapping[int, Exponential], unknowns: Sequence[Array]) -> Array:
-    """∂ `fields_of` / ∂ unknowns."""
-    blocks = (
-        links[k].jacobian(each) if k in links else np.eye(len(each))
-        for k, each in enumerate(unknowns)
-    )
-    return np.asarray(linalg.block_diag(np.zeros((0, 0)), *blocks))
-
-
-def restrained(links: Mapping[int, Exponential], steps: Sequence[Array]) -> float:
-    """The share of a step that is safe to take."""
-    return 1 / max([1.0, *(link.boldness(steps[k]) for k, link in links.items())])
-
-
 @dataclass(frozen=True, eq=False)
 class PositiveField(FittedField):
     """`scale` times the exponential of a Gaussian field."""
@@ -154,7 +129,8 @@ def kept_positive(
             ):
                 links[k] = Exponential(space, axes, len(field.mean), float(field.mean[0]))
                 unknowns[k] = links[k].logs(field.mean, CONTRAST / 4)
-                priors[k] = replace(logarithmic(space), scale=0.6, shape=field.prior.shape)
+                # A logarithm has no unit, and its level is known to a factor of ten or so.
+                priors[k] = Prior(space, unit=1.0, level=2.0, scale=0.6, shape=field.prior.shape)
     if not (links and linear):
         return list(fields)
     model = linear.model
@@ -162,7 +138,8 @@ def kept_positive(
         moved = _about(model, links, unknowns)
         posterior = most_evident(moved, priors, linear.excess)
         priors, step = list(posterior.priors), posterior.mean - moved.centre
-        unknowns = model.split(moved.centre + restrained(links, model.split(step)) * step)
+        boldness = max(link.boldness(model.split(step)[k]) for k, link in links.items())
+        unknowns = model.split(moved.centre + step / max(boldness, 1.0))
         if step @ moved.curvature @ step < 0.02 * len(step):
             break
     roots = (each.T for each in model.split(posterior.root.T))
@@ -179,7 +156,8 @@ def _about(
     model: Quadratic, links: Mapping[int, Exponential], unknowns: Sequence[Array]
 ) -> Quadratic:
     """The same χ² in the unknowns, by the chain rule on the linked fields' blocks alone."""
-    shift = np.concatenate(fields_of(links, unknowns)) - model.centre
+    fields = [links[k].field(each) if k in links else each for k, each in enumerate(unknowns)]
+    shift = np.concatenate(fields) - model.centre
     pull, curvature = model.pull - model.curvature @ shift, model.curvature.copy()
     chi2, starts = float(model.chi2 - shift @ (model.pull + pull)), np.cumsum([0, *model.counts])
     for k, link in links.items():

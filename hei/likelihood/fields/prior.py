@@ -116,6 +116,21 @@ class FieldSpace:
         tensor = tensor.reshape(*coefficients.shape[:-1], *shape)
         return along(tensor, self.factors(points, orders, shape))
 
+    def variances(self, root: Array, points: Sequence[Array]) -> Array:
+        """Of the values on such a grid, where the coefficients have the covariance rootᵀ root."""
+        underived = (0,) * len(points)
+        if self.dimensions < 2:
+            return np.asarray(np.sum(self.values(root, points, underived) ** 2, axis=0))
+        # Σₖₗ Cₖₗ φₖ(x) φₗ(x) is summed axis by axis, over the pairs of modes along each.
+        shape, places = self.box(root.shape[1], len(points) - len(self.ranges))
+        covariance = np.zeros((np.prod(shape),) * 2)
+        covariance[np.ix_(places, places)] = root.T @ root
+        paired = np.arange(2 * len(shape)).reshape(2, -1).T.ravel()
+        covariance = covariance.reshape(shape * 2).transpose(paired).reshape(np.square(shape))
+        factors = self.factors(points, underived, shape)
+        pairs = [(f[:, :, None] * f[:, None]).reshape(len(f), -1) for f in factors]
+        return np.asarray(np.maximum(along(covariance, pairs), 0))
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:

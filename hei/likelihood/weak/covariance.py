@@ -21,6 +21,7 @@ NEGLIGIBLE = 0.04
 """Changes of the linearised law in time that are smaller than this share are not weighed."""
 NEGLIGIBLE_IF_LONG = 0.004
 """More than three tests in time can follow a moving front, and then small changes matter."""
+JITTER = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +88,14 @@ def covariance(window: Window, slopes: Slopes, orders: tuple[int, ...]) -> Covar
             spaces.append(in_space({k: np.tensordot(histories, s, 1) for k, s in own.items()}))
             times += [-frame.tests[0] * h @ frame.sampled((order,))[0] for h in histories]
     time, space, variances = np.array(times), np.concatenate(spaces), _variances(window, modes)
-    whitener = inverse_factor(
-        reduce(np.add, (_lower_half(time, space, each) for each in variances))
-    )
-    return Covariance(time, space, modes, whitener, orders, variances)
+    return Covariance(time, space, modes, _whitener(time, space, variances), orders, variances)
+
+
+def _whitener(time: Array, space: Array, variances: Sequence[Sequence[Array]]) -> Array:
+    if len(time) == 1 and not variances[0]:  # As when nothing changes: S is a Kronecker product.
+        grams = (each[0] @ each[0].T for each in (time, space))
+        return np.kron(*(inverse_factor(g + JITTER * np.diag(np.diag(g))) for g in grams))
+    return inverse_factor(reduce(np.add, (_lower_half(time, space, each) for each in variances)))
 
 
 def _variances(window: Window, modes: Sequence[int]) -> list[list[Array]]:
@@ -116,7 +121,7 @@ def _lower_half(time: Array, space: Array, variances: Sequence[Array]) -> Array:
     mixing = np.einsum("rka,ska->krs", along(time, variances[:1])[:, rows], time[:, columns])
     matrix = np.zeros((n * m, n * m))
     matrix.reshape(n, m, n, m)[rows, :, columns] = np.tensordot(mixing, gram, 2)
-    matrix[np.diag_indices(n * m)] *= 1 + 1e-10
+    matrix[np.diag_indices(n * m)] *= 1 + JITTER
     return matrix
 
 

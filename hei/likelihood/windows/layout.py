@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hei.data.trial import Array
-from hei.instrument.denoise import pool
 from hei.numerics.bases import MOST_MODES, modes, polynomials
 from hei.numerics.tensor import along
 
@@ -78,8 +77,10 @@ def signal_of(times: Array, axes: Sequence[Array], plain: Array, whole: Array) -
     """The state comes in units of its noise: without the sensors' pattern, and whole."""
     analysis = [modes(axis).values.T for axis in axes]
     histories = along(plain, analysis)
-    power = np.tensordot(modes(times).values.T, histories, 1) ** 2
-    pooled = pool(np.minimum(power, 10 * SIGNIFICANT), 5 if len(axes) == 1 else 3)
+    # In place, since each of these arrays is as large as the record.
+    power = np.tensordot(modes(times).values.T, histories, 1)
+    np.minimum(np.square(power, out=power), 10 * SIGNIFICANT, out=power)
+    pooled = ndimage.uniform_filter(power, 5 if len(axes) == 1 else 3, output=power)
     # Among so many modes a few pass by chance, so a cluster counts only if part of it is sure.
     signal = ndimage.binary_propagation(pooled > SURE, mask=pooled > SIGNIFICANT)
     signal[(0,) * signal.ndim] = True
