@@ -131,7 +131,7 @@ class Study:
         return watched
 
     def _regression(self, evaluator, pilot):
-        key = pilot.terms, pilot.words, pilot.fit.weighed.chi2
+        key = pilot.terms, pilot.library, pilot.fit.weighed.chi2
         if key not in self._regressions:
             self._regressions[key] = kept = regression.Regression(evaluator, pilot)
             kept.estimate = cache(kept.estimate)

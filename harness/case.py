@@ -42,7 +42,11 @@ _ONE_SOURCE = "give either `system`, to simulate, or `data`, to read files"
 
 class _Section(BaseModel):
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        coerce_numbers_to_str=True,
     )
 
 
@@ -124,7 +128,7 @@ class Case(_Section):
 
         For a record that is kept in a `folder`, and so may be shared, paths are relative to it.
         """
-        case = _with_paths(self, partial(_relative, folder=folder)) if folder else self
+        case = with_paths(self, partial(_relative, folder=folder)) if folder else self
         record = case.model_dump(mode="json", exclude_none=True)
         if self.model:  # What the case leaves unsaid about the model, the environment may say.
             record["model"] = self.model.model_dump(mode="json", exclude_unset=True)
@@ -166,7 +170,7 @@ def _case_in(file: YamlFile) -> Case:
     if not (case.system or case.data):
         raise file.refusal((), _ONE_SOURCE)
     _refuse_switches_as_numbers(case, file)
-    return _with_paths(case, partial(located, folder=file.path.absolute().parent))
+    return with_paths(case, partial(located, folder=file.path.absolute().parent))
 
 
 def name_from(text: str) -> str:
@@ -243,12 +247,13 @@ def _relative(path: Path, folder: Path) -> Path:
     return Path(os.path.relpath(path, folder))
 
 
-def _with_paths(case: Case, located: Callable[[Path], Path]) -> Case:
+def with_paths(case: Case, located: Callable[[Path], Path]) -> Case:
+    """With every path in it replaced."""
     if case.experiment:
         case = case.model_copy(update={"experiment": case.experiment.with_mask_file(located)})
     if case.data:
-        truth = case.data.truth and located(case.data.truth)
-        paths = {"files": tuple(map(located, case.data.files)), "truth": truth}
+        files = tuple(map(located, case.data.files))
+        paths = {"files": files, "truth": case.data.truth and located(case.data.truth)}
         return case.model_copy(update={"data": case.data.model_copy(update=paths)})
     if not case.system:
         return case

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -33,18 +34,9 @@ class Problem:
         return self.case.experiment or Description()
 
 
-def load_problem(
-    inputs: Sequence[str | Path],
-    *,
-    seed: int | None = None,
-    noise: float | None = None,
-    read: ReadOptions | None = None,
-    experiment: Description | None = None,
-) -> Problem:
+def load_problem(inputs: Sequence[str | Path], **flags: Any) -> Problem:
     """`inputs` is a case file, the name of a bundled case, or one data file a trial."""
-    return problem_of(
-        resolve_case(inputs, seed=seed, noise=noise, read=read, experiment=experiment)
-    )
+    return problem_of(resolve_case(inputs, **flags))
 
 
 def resolve_case(

@@ -17,6 +17,7 @@ from hei.description.entry import NAME, Entry
 from hei.description.source import ALL, KINDS, Description, by_side, located
 from hei.description.terms import short_terms
 from hei.language import is_token
+from hei.readers.limits import EPOCH
 from hei.readers.log import counted, listed, quoted
 
 KEYS = (
@@ -24,8 +25,6 @@ KEYS = (
     *("layers", "blur", "sensors", "given", "without"),
 )
 MOST_LAYERS, MOST_PERIODS = 8, 500
-_EPOCH = 1e8
-"""The readers count a later time than this from the first frame."""
 _ROUNDING = 1e-6
 _ENDLESS = (-math.inf, math.inf)
 
@@ -147,8 +146,8 @@ class _Conditions:
     def _read_extent(self, axis: int, entry: Entry) -> tuple[float, float]:
         name, (first, last) = self._columns.positions[axis], self._sensed[axis]
         low, high = entry.interval(name, (first, last))
-        slack = _ROUNDING * max(abs(first), abs(last))
-        if low > first + slack or high < last - slack:
+        tolerance = _ROUNDING * max(abs(first), abs(last))
+        if low > first + tolerance or high < last - tolerance:
             entry.refuse(
                 f"the sensors lie from {first:g} to {last:g}, and the medium must hold them all; "
                 "widen it, or leave sensors out with --keep"
@@ -160,8 +159,8 @@ class _Conditions:
     def _inside(self, axis: int, entry: Entry) -> float:
         name, (low, high) = self._columns.positions[axis], self._ends(axis)
         place = entry.number(name)
-        slack = _ROUNDING * max(map(abs, self._sensed[axis]))
-        if not low - slack <= place <= high + slack:
+        tolerance = _ROUNDING * max(map(abs, self._sensed[axis]))
+        if not low - tolerance <= place <= high + tolerance:
             entry.refuse(
                 f"{place:g} is outside the medium, which reaches from {low:g} to {high:g}; say "
                 f"where it ends, as in `extent: {{{name}: [0, .inf]}}`"
@@ -297,7 +296,7 @@ class _Conditions:
     def _time(self, entry: Entry, last: float) -> float:
         dated = isinstance(entry.value, str) and re.search(r"\d[-/:]\d", entry.value)
         time = 0.0 if dated else entry.number(self._columns.time, infinite=True)
-        if dated or math.inf > time > max(_EPOCH, 10 * last):
+        if dated or math.inf > time > max(EPOCH, 10 * last):
             entry.refuse(
                 "dates and epoch times are counted from the first frame when they are read; give "
                 "the time since then, as in 90min"

@@ -15,7 +15,7 @@ from hei.numerics.tensor import along
 
 ENOUGH_DIFFERENCES = 10_000
 MOST_SIGNAL = 3e7
-"""No trial's motion counts for more χ² than this: below that lies discretisation, not noise."""
+"""No trial's signal counts for more χ² than this: below that lies discretisation, not noise."""
 COLOURED = 1.3
 """The ratio of powers beyond which noise counts as correlated."""
 ALIKE = 1.6
@@ -88,9 +88,9 @@ def white_level(trial: Trial, front: Mask) -> Level:
 
 def _floor(state: Array) -> float:
     measured = state[:, ~np.isnan(state).all(axis=0)]
-    motion = np.nanvar(measured, axis=0) @ np.isfinite(measured).sum(axis=0)
+    signal = np.nanvar(measured, axis=0) @ np.isfinite(measured).sum(axis=0)
     rounding = 1e-12 * np.nanmax(np.abs(measured), initial=0.0)
-    return float(np.sqrt(motion / MOST_SIGNAL) + rounding) or 1.0
+    return float(np.sqrt(signal / MOST_SIGNAL) + rounding) or 1.0
 
 
 def coloured(level: Level, trial: Trial, slowest: float = 1 / 8) -> Level:

@@ -86,19 +86,19 @@ def without_flicker(trial: Trial, frames: Pattern, sigma: float) -> Array:
     values, beside = flat[:, some], beside.reshape(flat.shape)[:, some]
     weights = stencils(trial.times, 4) / sigma
     rows, width = weights.shape
-    blocks, pulls = np.zeros((rows, 2 * width, 2 * width)), np.zeros((rows, 2 * width))
+    blocks, gradients = np.zeros((rows, 2 * width, 2 * width)), np.zeros((rows, 2 * width))
     for row, stencil in enumerate(weights):
         run = slice(row, row + width)
         known = np.isfinite(values[run] + beside[run]).all(axis=0)
         state = beside[run][:, known]
         design = np.stack([np.full(state.shape, frames.offset), frames.gain * state], 1)
         design = (stencil[:, None, None] * design).reshape(2 * width, -1)
-        blocks[row], pulls[row] = design @ design.T, design @ (stencil @ values[run][:, known])
+        blocks[row], gradients[row] = design @ design.T, design @ (stencil @ values[run][:, known])
     places = 2 * np.arange(rows)[:, None] + np.arange(2 * width)
     i, j = np.broadcast_arrays(places[:, :, None], places[:, None, :])
     normal = sparse.csc_array((blocks.ravel(), (i.ravel(), j.ravel())))
     normal += sparse.eye_array(normal.shape[0])
-    solution = spsolve(normal, np.bincount(places.ravel(), pulls.ravel()))
+    solution = spsolve(normal, np.bincount(places.ravel(), gradients.ravel()))
     offsets, gains = solution.reshape(-1, 2).T[:, :, None]
     steady = (flat - frames.offset * offsets) / (1 + frames.gain * gains)
     return np.asarray(steady.reshape(trial.state.shape))
@@ -139,10 +139,10 @@ class _Regressions:
         self._units = np.array([sigma, sigma / (np.sqrt(np.mean(u**2)) or 1.0)])
         design = np.stack([known, known * u], -1) * self._units / sigma
         self._gram = np.einsum("nki,nkj->nij", design, design)
-        self._pull = np.einsum("nki,nk->ni", design, np.nan_to_num(d))
+        self._gradient = np.einsum("nki,nk->ni", design, np.nan_to_num(d))
         seen = known.any(axis=1)
         self._diagonal = np.maximum(np.einsum("nii->ni", self._gram[seen]), 1e-300)
-        self._alone = np.abs(self._pull[seen]) / self._diagonal
+        self._alone = np.abs(self._gradient[seen]) / self._diagonal
         self._overlap = max(1.0, (OVERLAP * np.sqrt(order / 4)) ** len(along) * len(d) / units)
 
     def sizes(self, wanted: Mask | None = None) -> Array:
@@ -161,7 +161,7 @@ class _Regressions:
         """The most probable offsets and gains, each over its own size."""
         sizes = np.array([pattern.offset, pattern.gain]) / self._units
         precision = self._gram * np.outer(sizes, sizes) + np.eye(2)
-        return np.linalg.solve(precision, (self._pull * sizes)[..., None]).ravel()
+        return np.linalg.solve(precision, (self._gradient * sizes)[..., None]).ravel()
 
     def _best(self, on: Array) -> tuple[float, Array]:
         start = np.log(np.median(self._alone, axis=0) + 1e-9)
@@ -176,7 +176,7 @@ class _Regressions:
     def _nats(self, sizes: Array) -> float:
         """Over noise alone."""
         (a, b), (_, c) = (self._gram * np.outer(sizes, sizes) + np.eye(2)).transpose(1, 2, 0)
-        p, q = (self._pull * sizes).T
+        p, q = (self._gradient * sizes).T
         determinant = np.maximum(a * c - b * b, a + c - 1)
         explained = (c * p * p - 2 * b * p * q + a * q * q) / determinant
         return float(np.sum(explained - np.log(determinant)) / 2 / self._overlap)

@@ -49,7 +49,7 @@ def _spikes(state: Array, axes: Sequence[int]) -> Mask:
     height[~known] = usual = 1.3 * np.median(height[known], overwrite_input=True)
     spikes = height > PROMINENCE * usual * np.sqrt(max(1.0, np.log(state.size) / np.log(MANY)))
     if not spikes.any():
-        return spikes
+        return np.asarray(spikes)
     spikes &= height > SLIGHT * np.nanstd(state)
     # Noise may grow with the signal, and an abrupt start may roughen one frame alone.
     widths = np.isin(range(state.ndim), axes) * (NEARBY - 1) + 1

@@ -158,7 +158,9 @@ class _Parser:
         elif self._take(r"\("):
             primary = self._bracketed()
         else:
-            primary = self._expect(_DECIMAL, "a column, a number, a field, a function or (", "decimal")
+            primary = self._expect(
+                _DECIMAL, "a column, a number, a field, a function or (", "decimal"
+            )
         if self._wide and (along := self._take(r"(?<=\))_\w+", "name")):
             return Syntax("name", "∂", along.at).over(primary, along)
         return primary

@@ -1,15 +1,13 @@
 """How little and how much data can be used."""
 
+from hei.data.split import FEWEST_FRAMES
 from hei.errors import InputError
 
-FEWEST_FRAMES = 4
 FEWEST_POINTS = 4
 # From these counts on, a run of values is telling: of a coordinate, where no name says so.
 MANY_FRAMES = 10
 MANY_POINTS = 9
 MOST_POSITIONS = 3
-MOST_PROBES = 64
-"""Up to so many sensors each keep their own time stamps."""
 EPOCH = 1e8
 """A larger first time counts from 1970, or from some such date."""
 MOST_VALUES = 200_000_000

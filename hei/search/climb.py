@@ -29,13 +29,13 @@ RESTORED = 2.0
 class Climb:
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
-        self._words = words = regression.words
+        self._library = library = regression.library
         self.evidences: dict[Terms, float] = {}
         self._misfits: dict[Terms, float] = {}
         self.edits: dict[Terms, str] = {}
         """By which each law was first reached."""
-        self._screen = Screen(regression, self._words.screened)
-        self._reshapings = cache(lambda term: Screen(regression, edits.reshapings(term, words)))
+        self._screen = Screen(regression, self._library.screened)
+        self._reshapings = cache(lambda term: Screen(regression, edits.reshapings(term, library)))
 
     def best(self, candidates: Iterable[Terms], edit: str) -> Terms:
         candidates = list(filter(_is_affordable, candidates))
@@ -67,7 +67,7 @@ class Climb:
     def constants(self) -> Terms:
         """The best law with no field, one equation at a time."""
         here: Terms = ()
-        states = self._words.columns.states if self._words.wide else ()
+        states = self._library.columns.states if self._library.wide else ()
         # An equation is chosen against what the others leave, so first they get terms to spare.
         for state in states[1:]:
             here = self._screen.constants(state, here)[-1]
@@ -80,13 +80,13 @@ class Climb:
         """The best law so far, or of those that one edit made, under much less doubt."""
 
         def bold(terms: Terms) -> float:
-            prior = log_prior(spelled(terms, self._words))
+            prior = log_prior(spelled(terms, self._library))
             return self.evidence(terms) - BOLDNESS * self.regression.doubt * prior
 
         laws = (terms for terms in self.ranked() if edit in (None, self.edits[terms]))
         return max(laws, key=bold, default=())
 
-    def summit(self, start: Terms) -> Terms:
+    def greedy_search(self, start: Terms) -> Terms:
         """Cheap edits come first, and dearer ones only when those fail."""
         here = self.best([start], "start")
         while True:
@@ -104,13 +104,13 @@ class Climb:
         self._misfits[terms] = self.regression.estimate(terms).misfit
         evidence = self.regression.evidence(terms)
         # The derivative in time of a law of first order fits too, and sheds sources and offsets.
-        rest = tuple(t for t in terms if self._words.order > 1 and not self._restores(t))
+        rest = tuple(t for t in terms if self._library.order > 1 and not self._restores(t))
         if not rest or self.regression.estimate(rest).misfit > RESTORED * self.misfit(terms):
             self.evidences[terms] = evidence
 
     def _restores(self, term: Term) -> bool:
         """Whether it is a force that a state exerts: neither a damping nor a source."""
-        columns, part = self._words.columns, term.operator[0]
+        columns, part = self._library.columns, term.operator[0]
         names = set(term.support).union(*map(columns_in, part.factors))
         return columns.time not in part.axes and not names.isdisjoint(columns.states)
 
@@ -130,26 +130,28 @@ class Climb:
         for term in parent:
             if term.order and not all(part.is_linear for part in term.operator):
                 screen = self._reshapings(
-                    edits.shaped(term, ()).on(term.support or self._words.everywhere)
+                    edits.shaped(term, ()).on(term.support or self._library.everywhere)
                 )
                 yield from screen.additions(edits.without(parent, term), SHORTLIST)
 
     def _with_one_field(self, parent: Terms) -> Iterator[Terms]:
         """On a line, two fields can take the place of one field and many constants."""
-        words = self._words
-        for state in words.columns.states if words.wide and len(words.everywhere) == 1 else ():
+        library = self._library
+        for state in (
+            library.columns.states if library.wide and len(library.everywhere) == 1 else ()
+        ):
             if sum(term.state == state and bool(term.support) for term in parent) > 1:
                 others = [term for term in parent if term.state != state]
-                for field in words.linear(state):
+                for field in library.linear(state):
                     yield from self._screen.constants(state, summed([*others, field]))[:SETS]
 
     def _forced(self, parent: Terms) -> Iterator[Terms]:
-        if parent and self._words.wide and self.misfit(parent) > AT_THE_NOISE:
+        if parent and self._library.wide and self.misfit(parent) > AT_THE_NOISE:
             yield from closed_forms.forced(self.regression, parent, self._screen)
 
 
 def _plain(edit: edits.Edit) -> Callable[[Climb, Terms], Iterator[Terms]]:
-    return lambda climb, parent: edit(parent, climb.regression.words)
+    return lambda climb, parent: edit(parent, climb.regression.library)
 
 
 def _wide(
@@ -158,7 +160,7 @@ def _wide(
     """An edit that fits numbers."""
 
     def wide(climb: Climb, parent: Terms) -> Iterator[Terms]:
-        if parent and climb.regression.words.wide:
+        if parent and climb.regression.library.wide:
             yield from edit(climb.regression, parent)
 
     return wide

@@ -14,11 +14,11 @@ from hei.likelihood.parsimony import log_prior
 from hei.search import functions
 from hei.search.edits import families, replaced, without
 from hei.search.formulas import WITHIN, Curve
+from hei.search.library import Shape
 from hei.search.regression import AT_THE_NOISE, COARSE, Regression
 from hei.search.screen import Screen
 from hei.search.spelling import guesses, revalued, spelled
 from hei.search.terms import Piece, Term, Terms, derivative, moved_in, moved_out, piece, summed
-from hei.search.vocabulary import Shape
 
 SHORTLIST = 3
 FLOOR = 0.01
@@ -42,7 +42,7 @@ def curved(regression: Regression, parent: Terms) -> Iterator[Terms]:
         sloped = [t for t in terms if any(map(functions.has_a_slope, t.operator[0].shape))]
         own = [t for t in terms if all(_is_of(bare.state, p.shape) for p in t.operator)]
         curves = [(bare.on([bare.state]), own)] * (len(own) > 1 or not all(map(_is_power, own)))
-        curves += [(curve, sloped) for curve in regression.words.sloped(bare)[:1] if sloped]
+        curves += [(curve, sloped) for curve in regression.library.sloped(bare)[:1] if sloped]
         for curve, patchwork in curves:
             # A constant stands outside its derivatives, and is part of the curve all the same.
             yield (stone := summed([*without(parent, *patchwork, moved_out(bare)), curve]))
@@ -51,9 +51,9 @@ def curved(regression: Regression, parent: Terms) -> Iterator[Terms]:
 
 def forced(regression: Regression, parent: Terms, screen: Screen) -> Iterator[Terms]:
     """With a formula for a source in space and time. Left free, that would explain anything."""
-    columns = regression.words.columns
+    columns = regression.library.columns
     # Without diffusion in the law, the source would take its part and be no plain product.
-    spread = () if any(term.order == 2 for term in parent) else regression.words.derivatives(2)
+    spread = () if any(term.order == 2 for term in parent) else regression.library.derivatives(2)
     for state in columns.states if len(columns.positions) == 1 else ():
         source = Term(state, (piece(),)).on([*columns.positions, columns.time])
         rest = [t for t in parent if (t.state, t.operator) != source[:2]]
@@ -69,7 +69,7 @@ def saturated(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """With z/(k + z) for one state z in a reaction that has a field, or another state, as well."""
     is_rough = regression.estimate(parent).misfit > AT_THE_NOISE
     reactions = [term for term in parent if not term.order]
-    for term, state in product(reactions, regression.words.columns.states):
+    for term, state in product(reactions, regression.library.columns.states):
         low, high = regression.range(state)[[0, -1]]
         rest = _beside(state, term)
         like = [t for t in reactions if t.state == term.state and _beside(state, t) == rest]
@@ -121,7 +121,7 @@ def _closed(regression: Regression, parent: Terms, term: Term) -> Iterator[Terms
             for shape in shapes
         )
         child = replaced(parent, term, *(each.on(()) for each in terms))
-        costs[child] = nats * miss - log_prior(spelled(child, regression.words))
+        costs[child] = nats * miss - log_prior(spelled(child, regression.library))
     for child in sorted(costs, key=costs.__getitem__)[: SHORTLIST + is_law]:
         yield _refined(regression, child)
 
@@ -130,12 +130,12 @@ def _of_a_law(
     regression: Regression, parent: Terms, term: Term, curve: Curve
 ) -> Iterator[tuple[Term, list[Shape], float]]:
     """On a line, C(z) z_x is the derivative of a flux, and it may be the flux that is simple."""
-    words, (name,) = regression.words, term.support
-    z = slopes_of(words.columns).get(name, Column(name))
-    rise = piece(derivative(Column(term.state), words.everywhere * (1 + term.is_sloped)))
+    library, (name,) = regression.library, term.support
+    z = slopes_of(library.columns).get(name, Column(name))
+    rise = piece(derivative(Column(term.state), library.everywhere * (1 + term.is_sloped)))
     places = {False: term}
-    if len(words.everywhere) == 1 and term.operator == (rise,):
-        places[True] = moved_in(term, words.everywhere)
+    if len(library.everywhere) == 1 and term.operator == (rise,):
+        places[True] = moved_in(term, library.everywhere)
     thorough = regression.estimate(parent).misfit < COARSE
     for is_flux, placed in places.items():
         for formula in replace(curve, is_flux=is_flux).of_a_law(thorough=thorough):
@@ -171,12 +171,12 @@ def _of_a_medium(
 
 def _refined(regression: Regression, terms: Terms) -> Terms:
     """With the inner constants fitted to the data, which knows them better than the curve did."""
-    start = np.array(guesses(terms, regression.words))
+    start = np.array(guesses(terms, regression.library))
     if not start.size:
         return terms
 
     def at(factors: Array) -> Terms:
-        return revalued(terms, regression.words, (start * factors).tolist())
+        return revalued(terms, regression.library, (start * factors).tolist())
 
     with np.errstate(all="ignore"):
         found = least_squares(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 from typing import TypeAlias
 
+from hei.search.library import Library, Shape
 from hei.search.terms import (
     Piece,
     Term,
@@ -16,9 +17,8 @@ from hei.search.terms import (
     scaled,
     summed,
 )
-from hei.search.vocabulary import Shape, Vocabulary
 
-Edit: TypeAlias = Callable[[Terms, Vocabulary], Iterator[Terms]]
+Edit: TypeAlias = Callable[[Terms, Library], Iterator[Terms]]
 
 
 def without(parent: Terms, *terms: Term) -> Terms:
@@ -29,7 +29,7 @@ def replaced(parent: Terms, old: Term, *new: Term) -> Terms:
     return summed([*without(parent, old), *new])
 
 
-def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def dropped(parent: Terms, library: Library) -> Iterator[Terms]:
     """Without one term, one piece of a term, or all its pieces of one shape."""
     for term in parent:
         whole = term.operator
@@ -38,44 +38,44 @@ def dropped(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
         yield from (replaced(parent, term, each) for each in dict.fromkeys(map(term.of, fewer)))
 
 
-def moved(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def moved(parent: Terms, library: Library) -> Iterator[Terms]:
     """With a field moved into or out of a derivative: in one term, or in two of one order."""
-    movable = [term for term in parent if set(term.support) <= set(words.everywhere)]
+    movable = [term for term in parent if set(term.support) <= set(library.everywhere)]
     pairs = [(a, b) for a, b in combinations(movable, 2) if a.order == b.order]
     for chosen in (*combinations(movable, 1), *pairs):
         rest = without(parent, *chosen)
         yield summed([*rest, *map(moved_out, chosen)])
-        inside = (*rest, *(moved_in(term, words.everywhere) for term in chosen))
+        inside = (*rest, *(moved_in(term, library.everywhere) for term in chosen))
         yield summed(inside)
         if summed(inside) == parent and set(inside) != set(parent):
             # A free drift hides the field's gradient, so the move shows only as the drift shrinks.
             for drift in rest:
-                narrower = (axes for axes in words.supports if set(axes) < set(drift.support))
+                narrower = (axes for axes in library.supports if set(axes) < set(drift.support))
                 yield from (replaced(inside, drift, drift.on(axes)) for axes in narrower)
                 yield replaced(inside, drift)
 
 
-def resupported(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def resupported(parent: Terms, library: Library) -> Iterator[Terms]:
     """With one field made to depend on other columns, more or fewer."""
     for term in parent:
-        yield from (replaced(parent, term, term.on(axes)) for axes in words.supports)
+        yield from (replaced(parent, term, term.on(axes)) for axes in library.supports)
         inside = term
         # A constant stands on either side of its derivatives at once, and a field must choose.
         for _ in range(0 if term.support else min(term.order, 2)):
-            inside = moved_in(inside, words.everywhere)
-            yield from (replaced(parent, term, inside.on(axes)) for axes in words.supports)
+            inside = moved_in(inside, library.everywhere)
+            yield from (replaced(parent, term, inside.on(axes)) for axes in library.supports)
 
 
-def set_moving(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def set_moving(parent: Terms, library: Library) -> Iterator[Terms]:
     """With one coefficient made a field of the time or of the state."""
     for term in parent:
         if len(term.support) < 2:
-            flux = moved_in(moved_out(term), words.everywhere) if term.order > 1 else term
+            flux = moved_in(moved_out(term), library.everywhere) if term.order > 1 else term
             for placed in dict.fromkeys([moved_out(term), flux]):
-                yield from (replaced(parent, term, new) for new in words.moving(placed))
+                yield from (replaced(parent, term, new) for new in library.moving(placed))
 
 
-def shared(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def shared(parent: Terms, library: Library) -> Iterator[Terms]:
     """With one field for two like terms, in either sign."""
     for a, b in like_pairs(parent):
         for sign in (1.0, -1.0):
@@ -100,7 +100,7 @@ def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
             yield a, b
 
 
-def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def completed(parent: Terms, library: Library) -> Iterator[Terms]:
     """With a diffusion along one axis made one along all."""
 
     def turned(part: Piece, axis: str) -> Piece:
@@ -109,25 +109,25 @@ def completed(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
 
     for term in parent:
         axes = {axis for part in term.operator for axis in part.axes}
-        if term.order == 2 and len(axes) == 1 and axes < set(words.everywhere):
-            whole = term.of(turned(part, a) for part in term.operator for a in words.everywhere)
+        if term.order == 2 and len(axes) == 1 and axes < set(library.everywhere):
+            whole = term.of(turned(part, a) for part in term.operator for a in library.everywhere)
             yield from (replaced(parent, term, whole), summed([whole]))
 
 
-def exchanged(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def exchanged(parent: Terms, library: Library) -> Iterator[Terms]:
     """With other powers for a reaction, in every equation that it enters."""
     reactions = [term for term in parent if not term.order]
     # If no equation has two, they may all be one reaction, though each has taken its own shape.
     is_one = len({term.state for term in reactions}) == len(reactions)
     groups = (tuple(t for t in reactions if is_one or t.operator == r.operator) for r in reactions)
     for sides in dict.fromkeys(groups):
-        for shape in words.powers:
+        for shape in library.powers:
             yield summed([*without(parent, *sides), *(shaped(term, shape) for term in sides)])
 
 
-def reshapings(term: Term, words: Vocabulary) -> list[Term]:
+def reshapings(term: Term, library: Library) -> list[Term]:
     """The term with each other dependence on plain values, or with none."""
-    return [shaped(term, shape) for shape in words.shapes if shape or _has_slopes(term)]
+    return [shaped(term, shape) for shape in library.shapes if shape or _has_slopes(term)]
 
 
 def shaped(term: Term, shape: Shape) -> Term:
@@ -147,10 +147,10 @@ def _has_slopes(term: Term) -> bool:
     return all(part.slopes or not part.outer for part in term.operator)
 
 
-def extended(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def extended(parent: Terms, library: Library) -> Iterator[Terms]:
     """With one more term of the library, the simplest first: as a constant, and as a field."""
-    supports = [(), words.everywhere] if words.wide else [words.everywhere]
-    for term in sorted(words.library, key=_intricacy):
+    supports = [(), library.everywhere] if library.wide else [library.everywhere]
+    for term in sorted(library.terms, key=_intricacy):
         yield from (summed([*parent, term.on(axes)]) for axes in supports)
 
 
@@ -159,8 +159,8 @@ def _intricacy(term: Term) -> tuple[int, ...]:
     return not part.is_linear, term.order > 2, len(part.factors) > 2, -term.order
 
 
-def neighbours(parent: Terms, words: Vocabulary) -> Iterator[Terms]:
+def neighbours(parent: Terms, library: Library) -> Iterator[Terms]:
     """Every law one edit away, each once, for a search that has only scores to go by."""
     edits: list[Edit] = [dropped, resupported, moved, shared, completed, extended]
-    children = dict.fromkeys(child for edit in edits for child in edit(parent, words))
+    children = dict.fromkeys(child for edit in edits for child in edit(parent, library))
     return (child for child in children if child and child != parent)

@@ -18,10 +18,10 @@ from hei.likelihood.weak.fit import Fit
 from hei.numerics.arithmetic import BREAKDOWNS
 from hei.search.climb import Climb
 from hei.search.edits import without
+from hei.search.library import Library
 from hei.search.regression import AT_THE_NOISE, COARSE, Pilot, Regression
 from hei.search.spelling import revalued, spelled
 from hei.search.terms import Terms
-from hei.search.vocabulary import Vocabulary
 
 GUESSES = ((2, 1.0), (4, 10.0))
 """Before a law is known, noise is allowed for as a derivative of this order would pass it on, if
@@ -40,8 +40,8 @@ BIAS = 0.7
 
 
 class Exploration:
-    def __init__(self, evaluator: WeakEvaluator, words: Vocabulary) -> None:
-        self._evaluator, self._words = evaluator, words
+    def __init__(self, evaluator: WeakEvaluator, library: Library) -> None:
+        self._evaluator, self._library = evaluator, library
         self.figures: dict[Law, Figures] = {}
         """Of every law that was fitted."""
         self.adequate: set[Law] = set()
@@ -51,13 +51,13 @@ class Exploration:
         """The last one that met the leader."""
 
     def run(self) -> None:
-        for (derivative, size), order in product(GUESSES, (1, 2) if self._words.wide else (1,)):
+        for (derivative, size), order in product(GUESSES, (1, 2) if self._library.wide else (1,)):
             is_settled = self.leader is not None and self.is_adequate(self.leader)
             if is_settled and not self._may_imitate():
                 return
             with suppress(*BREAKDOWNS):
-                guess = self._guess(replace(self._words, order=order), derivative, size)
-                if not is_settled and (derivative == GUESSES[0][0] or not self._words.wide):
+                guess = self._guess(replace(self._library, order=order), derivative, size)
+                if not is_settled and (derivative == GUESSES[0][0] or not self._library.wide):
                     self._follow(guess)
                 else:
                     self._try_constants(guess, is_settled)
@@ -74,8 +74,8 @@ class Exploration:
 
     def _may_imitate(self) -> bool:
         """In the scarce data of one trial on a line, fields can pass for a law of constants."""
-        words, leader = self._words, self.leader
-        if not (leader and words.wide and len(words.everywhere) == 1 and not words.repeated):
+        library, leader = self._library, self.leader
+        if not (leader and library.wide and len(library.everywhere) == 1 and not library.repeated):
             return False
         is_free = leader.fit.freedom < TESTED * self._evaluator.stillness.freedom
         return is_free and any(term.support for term in leader.terms)
@@ -90,13 +90,13 @@ class Exploration:
         misfit = Misfit(pilot.misfit, pilot.fit.freedom, self._evaluator.levels)
         return bool(misfit.passes and pilot.evidence > 0)
 
-    def _guess(self, words: Vocabulary, order: int, size: float) -> Pilot:
-        terms = words.derivatives(order)
-        system = self._evaluator.system(spelled(terms, words), self._evaluator.windows)
+    def _guess(self, library: Library, order: int, size: float) -> Pilot:
+        terms = library.derivatives(order)
+        system = self._evaluator.system(spelled(terms, library), self._evaluator.windows)
         # The sign is such that no wave obeys the guess: it would be weighed as if it had no noise.
-        size *= (-1) ** (order // 2 + words.order)
+        size *= (-1) ** (order // 2 + library.order)
         fields = [np.array([size * unit]) for unit in system.units()]
-        return Pilot(terms, words, Fit(fields, None, system.weigh(fields), np.inf, system.rows))
+        return Pilot(terms, library, Fit(fields, None, system.weigh(fields), np.inf, system.rows))
 
     def _follow(self, here: Pilot) -> None:
         """Round after round, until the law stands or is going nowhere."""
@@ -112,24 +112,24 @@ class Exploration:
     def _round(self, pilot: Pilot) -> Pilot:
         climb = self._climb(pilot)
         start = pilot.terms if np.isfinite(pilot.evidence) else ()
-        is_new_system = bool(pilot.words.columns.others) and not start
+        is_new_system = bool(pilot.library.columns.others) and not start
         plain, here = climb.constants(), pilot
         if climb.misfit(plain) < PLAUSIBLE:
             here = self._plain(here, plain, climb)
             # States that look alike stand in for each other: also let each diffuse, as guessed.
             if is_new_system and not set(pilot.terms) <= set(plain):
-                here = self._better(here, climb.summit(pilot.terms), climb)
+                here = self._better(here, climb.greedy_search(pilot.terms), climb)
             if here is not pilot and self.is_adequate(here):
                 return here
         # From nothing, one term explains too little of a system to be told from another.
-        best = climb.summit(plain if is_new_system else start)
+        best = climb.greedy_search(plain if is_new_system else start)
         if pilot is self.leader:
             self.climb = climb
         if climb.misfit(plain) < PLAUSIBLE * max(climb.misfit(best), 1.0):
             here = self._plain(here, plain, climb) if here is pilot else here
             if here is not pilot and self.is_adequate(here):
                 return here
-            best = max(best, climb.summit(plain), key=climb.evidence)
+            best = max(best, climb.greedy_search(plain), key=climb.evidence)
         here = self._better(here, best, climb)
         margin = CLOSE + BIAS * climb.regression.frozen
         climb.best((without(best, term) for term in best), "drop")
@@ -158,13 +158,13 @@ class Exploration:
         """The simplest laws that the regression may have wronged, and then the nearest of all."""
 
         def prior(terms: Terms) -> float:
-            return log_prior(spelled(terms, climb.regression.words))
+            return log_prior(spelled(terms, climb.regression.library))
 
         def untried(within: float) -> list[Terms]:
             near = (
                 t for t in climb.ranked() if climb.evidence(t) > climb.evidence(parent) - within
             )
-            return [t for t in near if _key(t, climb.regression.words) not in self._tried]
+            return [t for t in near if _key(t, climb.regression.library) not in self._tried]
 
         # A formula holds where the state never went, and there the pilot's covariance does not.
         yield from islice((t for t in climb.ranked() if climb.edits[t] == "formula"), 1)
@@ -174,16 +174,18 @@ class Exploration:
 
     def _better(self, here: Pilot, terms: Terms, climb: Climb) -> Pilot:
         """Fit `terms`, and give whichever of the two laws has more evidence."""
-        law = spelled(terms, here.words)
-        if not terms or (key := _key(terms, here.words)) in self._tried:
+        law = spelled(terms, here.library)
+        if not terms or (key := _key(terms, here.library)) in self._tried:
             return here
         self._tried.add(key)
         try:
-            law = parse(canonical(law), law.columns, wide=here.words.wide)
+            law = parse(canonical(law), law.columns, wide=here.library.wide)
             fit = self._evaluator.fit(law)
             self.figures[law] = self._evaluator.weigher.figures(fit)
             inner = [float(fit.coefficients[k][0]) for k in sorted(inner_constants(law))]
-            there = Pilot(revalued(terms, here.words, inner), here.words, fit, self.evidence(law))
+            there = Pilot(
+                revalued(terms, here.library, inner), here.library, fit, self.evidence(law)
+            )
             if self.is_adequate(there):
                 self.adequate.add(law)
                 self._evaluator.score(law)  # While the fit is at hand: the Agent will ask.
@@ -194,5 +196,5 @@ class Exploration:
         return there if there.evidence > here.evidence else here
 
 
-def _key(terms: Terms, words: Vocabulary) -> Hashable:
-    return equivalence_key(spelled(terms, words))
+def _key(terms: Terms, library: Library) -> Hashable:
+    return equivalence_key(spelled(terms, library))

@@ -14,14 +14,14 @@ from hei.likelihood.weak.evaluator import WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.search.climb import Climb
 from hei.search.exploration import Exploration
+from hei.search.library import Library
 from hei.search.spelling import spelled
 from hei.search.terms import Terms
-from hei.search.vocabulary import Vocabulary
 
 MOST_LAWS = 5
 MOST_REVISIONS = 3
 LITTLE = 0.1
-"""Of the motion. If the best of the commonest laws leaves more, it may be of another kind."""
+"""If the best of the commonest laws leaves a larger share of the signal, the search goes on."""
 _NOTHING = "The survey could fit no law to these data."
 
 
@@ -121,7 +121,7 @@ def _selected(weighed: dict[Law, Outcome]) -> Json:
 
 
 def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
-    exploration = Exploration(evaluator, Vocabulary.of(evaluator.trials, wide))
+    exploration = Exploration(evaluator, Library.of(evaluator.trials, wide))
     with strict_arithmetic():
         exploration.run()
     leader, climb = exploration.leader, exploration.climb
@@ -134,7 +134,7 @@ def _explored(evaluator: WeakEvaluator, wide: bool) -> Json:
     listed = {canonical(law): law for law in fitted[:MOST_LAWS]}
 
     def text(terms: Terms) -> str:
-        return canonical(spelled(terms, leader.words))
+        return canonical(spelled(terms, leader.library))
 
     revisions = [terms for terms in climb.ranked() if text(terms) not in listed][:MOST_REVISIONS]
     is_adequate = exploration.is_adequate(leader)

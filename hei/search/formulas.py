@@ -17,7 +17,7 @@ from scipy.optimize import least_squares
 from hei.data.trial import Array
 from hei.language.tree import Column, Node
 from hei.search import functions
-from hei.search.vocabulary import HIGHEST_POWER, Shape
+from hei.search.library import HIGHEST_POWER, Shape
 
 WITHIN = 2.0
 """Standard deviations, as a root mean square, by which a formula may miss the curve."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from hei.language.tree import Column
 from hei.search.edits import families, like_pairs, shaped, without
+from hei.search.library import HIGHEST_POWER
 from hei.search.regression import AT_THE_NOISE, Regression
 from hei.search.terms import Term, Terms, rounded, scaled, summed
-from hei.search.vocabulary import HIGHEST_POWER
 
 STEPS = 4
 MOST_DIGITS = 5
@@ -32,11 +32,11 @@ def polynomials(regression: Regression, parent: Terms) -> Iterator[Terms]:
     """A function of the state, or a patchwork of terms, may be one field times a polynomial."""
     is_rough = regression.estimate(parent).misfit > AT_THE_NOISE
     for bare, terms in families(parent).items():
-        support = [a for term in terms for a in term.support if a in regression.words.everywhere]
+        support = [a for term in terms for a in term.support if a in regression.library.everywhere]
         factors = [factor for term in terms for part in term.operator for factor in part.shape]
         is_plain = len(terms) == 1 and all(isinstance(factor, Column) for factor in factors)
         if is_rough and not bare.order:
-            support, is_plain = support or list(regression.words.everywhere), False
+            support, is_plain = support or list(regression.library.everywhere), False
         if support and not is_plain:
             powers = [
                 shaped(bare, (Column(bare.state),) * n).on(support)

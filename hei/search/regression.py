@@ -22,9 +22,9 @@ from hei.likelihood.weak.evidence import Figures
 from hei.likelihood.weak.fit import Fit
 from hei.likelihood.weak.system import System
 from hei.numerics.arithmetic import BREAKDOWNS
+from hei.search.library import Library
 from hei.search.spelling import linear, spelled
 from hei.search.terms import Term, Terms
-from hei.search.vocabulary import Vocabulary
 
 MODES = (1, 28, 90, 120)
 """Of a field, by the number of its arguments."""
@@ -42,14 +42,14 @@ class Pilot(NamedTuple):
     """A law, with the fit under whose covariance other laws are weighed."""
 
     terms: Terms
-    words: Vocabulary
+    library: Library
     fit: Fit
     evidence: float = -np.inf
 
     @property
     def linear(self) -> list[int]:
         """Which of the fit's unknowns are the terms' fields. The rest stand inside functions."""
-        inner = inner_constants(spelled(self.terms, self.words))
+        inner = inner_constants(spelled(self.terms, self.library))
         return [k for k in range(len(self.fit.coefficients)) if k not in inner]
 
     @property
@@ -70,7 +70,7 @@ class Estimate(NamedTuple):
 
 class Regression:
     def __init__(self, evaluator: WeakEvaluator, pilot: Pilot) -> None:
-        self._evaluator, self.words = evaluator, pilot.words
+        self._evaluator, self.library = evaluator, pilot.library
         self._pilot, self._fit = terms, fit = pilot.terms, pilot.fit
         self._linear = pilot.linear
         self._fields = [fit.coefficients[k] for k in self._linear]
@@ -92,14 +92,14 @@ class Regression:
             details.append(self._detail(k, count))
         self._targets = np.column_stack([whole, *details])
         # Any term can take a little of a misfit that is not noise, so the prior counts for more.
-        independent = INDEPENDENT * len(self.words.columns.states)
+        independent = INDEPENDENT * len(self.library.columns.states)
         self.doubt = self.rows / independent * max(0.0, 1 - AT_THE_NOISE / max(pilot.misfit, 1.0))
         # The detail of a law that is far from fitting has taken up part of what the law lacks.
         self._keeps_detail = pilot.misfit < COARSE
         self.frozen = self._frozen_modes() if self._keeps_detail else 0.0
 
     def evidence(self, terms: Terms) -> float:
-        law = spelled(terms, self.words)
+        law = spelled(terms, self.library)
         account = self._evaluator.weigher.account(law, self.estimate(terms).figures)
         return sum(account.values()) + self.doubt * log_prior(law)
 
@@ -115,7 +115,7 @@ class Regression:
         return np.hstack([self.columns(terms[part], counts[part]) for part in halves])
 
     def system(self, terms: Terms) -> System:
-        law = linear(terms, self.words)
+        law = linear(terms, self.library)
         return self._evaluator.system(law, self._evaluator.windows, self._fit.stepping)
 
     def target(self, terms: Terms) -> Array:
@@ -133,7 +133,7 @@ class Regression:
         """One term's field under a law: its axes, values and standard deviations."""
         posterior, index = self.estimate(terms).posterior, terms.index(term)
         own = posterior.model.split(np.arange(len(posterior.mean), dtype=float))[index].astype(int)
-        law = linear((term,), self.words)
+        law = linear((term,), self.library)
         (field,), positions = law.fields, law.columns.positions
         root = posterior.root[:, own]
         fitted = FittedField(field, posterior.priors[index], posterior.mean[own], root, positions)
@@ -145,7 +145,7 @@ class Regression:
     def apart(self, terms: Terms, term: Term) -> tuple[Array, Array, Array]:
         """One curve's modes on its axis, and its design and target beyond the other terms."""
         space, whole = self._evaluator.space(term.support), [self.design(term), self.target(terms)]
-        points = [*(np.zeros(1) for _ in self.words.everywhere), *space.ranges.values()]
+        points = [*(np.zeros(1) for _ in self.library.everywhere), *space.ranges.values()]
         modes = space.values(np.eye(self.size(term)), points, [0] * len(points))
         both = np.column_stack(whole) / np.sqrt(self.estimate(terms).posterior.excess)
         if others := [self.design(other) for other in terms if other != term]:
@@ -197,16 +197,18 @@ class Regression:
 
     def _estimate(self, terms: Terms) -> Estimate:
         target, lacking = self.target(terms), self._lacking(terms)
-        pulls = [self._moments(term) @ lacking for term in terms]
+        gradients = [self._moments(term) @ lacking for term in terms]
         gram = np.block(
             [
                 [self._gram(a, b) if i <= j else self._gram(b, a).T for j, b in enumerate(terms)]
                 for i, a in enumerate(terms)
             ]
         )
-        counts, pull = tuple(map(len, pulls)), np.concatenate(pulls)
+        counts, gradient = tuple(map(len, gradients)), np.concatenate(gradients)
         rows = self.rows - round(self.frozen)
-        model = Quadratic(np.zeros(len(pull)), float(target @ target), pull, gram, rows, counts)
+        model = Quadratic(
+            np.zeros(len(gradient)), float(target @ target), gradient, gram, rows, counts
+        )
         priors = [self._priors.get(t) or self.prior(t, self.design(t)) for t in terms]
         posterior = most_evident(model, priors, max(1.0, min(self._fit.misfit, 10.0)))
         self._priors.update(zip(terms, posterior.priors, strict=True))

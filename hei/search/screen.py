@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from hei.data.trial import Array
 from hei.likelihood.parsimony import log_prior
+from hei.search.library import Library
 from hei.search.regression import Regression
 from hei.search.spelling import spelled
 from hei.search.terms import Term, Terms, summed
-from hei.search.vocabulary import Vocabulary
 
 SLOW_MODES = 10
 BATCH = 24
@@ -33,8 +33,8 @@ class Screen:
         self._blocks = blocks
         self._own = blocks @ blocks.transpose(0, 2, 1)
         self._cross = cache(lambda term: blocks.reshape(-1, len(columns)) @ regression.design(term))
-        self._priors = np.array([_log_prior(term, regression.words) for term in terms])
-        everywhere = regression.words.everywhere
+        self._priors = np.array([_log_prior(term, regression.library) for term in terms])
+        everywhere = regression.library.everywhere
         self._plain = np.flatnonzero([term.support == everywhere for term in terms])
         """Those whose first mode stands for the term with a constant."""
 
@@ -50,7 +50,7 @@ class Screen:
         factors = np.linalg.cholesky(own / excess + ridge[..., None] * np.eye(own.shape[1]))
         explained = np.linalg.solve(factors, (self._blocks @ residual / excess)[..., None])[..., 0]
         gains = explained**2 / 2 - np.log(np.diagonal(factors, axis1=1, axis2=2))
-        if self._regression.words.wide:
+        if self._regression.library.wide:
             yield from self._best(parent, self._plain, gains[:, 0], count, constant=True)
         yield from self._best(parent, np.arange(len(own)), gains.sum(axis=1), count, constant=False)
 
@@ -101,5 +101,5 @@ class Screen:
 
 
 @cache
-def _log_prior(term: Term, words: Vocabulary) -> float:
-    return log_prior(spelled((term,), words))
+def _log_prior(term: Term, library: Library) -> float:
+    return log_prior(spelled((term,), library))

@@ -17,11 +17,11 @@ from hei.language.tree import (
     slopes_of,
 )
 from hei.search.functions import Guess
+from hei.search.library import Library
 from hei.search.terms import Axes, Piece, Term, Terms, derivative, peeled
-from hei.search.vocabulary import Vocabulary
 
 
-def spelled(terms: Terms, words: Vocabulary) -> Law:
+def spelled(terms: Terms, library: Library) -> Law:
     """Terms must come by equation, as `summed` leaves them."""
     indices: dict[Node, int] = {}
 
@@ -31,19 +31,19 @@ def spelled(terms: Terms, words: Vocabulary) -> Law:
         arguments = node.arguments if isinstance(node, Field) else ()
         return Field(indices.setdefault(node, len(indices)), arguments)
 
-    return linear(terms, words).rewritten(numbered)
+    return linear(terms, library).rewritten(numbered)
 
 
-def guesses(terms: Terms, words: Vocabulary) -> list[float]:
+def guesses(terms: Terms, library: Library) -> list[float]:
     """The inner constants, in the order of the text."""
-    nodes = linear(terms, words).nodes
+    nodes = linear(terms, library).nodes
     return list(dict.fromkeys(node.value for node in nodes if isinstance(node, Guess)))
 
 
-def revalued(terms: Terms, words: Vocabulary, values: Sequence[float]) -> Terms:
+def revalued(terms: Terms, library: Library, values: Sequence[float]) -> Terms:
     """With other values for those."""
     new: dict[Node, Node] = {
-        Guess(old): Guess(value) for old, value in zip(guesses(terms, words), values, strict=True)
+        Guess(old): Guess(value) for old, value in zip(guesses(terms, library), values, strict=True)
     }
 
     def changed(part: Piece) -> Piece:
@@ -53,18 +53,18 @@ def revalued(terms: Terms, words: Vocabulary, values: Sequence[float]) -> Terms:
     return tuple(term._replace(operator=tuple(map(changed, term.operator))) for term in terms)
 
 
-def linear(terms: Terms, words: Vocabulary) -> Law:
+def linear(terms: Terms, library: Library) -> Law:
     """With the inner constants as numbers, so that the field of the kth term is Ck."""
-    columns = words.columns
+    columns = library.columns
     sides: dict[str, list[Node]] = {}
     for index, term in enumerate(terms):
         arguments = tuple(
             name for name in (*columns.names, *slopes_of(columns)) if name in term.support
         )
-        term = _time_first(term, columns.time) if words.order > 1 else term
+        term = _time_first(term, columns.time) if library.order > 1 else term
         sides.setdefault(term.state, []).extend(_summands(term, Field(index, arguments)))
     sides |= {state: [Number(0)] for state in columns.states if state not in sides}
-    equations = [Equation(state, _sum(side), words.order) for state, side in sides.items()]
+    equations = [Equation(state, _sum(side), library.order) for state, side in sides.items()]
     return Law.of(equations, columns)
 
 

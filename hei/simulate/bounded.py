@@ -20,7 +20,7 @@ from hei.simulate.rate import Rate, Table
 from hei.simulate.system import BLUR, TIME, Axis, Constant, Formula, Layers, System, Uniform
 
 UNRESOLVED = 2e-3
-"""The RMS change from one degree to the next, as a share of the spread, that calls for more."""
+"""The RMS error, as a share of the state's spread, that calls for a finer simulation."""
 _DEGREES = {1: (4, 6, 9, 14), 2: (2, 3, 5, 8), 3: (2, 3)}
 
 

@@ -13,14 +13,14 @@ from hei.language.expand import expansions
 from hei.language.tree import Field, Law
 from hei.simulate import gaps
 from hei.simulate.differences import Boundary, Differences, differentiated, reach
-from hei.simulate.lines import InTime, Lines, Rim
+from hei.simulate.lines import BoundaryLayer, InTime, Lines
 from hei.simulate.rate import Orders, Rate, Table, laid_out
 from hei.simulate.stepping import integrate
 
 _FEWEST_POINTS = 5
-_RIM_SHARE = 16
-_PULL = 12
-"""The strongest pull towards the measured values, in inverse frame intervals."""
+_LAYER_SHARE = 16
+_RELAXATION = 12
+"""The fastest rate of relaxation to the measured values, in inverse frame intervals."""
 
 
 def forecast(
@@ -48,7 +48,13 @@ def forecast(
     axes = [np.asarray(axis, float) for axis in axes]
     initial, times = np.asarray(initial, float), np.asarray(times, float)
     grid = {**(ranges or {}), **dict(zip(law.columns.positions, axes, strict=True))}
-    _check(law, fields, grid, initial, times, measured, inputs or {}, rates or {}, boundary)
+    inputs, rates = inputs or {}, rates or {}
+    starts = {f"The initial rate of {state}": rate for state, rate in rates.items()}
+    _check(law, {"The initial state": initial, **starts}, inputs, boundary)
+    if min(map(len, axes)) < _FEWEST_POINTS:
+        raise NumericalError(
+            "no_interior", f"A forecast needs {_FEWEST_POINTS} points on each axis."
+        )
     states = initial.reshape(-1, *map(len, axes))
     seen = None if measured is None else np.reshape(measured, (len(states), -1, *states.shape[1:]))
     first = states.sum(axis=0)
@@ -57,15 +63,17 @@ def forecast(
         raise NumericalError("no_interior", "No cell is far enough from every edge to forecast.")
     start = np.array([gaps.filled_in_space(state) for state in states])
     if seen is None:
-        given, free, pull = start[:, None], region, np.zeros(region.shape)
+        given, free, relaxation = start[:, None], region, np.zeros(region.shape)
     else:
-        rims = (_rim_values(each, region, times, u) for each, u in zip(seen, start, strict=True))
-        given = np.array(np.broadcast_arrays(*rims))
+        layers = (
+            _boundary_values(each, region, times, u) for each, u in zip(seen, start, strict=True)
+        )
+        given = np.array(np.broadcast_arrays(*layers))
         free = _clear_of_edges(first, [reach(first.shape)] * first.ndim, boundary)
-        pull = _PULL * _sponge(region, free) * (len(times) - 1) / (np.ptp(times) or 1)
+        relaxation = _RELAXATION * _sponge(region, free) * (len(times) - 1) / (np.ptp(times) or 1)
     rate = _rate(law, fields, grid, free)
     known = {
-        jet: _known((inputs or {})[jet.column], jet.orders, axes, times, free)
+        jet: _known(inputs[jet.column], jet.orders, axes, times, free)
         for jet in rate.jets
         if jet not in rate.sources
     }
@@ -76,12 +84,12 @@ def forecast(
     noise = min(_jitter(series) / size for series, size in zip(edge, spread, strict=True))
     for jet in rate.components[len(states) :]:
         own = law.columns.states.index(jet.column)
-        u.append(gaps.filled_in_space(np.asarray((rates or {})[jet.column], float))[free])
+        u.append(gaps.filled_in_space(np.asarray(rates[jet.column], float))[free])
         still = len(edge[own]) == 1
         edge.append(0 * edge[own] if still else np.gradient(edge[own], times, axis=0))
         spread.append(max(u[-1].std(), spread[own] * len(times) / (np.ptp(times) or 1)))
-    rim = Rim(free, pull, _in_time(times, np.stack(edge, axis=1)), region)
-    lines = Lines(rate, Differences(axes, boundary), rim, known)
+    layer = BoundaryLayer(free, relaxation, _in_time(times, np.stack(edge, axis=1)), region)
+    lines = Lines(rate, Differences(axes, boundary), layer, known)
     with np.errstate(all="ignore"):
         run = integrate(lines, np.array(u), times, np.array(spread)[:, None], noise)
     frames = np.array(np.broadcast_to(given, (len(states), len(times), *free.shape)))
@@ -94,13 +102,13 @@ def forecast(
 def forecast_region(
     initial: Array, measured: Array | None = None, boundary: Boundary = "held"
 ) -> Mask:
-    """The cells that the law decides. The rest are holes, or a rim whose values are given.
+    """The cells that the law decides. The rest are holes, or a boundary layer that is given.
 
-    A measured rim is four cells wide, or a sixteenth of a long axis.
+    A measured layer is four cells wide, or a sixteenth of a long axis.
     """
     if measured is None:
         return _clear_of_edges(initial, [int(boundary == "held")] * initial.ndim, boundary)
-    widths = [max(reach(initial.shape), n // _RIM_SHARE) for n in initial.shape]
+    widths = [max(reach(initial.shape), n // _LAYER_SHARE) for n in initial.shape]
     return _clear_of_edges(initial, widths, boundary)
 
 
@@ -113,22 +121,22 @@ def _clear_of_edges(initial: Array, widths: Sequence[int], boundary: Boundary) -
 
 
 def _sponge(region: Mask, free: Mask) -> Array:
-    """Rises from 0 to 1 across the part of a wide rim that is not simply set to its measurements.
+    """Rises from 0 to 1 across the part of a wide boundary layer that is not set to its readings.
 
     Noise in the outermost cells acts as a large error in the slope, which a dispersive law would
-    carry inwards as waves. A gentle pull towards the measurements absorbs them.
+    carry inwards as waves. A gentle relaxation to the measurements absorbs them.
     """
     depth = np.where(free, ndimage.distance_transform_edt(~region), 0)
     return np.asarray((depth / max(depth.max(), 1)) ** 2)
 
 
-def _rim_values(measured: Array, region: Mask, times: Array, start: Array) -> Array:
-    rim = np.where(region, np.nan, measured)
-    if not np.isfinite(rim).any():
+def _boundary_values(measured: Array, region: Mask, times: Array, start: Array) -> Array:
+    layer = np.where(region, np.nan, measured)
+    if not np.isfinite(layer).any():
         return start[None]
-    return (
-        gaps.filled(rim, times) if np.isnan(rim[:, ~region]).any() else np.where(region, start, rim)
-    )
+    if np.isnan(layer[:, ~region]).any():
+        return gaps.filled(layer, times)
+    return np.where(region, start, layer)
 
 
 def _jitter(series: Array) -> float:
@@ -169,51 +177,15 @@ def _in_time(times: Array, values: Array) -> InTime:
 
 
 def _check(
-    law: Law,
-    fields: Mapping[str, Array],
-    axes: Mapping[str, Array],
-    initial: Array,
-    times: Array,
-    measured: Array | None,
-    inputs: Mapping[str, Array],
-    rates: Mapping[str, Array],
-    boundary: str,
+    law: Law, starts: Mapping[str, Array], inputs: Mapping[str, Array], boundary: str
 ) -> None:
+    """What only this method can know. The callers have checked the shapes and the times."""
     if boundary not in get_args(Boundary):
         raise InputError(f"The boundary must be held, periodic or no-flux, not {boundary!r}.")
-    if (
-        times.ndim != 1
-        or not times.size
-        or not np.isfinite(times).all()
-        or (np.diff(times) <= 0).any()
-    ):
-        raise InputError("The times must ascend, starting from that of the initial state.")
-    grid = tuple(len(axes[name]) for name in law.columns.positions)
-    if min(grid) < _FEWEST_POINTS:
-        raise NumericalError(
-            "no_interior", f"A forecast needs {_FEWEST_POINTS} points on each axis."
-        )
-    states = (len(law.columns.states),) if law.columns.others else ()
-    _require("The initial state", initial, (*states, *grid))
-    if measured is not None and np.shape(measured) != (*states, len(times), *grid):
-        _require("The measured values", measured, (*states, len(times), *grid))
-    for state in (equation.state for equation in law.equations if equation.order == 2):
-        _require(f"The initial rate of {state}", rates.get(state), grid)
-    for field in law.fields:
-        _require(field.name, fields.get(field.name), tuple(len(axes[x]) for x in field.arguments))
     used = {jet.column for expansion in expansions(law) for jet in expansion.jets}
-    for name in used.intersection(law.columns.inputs):
-        whole, shape = (len(times), *grid), np.shape(inputs.get(name, ()))
-        shape = (1,) * (len(whole) - len(shape)) + shape
-        if len(shape) > len(whole) or any(
-            n not in (1, m) for n, m in zip(shape, whole, strict=True)
-        ):
-            _require(f"The known input {name}", inputs.get(name), whole)
-
-
-def _require(what: str, values: Array | None, shape: tuple[int, ...]) -> None:
-    if values is None or np.shape(values) != shape:
-        has = "is missing" if values is None else f"has the shape {np.shape(values)}"
-        raise InputError(f"{what} {has}; give an array of the shape {shape}.")
-    if not np.isfinite(values).any():
-        raise InputError(f"{what} has no finite value; give one that has.")
+    for name in used.intersection(law.columns.inputs) - inputs.keys():
+        raise InputError(f"The known input {name} is missing; give it under `inputs`.")
+    known = {f"The known input {name}": inputs[name] for name in used & inputs.keys()}
+    for what, values in {**starts, **known}.items():
+        if not np.isfinite(values).any():
+            raise InputError(f"{what} has no finite value; give one that has.")

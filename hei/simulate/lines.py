@@ -31,11 +31,11 @@ SMOOTH = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Rim:
-    """Cells that are not `free` take their `values`; free ones are drawn to them at rate `pull`."""
+class BoundaryLayer:
+    """Cells that are not `free` take their `values`; free ones relax to them at that rate."""
 
     free: Mask
-    pull: Array
+    relaxation: Array
     values: InTime
     """Of every component, in every cell outside `region`."""
     region: Mask
@@ -59,13 +59,15 @@ class Lines:
         self,
         rate: Rate,
         differences: Differences,
-        rim: Rim,
+        layer: BoundaryLayer,
         inputs: Mapping[Jet, InTime],
     ) -> None:
-        self._rate, self._rim, self._inputs = rate, rim, inputs
-        self._free, self._given = np.flatnonzero(rim.free), np.flatnonzero(~rim.region)
-        self._pull = np.outer([not jet.time for jet in rate.components], rim.pull[rim.free])
-        self.dimensions = rim.free.ndim
+        self._rate, self._layer, self._inputs = rate, layer, inputs
+        self._free, self._given = np.flatnonzero(layer.free), np.flatnonzero(~layer.region)
+        self._relaxation = np.outer(
+            [not jet.time for jet in rate.components], layer.relaxation[layer.free]
+        )
+        self.dimensions = layer.free.ndim
         self._derivatives = {
             jet: differences.derivative(jet.orders)[self._free] for jet in rate.sources
         }
@@ -79,7 +81,7 @@ class Lines:
                 steepening = first if rate.moving.intersection(first) else []
                 ripples = differences.ripple_filter(dimension)[self._free]
                 second = differences.second(dimension)[self._free]
-                known = np.abs(ripples @ rim.free.ravel().astype(float)) < 1e-9
+                known = np.abs(ripples @ layer.free.ravel().astype(float)) < 1e-9
                 self._directions.append(_Direction(odd, steepening, ripples, second, known))
             even = [
                 (row, jet)
@@ -95,11 +97,11 @@ class Lines:
             self._at_rest = dict.fromkeys(rate.sources, np.zeros(()))
             self._matrix = self._linearised(rate.slopes(0, {}))
             applied = [self._matrix]
-        self.entries: int = sum(matrix.nnz for matrix in applied) + 5 * rim.free.size
+        self.entries: int = sum(matrix.nnz for matrix in applied) + 5 * layer.free.size
 
     def rate(self, time: float, u: Array) -> Array:
         frame, target = self._frame(time, u)
-        rate = self._pull * (target - u)
+        rate = self._relaxation * (target - u)
         if self._matrix is not None:
             rate += (self._matrix @ frame.ravel()).reshape(u.shape)
             jets: Jets = self._at_rest | self._known(time)
@@ -111,14 +113,14 @@ class Lines:
         return rate
 
     def jacobian(self, time: float, u: Array) -> sparse.csc_array:
-        free = np.flatnonzero(np.tile(self._rim.free.ravel(), len(u)))
+        free = np.flatnonzero(np.tile(self._layer.free.ravel(), len(u)))
         matrix = self._linearised(self._slopes_at(time, u))[:, free]
-        return sparse.csc_array(matrix - sparse.diags_array(self._pull.ravel()))
+        return sparse.csc_array(matrix - sparse.diags_array(self._relaxation.ravel()))
 
     def fastest_rate(self, time: float, u: Array) -> float:
         """About a bound on the Jacobian's eigenvalues."""
         speed = self._speed(self._slopes_at(time, u), self._rate.entries)
-        return float(np.max(speed + self._pull[0]))
+        return float(np.max(speed + self._relaxation[0]))
 
     def fastest_oscillation(self, time: float, u: Array) -> float:
         """The share of that bound which comes from transport, dispersion and waves."""
@@ -155,18 +157,18 @@ class Lines:
         if not direction.steepening:
             return None
         signed = self._speed(slopes, direction.steepening, signed=True)
-        speeds, ripple = np.zeros((2, self._rim.free.size))
+        speeds, ripple = np.zeros((2, self._layer.free.size))
         speeds[self._free] = signed
         ripple[self._free] = np.abs(direction.ripples @ speeds) * direction.known
         if not ripple.max() > SMOOTH * np.abs(signed).max():
             return None
-        widened = ndimage.maximum_filter(ripple.reshape(self._rim.free.shape), 3)
+        widened = ndimage.maximum_filter(ripple.reshape(self._layer.free.shape), 3)
         return np.asarray(VISCOSITY * widened.ravel())
 
     def _frame(self, time: float, u: Array) -> tuple[Array, Array]:
         """The whole frame, and the values to which the free cells are drawn."""
-        frame = np.zeros((len(u), self._rim.free.size))
-        frame[:, self._given] = self._rim.values(time)
+        frame = np.zeros((len(u), self._layer.free.size))
+        frame[:, self._given] = self._layer.values(time)
         target = frame[:, self._free]
         frame[:, self._free] = u
         return frame, target
@@ -186,7 +188,7 @@ class Lines:
     def _linearised(self, slopes: Slopes) -> sparse.csr_array:
         """From a change in the whole frame to the change in the free cells' rates."""
         count, cells = len(self._rate.components), len(self._free)
-        blocks = [[sparse.csr_array((cells, self._rim.free.size))] * count for _ in range(count)]
+        blocks = [[sparse.csr_array((cells, self._layer.free.size))] * count for _ in range(count)]
         for (row, jet), slope in slopes.items():
             kept = slope - _antidiffusive(jet, slope) if (row, jet) in self._leading else slope
             term = sparse.diags_array(kept + np.zeros(cells)) @ self._derivatives[jet]

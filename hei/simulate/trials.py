@@ -12,7 +12,7 @@ from hei.errors import InputError, NumericalError
 from hei.language.expand import Jet, evaluate, expansions
 from hei.language.tree import Field, Law, Node
 from hei.simulate import fields
-from hei.simulate.bounded import Bounded
+from hei.simulate.bounded import UNRESOLVED, Bounded
 from hei.simulate.box import Box, Spectrum
 from hei.simulate.forecasting import forecast
 from hei.simulate.noise import stream
@@ -25,8 +25,6 @@ MOST_POINTS = 5_000_000
 FINEST = 32
 STATE_POINTS = 129
 """At which the truth gives a field of a state."""
-UNRESOLVED = 2e-3
-"""The RMS of the shortest third of the waves, as a share of the spread, that calls for more."""
 
 
 _Solved: TypeAlias = tuple[list[Array], dict[str, Array]]
@@ -214,5 +212,6 @@ def _tabulated(formula: Node, field: Field, law: Law, axes: Mapping[str, Array])
 
 
 def _short_waves(spectrum: Spectrum, box: Box) -> float:
+    """The RMS of the shortest third of the waves."""
     short = sum(np.abs(k) > 2 / 3 * np.abs(k).max() for k in box.wavenumbers)
     return float(np.linalg.norm(spectrum * np.sign(short)) * np.sqrt(2) / box.size)

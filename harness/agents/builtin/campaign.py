@@ -12,9 +12,9 @@ from hei.data.columns import Columns
 from hei.evaluation import Json
 from hei.language import canonical
 from hei.search.edits import neighbours
+from hei.search.library import Library
 from hei.search.spelling import spelled
 from hei.search.terms import Terms
-from hei.search.vocabulary import Vocabulary
 
 Turns: TypeAlias = Generator[Move, Outcome, None]
 
@@ -28,7 +28,7 @@ NATS_PER_LOG_ERROR = 20.0
 class Campaign:
     def __init__(self, heard: Iterable[Notice]) -> None:
         self._heard = set(heard)
-        self._words = Vocabulary(Columns(("x",)).neutral(), wide=False)
+        self._library = Library(Columns(("x",)).neutral(), wide=False)
         self._survey: Json = {}
         self._sent: set[str] = set()
         self._valid: dict[str, Json] = {}
@@ -47,7 +47,7 @@ class Campaign:
         is_early = self._heard.isdisjoint({Notice.checkpoint, Notice.transition, Notice.selection})
         if is_early:
             yield from self._observe()
-        if self._survey and self._words.wide:
+        if self._survey and self._library.wide:
             laws = self._contenders() + self._found("alternatives")
             yield from self._score("Hypothesis: the survey's laws, and their rivals.", laws)
         elif self._survey:
@@ -70,7 +70,7 @@ class Campaign:
             names: Json = {
                 k: v if isinstance(v, str) else tuple(v) for k, v in metadata["columns"].items()
             }
-            self._words = Vocabulary(Columns(**names), wide=metadata["protocol"] != "paper")
+            self._library = Library(Columns(**names), wide=metadata["protocol"] != "paper")
         self._survey = outcome.record("laws")
 
     def _both_phases(self) -> Turns:
@@ -132,7 +132,7 @@ class Campaign:
         return [entry["law"] for entry in laws if entry["behind"] < most]
 
     def _neighbours(self, parent: Terms) -> dict[str, Terms]:
-        return {canonical(spelled(t, self._words)): t for t in neighbours(parent, self._words)}
+        return {canonical(spelled(t, self._library)): t for t in neighbours(parent, self._library)}
 
     def _note(self, answer: Json) -> None:
         records: Iterator[Json] = chain(

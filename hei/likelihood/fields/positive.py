@@ -140,7 +140,7 @@ def kept_positive(
         priors, step = list(posterior.priors), posterior.mean - moved.centre
         boldness = max(link.boldness(model.split(step)[k]) for k, link in links.items())
         unknowns = model.split(moved.centre + step / max(boldness, 1.0))
-        if step @ moved.curvature @ step < 0.02 * len(step):
+        if step @ moved.hessian @ step < 0.02 * len(step):
             break
     roots = (each.T for each in model.split(posterior.root.T))
     pieces = zip(law.fields, priors, unknowns, roots, strict=True)
@@ -158,11 +158,14 @@ def _about(
     """The same χ² in the unknowns, by the chain rule on the linked fields' blocks alone."""
     fields = [links[k].field(each) if k in links else each for k, each in enumerate(unknowns)]
     shift = np.concatenate(fields) - model.centre
-    pull, curvature = model.pull - model.curvature @ shift, model.curvature.copy()
-    chi2, starts = float(model.chi2 - shift @ (model.pull + pull)), np.cumsum([0, *model.counts])
+    gradient, hessian = model.gradient - model.hessian @ shift, model.hessian.copy()
+    chi2, starts = (
+        float(model.chi2 - shift @ (model.gradient + gradient)),
+        np.cumsum([0, *model.counts]),
+    )
     for k, link in links.items():
         own, slopes = slice(*starts[k : k + 2]), link.jacobian(unknowns[k])
-        pull[own], rows = pull[own] @ slopes, slopes.T @ curvature[own]
+        gradient[own], rows = gradient[own] @ slopes, slopes.T @ hessian[own]
         rows[:, own] = rows[:, own] @ slopes
-        curvature[own], curvature[:, own] = rows, rows.T
-    return Quadratic(np.concatenate(unknowns), chi2, pull, curvature, model.rows, model.counts)
+        hessian[own], hessian[:, own] = rows, rows.T
+    return Quadratic(np.concatenate(unknowns), chi2, gradient, hessian, model.rows, model.counts)

@@ -16,12 +16,12 @@ TUNINGS = 8
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """χ²(α) ≈ chi2 − 2 pullᵀδ + δᵀ curvature δ over `rows` constraints, with δ = α − centre."""
+    """χ²(α) ≈ chi2 − 2 gradientᵀδ + δᵀ hessian δ on `rows` constraints, at α = centre + δ."""
 
     centre: Array
     chi2: float
-    pull: Array
-    curvature: Array
+    gradient: Array
+    hessian: Array
     rows: int
     counts: tuple[int, ...]
     """Of each field's modes."""
@@ -38,31 +38,33 @@ class Posterior:
         self.spread = np.sqrt(
             np.concatenate([p.variances[:n] for p, n in zip(priors, model.counts, strict=True)])
         )
-        inverse = inverse_factor(self._precision(model.curvature))
+        inverse = inverse_factor(self._precision(model.hessian))
         self.occam = -2 * float(np.log(np.diag(inverse)).sum())
         # The covariance is rootᵀ root.
         self.root: Array = np.multiply(inverse, self.spread, out=inverse)
         self.variances: Array = np.einsum("ij,ij->j", self.root, self.root)
-        step = self.step(model.centre, model.pull)
+        step = self.step(model.centre, model.gradient)
         self.mean = model.centre + step
-        self.chi2 = max(0.0, float(model.chi2 - step @ (2 * model.pull - model.curvature @ step)))
+        self.chi2 = max(0.0, float(model.chi2 - step @ (2 * model.gradient - model.hessian @ step)))
 
-    def _precision(self, curvature: Array) -> Array:
+    def _precision(self, hessian: Array) -> Array:
         """In units of the prior's spread."""
-        precision = curvature * self.spread
+        precision = hessian * self.spread
         precision *= self.spread[:, None] / self.excess
         precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
         return np.asarray(precision)
 
     def predicted(self, new: Quadratic) -> float:
         """The χ² of further constraints at these fields, less what the bands allow for."""
-        factor = linalg.cholesky(self._precision(self.model.curvature + new.curvature).T)
-        allowed = linalg.solve_triangular(factor, self.spread * new.pull, trans=1)
+        factor = linalg.cholesky(self._precision(self.model.hessian + new.hessian).T)
+        allowed = linalg.solve_triangular(factor, self.spread * new.gradient, trans=1)
         return float(new.chi2 - allowed @ allowed / self.excess)
 
-    def step(self, centre: Array, pull: Array) -> Array:
-        """The Newton step from `centre`, where the data pulls as given."""
-        return np.asarray(self.root @ (pull / self.excess - centre / self.spread**2) @ self.root)
+    def step(self, centre: Array, gradient: Array) -> Array:
+        """The Newton step from `centre`, given the gradient there."""
+        return np.asarray(
+            self.root @ (gradient / self.excess - centre / self.spread**2) @ self.root
+        )
 
     @property
     def tolerance(self) -> float:

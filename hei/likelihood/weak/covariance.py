@@ -94,7 +94,8 @@ def covariance(window: Window, slopes: Slopes, orders: tuple[int, ...]) -> Covar
 def _whitener(time: Array, space: Array, variances: Sequence[Sequence[Array]]) -> Array:
     if len(time) == 1 and not variances[0]:  # As when nothing changes: S is a Kronecker product.
         grams = (each[0] @ each[0].T for each in (time, space))
-        return np.kron(*(inverse_factor(g + JITTER * np.diag(np.diag(g))) for g in grams))
+        factors = (inverse_factor(gram + JITTER * np.diag(np.diag(gram))) for gram in grams)
+        return np.asarray(np.kron(*factors), float)
     return inverse_factor(reduce(np.add, (_lower_half(time, space, each) for each in variances)))
 
 

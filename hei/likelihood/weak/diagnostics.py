@@ -57,8 +57,8 @@ def _leftovers(law: Law, fit: Fit, windows: Sequence[Window], domain: Domain) ->
             gains, turn = np.linalg.eigh(whole - overlap.T @ overlap)
             # What the law's own unknowns can do is left to them.
             is_new = gains > 1e-3 * np.sum(turn * (whole @ turn), axis=0) + 1e-12 * np.trace(whole)
-            pulls, gains = ((residual @ design) @ turn)[is_new], gains[is_new]
-            drop, count = float(np.sum(pulls**2 / gains)), len(gains)
+            gradients, gains = ((residual @ design) @ turn)[is_new], gains[is_new]
+            drop, count = float(np.sum(gradients**2 / gains)), len(gains)
             noise = max((weighed.chi2 - drop) / max(fit.freedom - count, 1), 1.0)
             axes = {
                 name: domain.axes_of(_alone(law, suspect))[name]
@@ -67,7 +67,7 @@ def _leftovers(law: Law, fit: Fit, windows: Sequence[Window], domain: Domain) ->
             axis = axes[suspect.against]
             at = axis[np.linspace(0, len(axis) - 1, 2 * POINTS + 1)[1::2].astype(int)]
             points = [at if name == suspect.against else each[:1] for name, each in axes.items()]
-            values = space.values(turn[:, is_new] @ (pulls / gains), points, [0] * len(points))
+            values = space.values(turn[:, is_new] @ (gradients / gains), points, [0] * len(points))
             explains = float(np.clip((drop - count * noise) / weighed.chi2, 0, 1))
             is_clear = drop / noise > count + CLEAR * np.sqrt(2 * count)
             yield Leftover.of(law, suspect, explains, is_clear, at, values.ravel())

@@ -19,7 +19,7 @@ FAINTEST = 0.01
 SMALL_OCCAM = 0.25
 """For each constraint."""
 LEAST_TESTED = 0.03
-"""The share of the motion that must stand out from the noise as the law passes it on."""
+"""The share of the signal that must stand out from the noise as the law passes it on."""
 
 
 class Figures(NamedTuple):

@@ -12,7 +12,7 @@ from hei.likelihood.fields.estimate import FittedField
 from hei.likelihood.fields.posterior import Posterior, most_evident
 from hei.likelihood.fields.prior import Prior
 from hei.likelihood.weak.inner import started
-from hei.likelihood.weak.system import System, Weighed
+from hei.likelihood.weak.system import System, WhitenedResidual
 from hei.likelihood.windows.window import Stepping
 
 COARSE = 8
@@ -34,7 +34,7 @@ class Fit:
     coefficients: list[Array]
     posterior: Posterior | None
     """None for a law with no field."""
-    weighed: Weighed
+    weighed: WhitenedResidual
     cost: float
     """−2 log evidence, up to a constant."""
     freedom: float
@@ -55,7 +55,7 @@ class Fit:
 def fit(
     system: System,
     unknowns: int,
-    still: Weighed | None = None,
+    still: WhitenedResidual | None = None,
     near: Fit | None = None,
     inner: Mapping[int, float] | None = None,
 ) -> Fit:
@@ -102,8 +102,8 @@ def fit(
 
 
 def _from_nothing(
-    system: System, still: Weighed | None, inner: Mapping[int, float]
-) -> tuple[list[Array], Weighed, list[Prior]]:
+    system: System, still: WhitenedResidual | None, inner: Mapping[int, float]
+) -> tuple[list[Array], WhitenedResidual, list[Prior]]:
     counts = [min(COARSE ** min(space.dimensions, 2), space.size) for space in system.spaces]
     coefficients = [np.zeros(count) for count in counts]
     if still and still.covariances[0].orders != system.constraints[0].orders:
@@ -135,8 +135,8 @@ def _relevant(
     """How many modes each field needs. A needless field, or a poor law, needs no fine ones."""
     model = posterior.model
     wanted: list[int] = []
-    for prior, curvature in zip(priors, model.split(np.diag(model.curvature)), strict=True):
-        wanted.append(int(np.sum(prior.variances * np.median(curvature) / excess > RELEVANT)))
+    for prior, hessian in zip(priors, model.split(np.diag(model.hessian)), strict=True):
+        wanted.append(int(np.sum(prior.variances * np.median(hessian) / excess > RELEVANT)))
     # The fields share the unknowns evenly. One takes more than half only to mend a clear misfit.
     is_short = posterior.excess > ROUGH and GROWTH * max(model.counts) >= unknowns // 2
     caps = np.arange((unknowns if is_short else unknowns // 2) + 1)
@@ -163,10 +163,10 @@ def _descend(system: System, start: Fit, posterior: Posterior, step: Array) -> F
 
 
 def _polished(system: System, current: Fit, posterior: Posterior, designs: Sequence[Array]) -> Fit:
-    """The last steps keep the curvature, which is the costly part."""
+    """The last steps keep the Hessian, which is the costly part."""
     for _ in range(POLISHES):
         step = posterior.step(np.concatenate(current.coefficients), current.weighed.pull(designs))
-        if step @ posterior.model.curvature @ step / posterior.excess < posterior.tolerance:
+        if step @ posterior.model.hessian @ step / posterior.excess < posterior.tolerance:
             return current
         previous, current = current, _descend(system, current, posterior, step)
         if previous.cost - current.cost < posterior.tolerance:

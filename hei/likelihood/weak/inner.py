@@ -16,7 +16,7 @@ from hei.errors import NumericalError
 from hei.language.algebra import Expr, Operation, in_order
 from hei.language.expand import FieldPart, parts
 from hei.likelihood.weak.constraint import at_nodes
-from hei.likelihood.weak.system import System, Weighed
+from hei.likelihood.weak.system import System, WhitenedResidual
 
 SIZES = np.ravel(2.0 ** np.arange(-5, 5)[:, None] * [1, -1])
 """Multiples of a constant's natural size."""
@@ -37,7 +37,7 @@ UNDEFINED = 1e50
 def started(
     system: System,
     coefficients: Sequence[Array],
-    still: Weighed | None,
+    still: WhitenedResidual | None,
     given: Mapping[int, float],
 ) -> tuple[list[Array], dict[int, float]]:
     """All the coefficients, from zeros, and each inner constant's natural size.
@@ -64,7 +64,7 @@ def started(
 class _Profile:
     """The white residual at some inner constants, under one covariance, with the rest solved."""
 
-    def __init__(self, system: System, values: Sequence[Array], weighed: Weighed) -> None:
+    def __init__(self, system: System, values: Sequence[Array], weighed: WhitenedResidual) -> None:
         self._system, self._weighed = system, weighed
         self._states = [constraint.smooth for constraint in system.constraints]
         tied = {

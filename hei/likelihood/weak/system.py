@@ -23,7 +23,7 @@ LARGE_WINDOW = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Weighed:
+class WhitenedResidual:
     """By window, the residual's covariance S, and the residual r made white.
 
     Offsets, gains and flicker add a part of low rank to S, which `couplings` integrate out.
@@ -52,7 +52,7 @@ class Weighed:
         pieces = zip(self.noises, self.covariances, designs, strict=True)
         return np.asarray(sum(r.T @ s.whitener @ z for r, s, z in pieces))
 
-    def of(self, columns: Sequence[Array]) -> "Weighed":
+    def of(self, columns: Sequence[Array]) -> "WhitenedResidual":
         """With other columns in the residual's place."""
         pairs = zip(self.covariances, columns, strict=True)
         return replace(self, apart=[s.whitener @ each for s, each in pairs])
@@ -114,7 +114,9 @@ class System:
 
         return values
 
-    def weigh(self, coefficients: Sequence[Array], like: Weighed | None = None) -> Weighed:
+    def weigh(
+        self, coefficients: Sequence[Array], like: WhitenedResidual | None = None
+    ) -> WhitenedResidual:
         """The residuals of some fields, under their own covariances or under those of `like`."""
         fields = self.fields(coefficients)
 
@@ -133,9 +135,9 @@ class System:
         covariances, residuals = [s for _, (s, _) in found], [r for _, (_, r) in found]
         windows = [constraint.window for constraint in self.constraints]
         coupled = like.couplings if like else couplings(windows, covariances)
-        return Weighed(covariances, coupled, residuals)
+        return WhitenedResidual(covariances, coupled, residuals)
 
-    def cleaned(self, weighed: Weighed, share: float) -> list[State]:
+    def cleaned(self, weighed: WhitenedResidual, share: float) -> list[State]:
         """By window, the state without the `share` of the residual that is put down to noise.
 
         Noise that a design had in common with the residual would shrink the fields.
@@ -160,13 +162,13 @@ class System:
         return side_by_side(design, pairs, worthwhile=self._is_large and sum(counts) > 40)
 
     def linearised(
-        self, coefficients: Sequence[Array], weighed: Weighed, designs: Sequence[Array]
+        self, coefficients: Sequence[Array], weighed: WhitenedResidual, designs: Sequence[Array]
     ) -> Quadratic:
         white = weighed.whitened(designs)
-        pull = white.T @ np.concatenate(weighed.residuals)
+        gradient = white.T @ np.concatenate(weighed.residuals)
         counts = tuple(len(c) for c in coefficients)
         centre = np.concatenate(coefficients)
-        return Quadratic(centre, weighed.chi2, pull, gram(white), self.rows, counts)
+        return Quadratic(centre, weighed.chi2, gradient, gram(white), self.rows, counts)
 
     def units(self, coefficients: Sequence[Array] = ()) -> list[float]:
         """For each field, the constant at which its term alone would be as large as the rate."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from hei.data.split import FEWEST_FRAMES
 from hei.data.trial import Array, Mask, Trial
 from hei.errors import InputError
 from hei.instrument.calibration import by_trial
@@ -25,7 +26,6 @@ FINER = 1.25
 NARROW = 4.0
 MOST_ROWS = 16_000
 RECENT_FRAMES = 7
-FEWEST_FRAMES = 4
 FEWEST_POINTS = 5
 
 

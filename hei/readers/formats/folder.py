@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hei.data.split import FEWEST_FRAMES
 from hei.errors import InputError
 from hei.readers.formats import open_file
 from hei.readers.formats.frames import Frame, is_one_frame, stacked
 from hei.readers.formats.zarr_store import is_store, open_store
-from hei.readers.limits import FEWEST_FRAMES
 from hei.readers.log import about, counted, listed, note, quoted, recorded
 from hei.readers.names import natural, pattern
 from hei.readers.options import ReadOptions

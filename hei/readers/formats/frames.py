@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from hei.data.split import FEWEST_FRAMES
 from hei.errors import InputError
 from hei.readers import dates, names, units
-from hei.readers.limits import FEWEST_FRAMES, FEWEST_POINTS, check_size
+from hei.readers.limits import FEWEST_POINTS, check_size
 from hei.readers.log import note, quoted
 from hei.readers.names import figures, pattern
 from hei.readers.options import ReadOptions

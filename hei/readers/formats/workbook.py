@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
+from hei.data.split import FEWEST_FRAMES
 from hei.errors import InputError
 from hei.readers.formats.text import first_lines, rows_of, variables_of
-from hei.readers.limits import FEWEST_FRAMES, SAVE_LESS, check_bytes, check_size
+from hei.readers.limits import SAVE_LESS, check_bytes, check_size
 from hei.readers.log import listed, note, quoted
 from hei.readers.options import ReadOptions
 from hei.readers.states import unnumbered

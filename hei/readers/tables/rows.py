@@ -5,10 +5,12 @@ from math import prod
 
 import numpy as np
 
+from hei.data.experiment import MOST_SENSORS
+from hei.data.split import FEWEST_FRAMES
 from hei.data.trial import Array, Mask
 from hei.errors import InputError
 from hei.readers import dates, names
-from hei.readers.limits import EPOCH, FEWEST_FRAMES, MOST_PROBES, check_frames, check_size
+from hei.readers.limits import EPOCH, check_frames, check_size
 from hei.readers.log import counted, listed, note, quoted, warn
 from hei.readers.named_array import NamedArray, describe
 from hei.readers.options import ReadOptions
@@ -81,7 +83,7 @@ def _by_sensor(table: Observations, rows: Indices, label: str) -> tuple[RawTrial
     """Rows at the same place are one sensor's."""
     is_long = table.states[0].values.shape[1] == 1
     across = [_points(axis, rows, is_long) for axis in table.axes[1:]]
-    is_dense = prod(len(line) for line, _ in across) > MOST_PROBES
+    is_dense = prod(len(line) for line, _ in across) > MOST_SENSORS
     lines, indices = zip(_points(table.axes[0], rows, is_long and is_dense), *across, strict=True)
     frame, *places = indices[0], *np.broadcast_arrays(*indices[1:])
     sensor: Indices = np.zeros(1, dtype=np.intp)

@@ -21,7 +21,7 @@ MONTH = re.compile(r"\d{4}-\d\d")
 DATE = re.compile(
     rf"{MONTH.pattern}|\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([T ]{CLOCK.pattern}(Z|[+-]\d\d:?\d\d)?)?"
 )
-SLACK = 1e-6
+TOLERANCE = 1e-6
 """Of the largest value: an end that is typed as 0.3 includes a point stored as 0.30000001."""
 
 
@@ -152,15 +152,15 @@ def within(axis: NamedArray, text: str, flag: str, options: ReadOptions) -> Mask
     first, last = _ends(text, flag)
     if any(CLOCK.fullmatch(end) or DATE.fullmatch(end) for end in (first, last)):
         low, high = _moments(axis, first, last, flag, options)
-        slack = per_unit(axis, "us", flag)
+        tolerance = per_unit(axis, "us", flag)
     else:
         low = _number(axis, first, flag) if first else -np.inf
         high = _number(axis, last, flag) if last else np.inf
         low, high = sorted([low, high])
         distinct = np.unique(axis.values[np.isfinite(axis.values)])
         step = np.diff(distinct).min(initial=np.inf)
-        slack = min(SLACK * np.abs(distinct).max(initial=0), step / 100)
-    inside: Mask = (axis.values >= low - slack) & (axis.values <= high + slack)
+        tolerance = min(TOLERANCE * np.abs(distinct).max(initial=0), step / 100)
+    inside: Mask = (axis.values >= low - tolerance) & (axis.values <= high + tolerance)
     if not inside.any():
         raise InputError(f"{describe(axis)} runs {extent(axis)}; give --{flag} a range in that.")
     return inside

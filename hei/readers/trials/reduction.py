@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hei.data.split import FEWEST_FRAMES
 from hei.data.trial import Array, Mask
 from hei.errors import InputError
 from hei.readers import limits, units
@@ -137,7 +138,7 @@ def _binned(trial: RawTrial, at: int, width: str) -> RawTrial:
     else:
         bins = np.arange(len(order) - len(order) % int(size)) // size
     starts = np.unique(bins, return_index=True)[1].tolist()
-    if len(starts) < (1 if at else limits.FEWEST_FRAMES):
+    if len(starts) < (1 if at else FEWEST_FRAMES):
         raise InputError(
             f"--bin {quoted(width)} leaves {counted(len(starts), 'point')} of "
             f"{describe(trial.axes[at])}, which is too few; use smaller bins."

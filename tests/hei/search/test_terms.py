@@ -9,12 +9,12 @@ from hei.data.trial import Trial
 from hei.language import canonical, parse
 from hei.language.tree import Call, Column
 from hei.search import edits
+from hei.search.library import Library
 from hei.search.spelling import spelled
 from hei.search.terms import Term, derivative, moved_in, moved_out, operator, piece, summed
-from hei.search.vocabulary import Vocabulary
 
 PLANE = Columns(("x", "y"))
-WORDS = Vocabulary(PLANE, wide=True)
+WORDS = Library(PLANE, wide=True)
 U = Column("u")
 
 
@@ -90,12 +90,12 @@ def test_edits_undo_each_other():
 
 def test_reactions_of_different_shapes_can_become_one_reaction():
     v = Column("v")
-    words = Vocabulary(Columns(("x",), others=("v",)), wide=True)
+    library = Library(Columns(("x",), others=("v",)), wide=True)
 
     def reactions(*shapes):
         return summed(Term(s, operator([piece(*f)])) for s, f in zip("uv", shapes, strict=True))
 
-    children = edits.exchanged(reactions([U, U, U], [v, v, v]), words)
+    children = edits.exchanged(reactions([U, U, U], [v, v, v]), library)
     assert reactions([U, v, v], [U, v, v]) in children
 
 
@@ -115,23 +115,23 @@ def test_constants_of_unlike_terms_are_never_shared():
 
 
 def test_reshaping_swaps_the_nonlinear_factor():
-    words = Vocabulary(PLANE, wide=True, functions=(Call("SIN", U),))
-    children = {text([each]) for each in edits.reshapings(term(piece(U, U)), words)}
+    library = Library(PLANE, wide=True, functions=(Call("SIN", U),))
+    children = {text([each]) for each in edits.reshapings(term(piece(U, U)), library)}
     assert {"C0(x,y)*SIN(u)", "C0(x,y)*u^N3", "C0(x,y)"} <= children
 
 
 @pytest.mark.parametrize(
-    "words",
+    "library",
     [
-        Vocabulary(Columns(("x",), inputs=("w",)), wide=True, order=2),
-        Vocabulary(Columns(("x",), others=("a",)), wide=True),
-        Vocabulary(PLANE, wide=False),
-        Vocabulary(Columns(("x", "y", "z")), wide=True, level=200.5),
+        Library(Columns(("x",), inputs=("w",)), wide=True, order=2),
+        Library(Columns(("x",), others=("a",)), wide=True),
+        Library(PLANE, wide=False),
+        Library(Columns(("x", "y", "z")), wide=True, level=200.5),
     ],
 )
-def test_every_term_of_the_library_is_a_distinct_law_of_the_language(words):
-    laws = [spelled((each.on(words.everywhere),), words) for each in words.library]
-    assert [parse(canonical(law), words.columns, wide=words.wide) for law in laws] == laws
+def test_every_term_of_the_library_is_a_distinct_law_of_the_language(library):
+    laws = [spelled((each.on(library.everywhere),), library) for each in library.terms]
+    assert [parse(canonical(law), library.columns, wide=library.wide) for law in laws] == laws
     assert len(set(laws)) == len(laws)
 
 
@@ -144,7 +144,7 @@ def test_the_spelling_is_the_law_that_the_judge_knows():
 def functions(low, high):
     state = np.linspace(low, high, 400).reshape(20, 20)
     trial = Trial(Columns(("x",)), np.arange(20.0), (np.arange(20.0),), state)
-    called = Vocabulary.of([trial], wide=True).functions
+    called = Library.of([trial], wide=True).functions
     return {each.function for each in called if isinstance(each, Call)}
 
 

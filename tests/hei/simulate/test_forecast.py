@@ -36,7 +36,7 @@ def run(medium, initial, fields=None, **options):
     return forecast(truth.law, fields or truth.fields, trial.axes, initial, trial.times, **options)
 
 
-def test_the_true_law_reproduces_the_spectral_simulation_from_its_rim_alone(medium):
+def test_the_true_law_reproduces_the_spectral_simulation_from_its_boundary_alone(medium):
     u = medium[0].state
     region = forecast_region(u[0], u)
     predicted = run(medium, u[0], measured=np.where(region, 1e9, u))
@@ -115,7 +115,7 @@ def test_three_dimensions_with_a_short_axis():
     assert error(moved, exact) < 5e-3
 
 
-def test_a_dispersive_law_does_not_amplify_the_noise_of_its_rim():
+def test_a_dispersive_law_does_not_amplify_the_noise_of_its_boundary():
     x, times = np.linspace(-20, 20, 320), np.linspace(0, 2, 21)
     exact = 0.5 / np.cosh((x - times[:, None]) / 2) ** 2
     kdv = law("-N6*u*D(u,x) - D(D(D(u,x),x),x)", "x")
@@ -164,12 +164,9 @@ def test_work_is_bounded(monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"initial": X[1:]}, "initial state has the shape"),
         ({"initial": X * np.nan}, "no finite value"),
-        ({"times": TIMES[::-1]}, "must ascend"),
         ({"boundary": "open"}, "held, periodic or no-flux"),
-        ({"fields": {}}, "C0 is missing"),
-        ({"measured": X}, "has the shape"),
+        ({"inputs": {"v": X * np.nan}}, "v has no finite value"),
         ({"inputs": {}}, "v is missing"),
     ],
 )

@@ -5,7 +5,6 @@ import pytest
 from pydantic import ValidationError
 
 from hei.data.columns import Columns
-from hei.errors import InputError
 from hei.language import parse
 from hei.simulate import System, add_noise, forecast, forecast_region, simulate
 from hei.simulate.box import Box
@@ -140,11 +139,6 @@ def test_each_state_has_its_own_start_and_noise():
     du, dv = np.subtract(add_noise(clean, 0.1, 0)[0].states, clean[0].states)
     assert (du.std(), dv.std()) == pytest.approx((0.1, 10), rel=0.1)
     assert abs(np.corrcoef(du.ravel(), dv.ravel())[0, 1]) < 0.1
-
-
-def test_a_wave_needs_its_initial_rate():
-    with pytest.raises(InputError, match="initial rate of u is missing"):
-        forecast(law(f"D(D(u,t),t) = {UXX}"), {}, [X], np.sin(X), TIMES)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ Shape = tuple[Node, ...]
 
 
 @dataclass(frozen=True)
-class Vocabulary:
+class Library:
     columns: Columns
     wide: bool
     """Whether the language is that of `--protocol full`."""
@@ -51,18 +51,18 @@ class Vocabulary:
     """Whether the one position could be a radius."""
 
     @classmethod
-    def of(cls, trials: Sequence[Trial], wide: bool) -> "Vocabulary":
+    def of(cls, trials: Sequence[Trial], wide: bool) -> "Library":
         columns = trials[0].columns
         is_radial = wide and all(len(t.axes) == 1 and t.axes[0].min() >= 0 for t in trials)
-        words = cls(columns, wide, repeated=len(trials) > 1, radial=is_radial)
+        library = cls(columns, wide, repeated=len(trials) > 1, radial=is_radial)
         if columns.others:
-            return words
+            return library
         values = np.concatenate([_sample(trial.state) for trial in trials])
         is_offset = wide and abs(values.mean()) > FAR_FROM_ZERO * values.std()
         low, high = np.quantile(values, [0.02, 0.98])
         suitable = (f for f in PLAIN if suits(f, np.linspace(low, high, 200)))
         return replace(
-            words,
+            library,
             functions=tuple(applied(function, Column(columns.state)) for function in suitable),
             level=rounded(values.mean(), 4) if is_offset else 0.0,
         )
@@ -116,7 +116,7 @@ class Vocabulary:
     def screened(self) -> list[Term]:
         """The library with fields of position, and its simplest terms with moving ones."""
         terms = []
-        for term in self.library:
+        for term in self.terms:
             terms.append(term.on(self.everywhere))
             part = term.operator[0]
             is_whole = term.order < 2 or len(term.operator) == len(self.everywhere)
@@ -138,7 +138,7 @@ class Vocabulary:
         return [*self.powers, *((f,) for f in self.functions)]
 
     @cached_property
-    def library(self) -> list[Term]:
+    def terms(self) -> list[Term]:
         """Everything that may join a law as one term, with a constant. Edits reach the rest."""
         terms = (
             Term(state, operator(pieces))
