@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from hei.data.trial import Array, Trial
 from hei.description import Description
+from hei.display.advice import grounds
 from hei.display.constants import coefficient_rows, headline_law, values
 from hei.display.instrument import flaw_record
 from hei.display.numbers import unit_of
-from hei.display.terms import terms_sentence
 from hei.display.units import coefficient_units
 from hei.display.values import inference_records
 from hei.display.verdict import all_warnings, finding, is_known
@@ -167,7 +167,7 @@ class Result:
         return xr.DataArray(fit.observed - fit.predicted, coords, dims, state, attrs)
 
     def plot(self) -> "Figure":
-        """The fields with their bands, beside the truth where it is known.
+        """The fields with their 95% intervals, beside the truth where it is known.
 
         A notebook shows the figure, and its `savefig` writes it.
         """
@@ -189,12 +189,12 @@ class Result:
         """Simulate the fitted law from `initial`, which is the state at `times[0]`.
 
         `initial` is an array on the data's grid, or a DataArray on a grid of its own. `boundary`
-        is "held", "periodic", "no-flux", or one frame for each time, of which the edge is used.
+        is "held", "periodic", "no-flux", or one frame for each time, whose boundary is used.
         `inputs` gives the known inputs, if the data has any. A law of second order needs the
         initial `rate`. For a system, each of these is a mapping by state, or a Dataset.
 
         `experiment` describes other conditions, and its `start` may stand for `initial`. With
-        `band`, a Dataset has each state beside its 95% band, `u_lower` to `u_upper`.
+        `band`, a Dataset has each state beside its 95% interval, `u_lower` to `u_upper`.
         """
         from hei.prediction import Request, predict
 
@@ -232,8 +232,8 @@ class Result:
             (
                 readable(headline_law(self._audit)),
                 *(f"{name}: {words}" for name, words in coefficient_rows(self._audit, self._units)),
-                "\n  ".join((self._finding.graded, *self._finding.sentences)),
-                *filter(None, [terms_sentence(self._audit), self._audit.next_trial]),
+                "\n  ".join((self._finding.graded, *grounds(self._audit))),
+                *filter(None, [self._audit.next_trial]),
                 *(f"Warning: {text}" for text in self.warnings),
             )
         )

@@ -12,9 +12,16 @@ from hei.display import terms
 from hei.display.constants import Value, values
 from hei.display.figures import cell_for, field_rows
 from hei.display.instrument import place_of
-from hei.display.numbers import number, unit_of, with_unit
+from hei.display.numbers import amount, number
 from hei.display.sheet import CELL, sheet
-from hei.display.table import cells, correlation_cells, rivals_sentence, table_latex, table_records
+from hei.display.table import (
+    cells,
+    correlation_cells,
+    rivals_sentence,
+    roles,
+    table_latex,
+    table_records,
+)
 from hei.display.units import units_caveat
 from hei.evaluation import Audit
 
@@ -38,6 +45,7 @@ class Medium:
     roomy: bool = False
     """One or two curves, which each get half the page."""
     correlations: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    roles: Mapping[str, str] = field(default_factory=dict)
     caveat: str = ""
     rivals: str = ""
     latex: str = ""
@@ -80,6 +88,7 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
         any(value.estimate.std is not None for value in found),
         cell != CELL,
         correlation_cells(audit),
+        roles(audit),
         units_caveat(audit.law, units),
         rivals_sentence(audit),
         latex,
@@ -95,9 +104,7 @@ def _terms(audit: Audit) -> list[list[str]]:
             terms.label(term, audit),
             "in the law" if term.in_law else "left out",
             terms.probability(term.probability),
-            terms.interval(term, audit)
-            if term.in_law
-            else " to ".join(number(end, 2) for end in term.band or ()),
+            "" if term.in_law else " to ".join(number(end, 2) for end in term.band or ()),
             terms.share(term.share),
         ]
         for term in ranked[: MOST_ROWS + sum(term.in_law for term in ranked)]
@@ -107,11 +114,10 @@ def _terms(audit: Audit) -> list[list[str]]:
 def _sensors(audit: Audit, units: Mapping[str, str]) -> list[list[str]]:
     """Nothing, if no sensor has an offset or a fault."""
     columns, sensors = audit.law.columns, audit.sensors
-    unit = "" if columns.others else unit_of(columns.state, units)
     return [
         [
             place_of(each, columns.positions, units),
-            with_unit(number(each.offset, 2), unit),
+            amount(each.offset, "" if columns.others else columns.state, units, 2),
             each.fault or "none found",
         ]
         for each in sensors

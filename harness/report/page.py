@@ -26,7 +26,7 @@ REPORT = "report.html"
 def write_report(folder: str | Path) -> Path:
     """Write `report.html` and `figures/` for a run, however it ended."""
     run = Run(folder)
-    audit, gallery, ranking = run.audit, Gallery(), standings(run)
+    audit, gallery = run.audit, Gallery()
     judgement = judge(audit, run.truth, run.setup.paper.trim) if audit and run.truth else None
     if audit:
         gallery.files["law.tex"] = f"\\[\n{latex(with_constants(audit))}\n\\]\n".encode()
@@ -39,7 +39,7 @@ def write_report(folder: str | Path) -> Path:
         audit=audit,
         truth=run.truth,
         judgement=judgement,
-        summary=summary(run, ranking),
+        summary=summary(run),
         compared=compared,
         caveat=COMPARISON_CAVEAT,
         medium=medium(run, judgement, gallery),
@@ -49,7 +49,7 @@ def write_report(folder: str | Path) -> Path:
         held_out=held_out_frames(run, gallery),
         sealed=sealed_frames(run, gallery),
         chart=search_chart(run, gallery),
-        ranking=ranking,
+        ranking=standings(run),
         turns=turns(run),
         provenance=provenance(run),
         files=gallery.files,

@@ -60,7 +60,7 @@ def standings(run: Run) -> list[Standing]:
     ]
 
 
-def margin(score: Score, other: Score) -> tuple[bool, str]:
+def _margin(score: Score, other: Score) -> tuple[bool, str]:
     """Whether `score` is at least as good as `other`, and the gap between them in words."""
     if score.log_evidence is not None and other.log_evidence is not None:
         gap = score.log_evidence - other.log_evidence
@@ -83,7 +83,7 @@ def _reason(loser: Evaluation, winner: Evaluation, *, submitted: bool) -> Reason
 
 
 def _outcome(loser: Evaluation, lost: Score, winner: Evaluation, won: Score) -> str:
-    behind, gap = margin(won, lost)
+    behind, gap = _margin(won, lost)
     longer = size(loser.law) > size(winner.law)
     measure = f"{gap} in {'search error' if lost.log_evidence is None else 'log evidence'}"
     chance = odds((won.log_evidence or 0.0) - (lost.log_evidence or 0.0))

@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
+from harness.report.methods import first_segment
 from hei.data.split import intervals
 from hei.data.trial import Trial, trial_name
 from hei.display import curves
@@ -78,7 +79,11 @@ def fitted_curves(run: Run, gallery: Gallery) -> list[Picture]:
         return []
     audit, units = run.audit, run.units
     shown = _compared(run, audit.residuals, "fit") or _compared(run, audit.held_out, "forecast")
-    probes = [probe_curves(each, units, _name(run, trial)) for trial, each in shown]
+    probes = [
+        probe_curves(each, units, _name(run, n), first_segment(run.trial(n)).drivers)
+        for n, each in shown
+        if each.is_of_probes
+    ]
     figure, panels = "fit", [panel for panel in probes if panel]
     if not (panels or run.setup.columns.others):
         first = run.trial(0)
@@ -124,7 +129,7 @@ def _drawn(
     columns, units = run.setup.columns, run.setup.units
 
     def name(trial: int, state: str) -> str:
-        return trial_name(trial).upper() + f", {state}" * bool(columns.others)
+        return f"Trial {trial_name(trial).upper()}" + f", {state}" * bool(columns.others)
 
     def errors(forecast: Forecast) -> tuple[str, list[str]]:
         state = columns.states[forecast.state]
@@ -141,7 +146,7 @@ def _drawn(
     views = [
         TrialView(
             name(trial, comparison.frames.columns.state),
-            f"{comparison.caption} {fault}",
+            f"{comparison.caption(units)} {fault}",
             [[pictures[panel] for panel in row] for row in own],
         )
         for (trial, comparison, fault), own in zip(shown, panels, strict=True)

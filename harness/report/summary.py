@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from harness.record import Run
-from harness.report.ranking import Standing, margin
-from hei.display.advice import what_next
-from hei.display.constants import Value, constants, headline_law, values, with_constants
+from hei.display.advice import grounds, what_next
+from hei.display.constants import Value, has_numbers, headline_law, values, with_constants
 from hei.display.hidden import AS_A_SYSTEM, as_hidden_state
 from hei.display.instrument import instrument_sentences
-from hei.display.numbers import odds
-from hei.display.terms import terms_sentence
+from hei.display.numbers import number, odds
 from hei.display.verdict import (
     HELD_OUT_CHANGE,
     UNCLAIMED,
@@ -36,6 +34,7 @@ class Figure:
 class Summary:
     finding: Finding
     warnings: Sequence[str]
+    grounds: Sequence[str]
     law: Law | None = None
     spellings: Sequence[tuple[str, str]] = ()
     figures: Sequence[Figure] = ()
@@ -45,37 +44,37 @@ class Summary:
     """The law with its constants as symbols, if `law` has them as numbers."""
     coefficients: Sequence[Value] = ()
     instrument: Sequence[str] = ()
-    terms: str = ""
     advice: str = ""
     system: tuple[str, Law, Sequence[Value]] | None = None
     """The same law with a hidden state, and a sentence to say so."""
 
 
-def summary(run: Run, ranking: Sequence[Standing]) -> Summary:
+def summary(run: Run) -> Summary:
     audit = run.audit
     if audit is None:
-        return Summary(_without_a_law(run), run.setup.warnings)
+        found = _without_a_law(run)
+        return Summary(found, run.setup.warnings, found.reasons)
     law, found, units = headline_law(audit), finding(audit), run.units
     system = as_hidden_state(audit)
     warnings = all_warnings(audit, run.setup.warnings)
     return Summary(
         found,
         [warning for warning in warnings if warning not in found.reasons],
+        grounds(audit),
         law,
         [
             ("Law, LaTeX", latex(with_constants(audit))),
             ("Law, for --law", typed(audit.law) if run.setup.wide else canonical(audit.law)),
         ],
-        [*_explained(found), *_lead(ranking), *_audit_figures(audit)],
+        [*_figures(audit, found)],
         [
             (rival.law, odds(rival.behind))
             for rival in (audit.verdict.rivals if audit.verdict else ())
         ],
         _title(run, found),
-        audit.law if constants(audit) and not audit.law.names else None,
+        audit.law if has_numbers(audit) else None,
         values(audit, units),
         instrument_sentences(audit, units),
-        terms_sentence(audit),
         what_next(audit, searched=run.setup.kind == "run"),
         (AS_A_SYSTEM, system.law, values(system, units)) if system else None,
     )
@@ -89,11 +88,6 @@ def _title(run: Run, found: Finding) -> str:
     return "The discovered law" if found.grade else "The submitted law"
 
 
-def _explained(found: Finding) -> Iterator[Figure]:
-    if found.explained is not None:
-        yield Figure(share_explained(found.explained), "explained", f"of {HELD_OUT_CHANGE}")
-
-
 def _without_a_law(run: Run) -> Finding:
     if run.result is None:
         reason = "If it is no longer going, `harness resume` finishes it."
@@ -104,31 +98,21 @@ def _without_a_law(run: Run) -> Finding:
     return Finding("inadequate", f"No law is claimed: {cause}.", (str(message),) if message else ())
 
 
-def _lead(ranking: Sequence[Standing]) -> Iterator[Figure]:
-    chosen = next((standing for standing in ranking if standing.submitted), None)
-    other = next((standing for standing in ranking if not standing.submitted), None)
-    if chosen and other:
-        ahead, gap = margin(chosen.score, other.score)
-        unit = ", in " + ("search error" if chosen.score.log_evidence is None else "log evidence")
-        against = "of the runner-up" if ahead else "the best score"
-        yield Figure(gap, "ahead" if ahead else "behind", against + unit)
-
-
-def _audit_figures(audit: Audit) -> Iterator[Figure]:
+def _figures(audit: Audit, found: Finding) -> Iterator[Figure]:
+    if found.explained is not None:
+        yield Figure(share_explained(found.explained), "explained", f"of {HELD_OUT_CHANGE}")
     if verdict := audit.verdict:
         if is_known(verdict.misfit):
-            yield Figure(_digits(verdict.misfit), "misfit, χ²", "noise alone gives 1")
+            yield Figure(number(verdict.misfit), "misfit", "reduced χ²; noise alone gives 1")
         if is_known(verdict.sealed_misfit):
-            yield Figure(_digits(verdict.sealed_misfit), "sealed misfit", "on frames held back")
+            yield Figure(
+                number(verdict.sealed_misfit), "sealed misfit", "on frames that were withheld"
+            )
     ratios = [f.error / f.noise_floor for f in audit.forecasts if f.noise_floor > 0]
     if ratios and all(map(is_known, ratios)):
-        meaning = "of what noise alone gives" + (", at worst" if len(ratios) > 1 else "")
-        yield Figure(f"{_digits(max(ratios))}×", "forecast error", meaning)
+        meaning = "of the noise, on those frames" + (", at worst" if len(ratios) > 1 else "")
+        yield Figure(f"{number(max(ratios))}×", "forecast error", meaning)
     if audit.search_error is not None:
-        yield Figure(_digits(audit.search_error), "search error", "the paper's measure")
+        yield Figure(number(audit.search_error), "search error", "the paper's measure")
     if audit.sealed_error is not None:
-        yield Figure(_digits(audit.sealed_error), "sealed error", "the paper's measure")
-
-
-def _digits(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:#.3g}"
+        yield Figure(number(audit.sealed_error), "sealed error", "the paper's measure")

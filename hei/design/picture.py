@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
@@ -16,37 +15,13 @@ from hei.design.planner import Planner
 from hei.display.comparison import places_of
 from hei.display.figures import clock_of, planes, ruler_of, titled
 from hei.display.graduation import graduate, ticks
-from hei.display.panels import Ruler, drawable, ruled_axes, shared_scale
-from hei.display.sheet import BLUE, INK, MUTED, Panel, Sheet, sheet
-from hei.evaluation import BAND
+from hei.display.numbers import number
+from hei.display.panels import Lines, Ruler, drawable, frame_in, ruled_axes, shared_scale
+from hei.display.sheet import INK, MUTED, Panel, Sheet, sheet
 
 CELL = (5.0, 2.8)
 """In inches."""
 MOST_CURVES = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    title: str
-    across: Ruler
-    values: Array
-    """Indexed (line, point)."""
-    labels: Sequence[str] = ()
-    noise: float = 0.0
-
-    def draw(self, figure: Figure, cell: Bbox) -> None:
-        axes = ruled_axes(figure, _frame(cell), self.title, self.across)
-        axes.spines[["top", "right"]].set_visible(False)
-        shades = colormaps["viridis"](np.linspace(0, 0.85, len(self.values)))
-        for number, line in enumerate(self.values):
-            label = drawable(self.labels[number], 16) if self.labels else None
-            colour = shades[number] if self.labels else BLUE
-            axes.plot(self.across.points, line, color=colour, lw=1.2, label=label)
-        if reach := BAND * self.noise:
-            axes.axhspan(-reach, reach, color=MUTED, alpha=0.25, lw=0, label="noise, 95%")
-        graduate(axes, "left", ticks(*axes.get_ylim()))
-        if self.labels:
-            axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +37,7 @@ class Probes:
         both, is_line = np.hstack([self.old, self.new]), len(self.old) == 1
         margin = np.ptp(both[0]) / 50 or 1.0
         ends = np.linspace(both[0].min() - margin, both[0].max() + margin, 50)
-        axes = ruled_axes(figure, _frame(cell), self.title, Ruler(self.labels[0], ends))
+        axes = ruled_axes(figure, frame_in(cell), self.title, Ruler(self.labels[0], ends))
         rows = (self.old, "before", MUTED, "none", 7), (self.new, "proposed", INK, INK, 4)
         for height, (places, label, edge, face, size) in zip((1, 0), rows, strict=True):
             up = height + 0 * places[0] if is_line else places[1]
@@ -73,11 +48,8 @@ class Probes:
         else:
             axes.set_ylabel(drawable(self.labels[1]))
             graduate(axes, "left", ticks(*axes.get_ylim()))
-        axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
-
-
-def _frame(cell: Bbox) -> Bbox:
-    return Bbox.from_extents(cell.x0 + 0.7, cell.y0 + 0.45, cell.x1 - 1.1, cell.y1 - 0.35)
+            axes.margins(y=0.15)
+        axes.legend(loc="upper center", ncols=2, borderaxespad=0)
 
 
 def picture(
@@ -111,9 +83,7 @@ def _to_do(
         )
         title = f"The drive: {what}{titled(drive.name, units)}"
         title += f", over {drive.on}" if isinstance(drive.on, str) else ""
-        title += (
-            f", {places_of('at', *np.array(drive.shape.at)[:, None])[0]}" if drive.shape.at else ""
-        )
+        title += f", at {', '.join(map(number, drive.shape.at))}" if drive.shape.at else ""
         yield Lines(title, ruler_of(columns.time, times, units), course(pulses, times)[None])
     if not levers.is_dense:
         labels = [titled(x, units) for x in columns.positions]
@@ -130,7 +100,7 @@ def _expected(
     law, other = frames[0], frames[rival] if rival else None
     assert law is not None
     clock = clock_of(columns.time, levers.times(plan, law.shape[1]), units)
-    labels = places_of(columns.positions[0], *levers.points[:, plan.sensors][:, shown])
+    labels = places_of(columns.positions[0], units, *levers.points[:, plan.sensors][:, shown])
     state = titled(columns.state, units)
     yield Lines(f"The readings of {state} that the law expects", clock, law[0, :, shown, 0], labels)
     if other is not None:

@@ -1,8 +1,18 @@
-"""What to do next, given how a law fared."""
+"""The grounds of a grade, and what to do next."""
 
-from hei.display.terms import WORTH_NAMING, terms
+import math
+
+from hei.display.constants import values
+from hei.display.terms import WORTH_NAMING, terms, terms_sentences
 from hei.display.verdict import finding
 from hei.evaluation import Audit
+from hei.readers.log import listed
+
+
+def grounds(audit: Audit) -> list[str]:
+    """The most telling reason, how sure the terms are, and the other reasons."""
+    reasons = finding(audit).sentences
+    return [*reasons[:1], *terms_sentences(audit), *reasons[1:]]
 
 
 def what_next(audit: Audit, *, searched: bool) -> str:
@@ -22,9 +32,14 @@ def what_next(audit: Audit, *, searched: bool) -> str:
     }[grade]
     if any("--each" in warning for warning in audit.warnings):
         return "The trials disagree, so do not quote one value for them all. Fit them with --each."
+    bands = {v.name: v.estimate.band for v in values(audit, {}) if not v.arguments}
+    loose = [n for n, b in bands.items() if b and (b[1] == math.inf or 0 < 10 * b[0] < b[1])]
+    if loose and not finding(audit).disowns:
+        steps += f" The data hardly determine {listed(loose)}, so quote no single value for that."
     lacking = [t.term for t in terms(audit) if not t.in_law and t.probability >= 1 - WORTH_NAMING]
     if lacking:
-        steps += f" Try the law with the term {lacking[0]} too."
+        term = "a constant source" if lacking[0] == "1" else f"the term {lacking[0]}"
+        steps += f" Try the law with {term} too."
     if audit.next_trial:
         steps += f" {audit.next_trial} `harness design` gives the whole plan."
     elif grade == "undecided" or (is_open and grade != "none"):

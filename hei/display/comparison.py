@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hei.data.columns import Columns
 from hei.data.trial import Array, Trial
 from hei.display.figures import Plane, clock_of, planes, ruler_of, titled
-from hei.display.numbers import number
+from hei.display.numbers import amount, number, unit_of, with_unit
 from hei.display.panels import Dots, Ruler, shared_scale
 from hei.display.sheet import Panel
 from hei.display.strips import Residuals, Strips
@@ -51,9 +51,9 @@ class Comparison:
         ]
         clock = clock_of(columns.time, frames.times, units)
         if self.is_of_probes:
-            return [self._probes(title, clock, np.arange(frames.state[0].size))]
+            return [self._probes(title, clock, np.arange(frames.state[0].size), units)]
         if len(space) == 1 and len(frames.times) <= MOST_PROFILES:
-            labels = places_of(columns.time, frames.times)
+            labels = places_of(columns.time, units, frames.times)
             return [self._strips(title, space[0], labels, lambda values: values)]
         if len(space) == 1:
             return [self._maps(title, Plane(space[0], time, spatial=False), np.transpose)]
@@ -63,16 +63,14 @@ class Comparison:
         dots = self._maps(title, Plane(space[0], space[1], kind=Dots), last)
         if self.predicted is None or len(frames.times) < 3:
             return [dots]
-        return [dots, self._probes(title, clock, self._sampled(self.frames.state - self.predicted))]
+        sampled = self._sampled(self.frames.state - self.predicted)
+        return [dots, self._probes(title, clock, sampled, units)]
 
-    @property
-    def caption(self) -> str:
+    def caption(self, units: Mapping[str, str]) -> str:
         times, time = self.frames.times, self.frames.columns.time
-        if len(times) == 1:
-            return f"One frame, at {time} = {number(times[0], 6)}."
-        if self.is_of_probes or len(self.frames.axes) == 1:
-            return f"From {time} = {number(times[0], 6)} to {number(times[-1], 6)}."
-        frame = f"The frame at {time} = {number(times[self._last], 6)}"
+        if len(times) > 1 and (self.is_of_probes or len(self.frames.axes) == 1):
+            return f"From {time} = {number(times[0], 6)} to {amount(times[-1], time, units, 6)}."
+        frame = f"The frame at {time} = {amount(times[self._last], time, units, 6)}"
         if self.frames.scattered and self.predicted is not None and len(times) >= 3:
             return f"{frame}; then some sensors by position, from the worst to the median."
         return f"{frame}."
@@ -100,9 +98,11 @@ class Comparison:
         places = np.linspace(0, np.count_nonzero(errors) // 2, SAMPLED_WELLS).astype(int)
         return np.argsort(-errors).take(np.unique(places))
 
-    def _probes(self, title: str, time: Ruler, which: NDArray[np.intp]) -> list[Panel]:
+    def _probes(
+        self, title: str, time: Ruler, which: NDArray[np.intp], units: Mapping[str, str]
+    ) -> list[Panel]:
         axes, positions = self.frames.axes, self.frames.columns.positions
-        labels = places_of(positions[0], *(axis[which] for axis in axes))
+        labels = places_of(positions[0], units, *(axis[which] for axis in axes))
         return self._strips(title, time, labels, lambda values: values.T[which])
 
     def _strips(
@@ -134,10 +134,11 @@ class Comparison:
         ]
 
 
-def places_of(name: str, *axes: Array) -> list[str]:
+def places_of(name: str, units: Mapping[str, str], *axes: Array) -> list[str]:
     """Each point's coordinates, with just the digits that tell the points apart."""
     for digits in range(4 if len(axes) == 1 else 3, 14):
         places = [", ".join(number(x, digits) for x in point) for point in zip(*axes, strict=True)]
         if len(set(places)) == len(places):
             break
-    return [f"{name} = {place}" for place in places] if len(axes) == 1 else places
+    named = [with_unit(f"{name} = {place}", unit_of(name, units)) for place in places]
+    return named if len(axes) == 1 else places

@@ -5,16 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hei.display.numbers import banded, number, unit_of, with_unit
+from hei.display.numbers import UNDETERMINED, banded, number, unit_of, with_unit
 from hei.display.units import coefficient_units
 from hei.evaluation import Audit, FieldEstimate
 from hei.language.notation import typed
 from hei.language.tree import Binary, Field, Law, Negate, Node, Number
-
-
-def constants(audit: Audit) -> dict[str, float]:
-    """The law's own, by their canonical names."""
-    return {field.name: float(field.values) for field in audit.fields if not field.arguments}
 
 
 @dataclass(frozen=True)
@@ -85,33 +80,38 @@ def rivals_span(field: FieldEstimate) -> str:
 
 def _constant(field: FieldEstimate, unit: str) -> str:
     low, high = field.band or (field.values, field.values)
-    return with_unit(
-        banded(float(field.values), float(low), float(high)), unit
-    ) + ", given" * is_given(field)
+    return banded(float(field.values), float(low), float(high), unit) + ", given" * is_given(field)
 
 
 def _varying(field: FieldEstimate, unit: str) -> str:
     known = np.isfinite(field.values)
     if not known.any():
-        return "not determined"
+        return UNDETERMINED
     values = field.values[known]
     mean = with_unit(number(values.mean()), unit)
     words = f"mean {mean}, from {number(values.min())} to {number(values.max())}"
-    if not (band := field.band):
-        return words
-    if not np.isfinite(np.median(band[1][known])):
-        return f"{words}, with no bound on its error"
+    return f"{words}, {typical_error(field)}".removesuffix(", ")
+
+
+def typical_error(field: FieldEstimate) -> str:
+    """The median half-width of a field's interval. Empty if it has none."""
+    known = np.isfinite(field.values)
+    if not (field.band and known.any()):
+        return ""
+    values, upper = field.values[known], field.band[1][known]
+    if not np.isfinite(np.median(upper)):
+        return "with no bound on its error"
     if not field.positive:
-        return f"{words}, typically ± {number(np.median(band[1][known] - values), 2)}"
-    factor = np.median(band[1][known] / values)
+        return f"typically ± {number(np.median(upper - values), 2)}"
+    factor = np.median(upper / values)
     if factor < 1.25:
-        return f"{words}, typically ± {number(100 * (factor - 1), 2)}%"
-    return f"{words}, typically within a factor of {number(factor, 2)}"
+        return f"typically ± {number(100 * (factor - 1), 2)}%"
+    return f"typically within a factor of {number(factor, 2)}"
 
 
 def with_constants(audit: Audit) -> Law:
     """The law with each constant to four digits: `a − 2 b`, where the fit says `a + (−2) b`."""
-    fitted = constants(audit)
+    fitted = {field.name: float(field.values) for field in audit.fields if not field.arguments}
 
     def written_in(node: Node) -> Node:
         match node:
@@ -130,6 +130,11 @@ def with_constants(audit: Audit) -> Law:
 def headline_law(audit: Audit) -> Law:
     """Names that a person chose say more than the numbers, and C0 and C1 say less."""
     return audit.law if audit.law.names else with_constants(audit)
+
+
+def has_numbers(audit: Audit) -> bool:
+    """Whether the headline has numbers in place of some of the law's symbols."""
+    return not audit.law.names and any(not field.arguments for field in audit.fields)
 
 
 def _rounded(value: float) -> Number:

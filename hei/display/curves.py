@@ -1,12 +1,12 @@
 """The figure for a paper: the readings and the law's curves on one pair of axes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,15 +16,17 @@ from hei.data.trial import Array, Mask, Trial
 from hei.display.comparison import Comparison, places_of
 from hei.display.figures import clock_of, titled
 from hei.display.graduation import bare_axes, graduate, ticks
-from hei.display.numbers import unit_of, with_unit
-from hei.display.panels import Ruler, drawable, ruled_axes
-from hei.display.sheet import BLUE, INK, MUTED
-from hei.display.strips import NOISE_BAND, bridged, is_few
+from hei.display.numbers import number
+from hei.display.panels import NOISE_BAND, Ruler, drawable, ruled_axes, shades
+from hei.display.sheet import INK, MUTED
+from hei.display.strips import bridged, is_few
 from hei.evaluation import BAND
 
 CELL = (6.4, 4.0)
 """In inches."""
 MOST_CURVES = 10
+_MARKERS = "osD^vP<X>h"
+"""They tell the probes apart in a print with no colour."""
 _DARK = 0.5
 """A bleached region is where the rise is over this share of the greatest."""
 _RECOVERED = 0.8
@@ -45,42 +47,43 @@ class Curves:
     noise: float = 0.0
 
     def draw(self, figure: Figure, cell: Bbox) -> None:
-        left, right, split = cell.x0 + 0.8, cell.x1 - 1.45, cell.y0 + 1.35
+        left, right, split = cell.x0 + 0.8, cell.x1 - 1.7, cell.y0 + 1.35
         below = Bbox.from_extents(left, cell.y0 + 0.45, right, split - 0.1)
-        lower = ruled_axes(figure, below, "", self.across)
+        lower, points = ruled_axes(figure, below, "", self.across), self.across.points
         upper = bare_axes(figure, Bbox.from_extents(left, split, right, cell.y1 - 0.3))
-        upper.set(title=drawable(self.title, 60), xlim=lower.get_xlim())
-        shades = colormaps["viridis"](np.linspace(0, 0.85, len(self.labels)))
-        colours = [BLUE] if len(self.labels) == 1 else list(shades)
-        size = 4 if is_few(self.observed) else 2
-        residuals = self.observed - self.predicted
-        reach = _reach(residuals, self.noise)
-        for seen, fitted, colour in zip(self.observed, self.predicted, colours, strict=True):
-            dots: dict[str, Any] = {"color": colour, "marker": "o", "ms": size, "mew": 0, "lw": 0}
-            # As an image in a PDF, if there are very many.
-            dots |= {"alpha": 0.65, "path_effects": [], "rasterized": self.observed.size > 20_000}
-            upper.plot(self.across.points, seen, **dots)
-            lower.plot(self.across.points, np.clip(seen - fitted, -reach, reach), **dots)
-            line = bridged(self.across.points, fitted, np.isfinite(seen))
-            ink = colour if size > 2 else INK
-            upper.plot(*line, color=ink, lw=0.9 if size > 2 else 0.4, path_effects=[], zorder=3)
+        start, stop = lower.get_xlim()
+        for axes in (upper, lower):
+            axes.set_xlim(start - (stop - start) / 50, stop + (stop - start) / 50)
+        upper.set_title(drawable(self.title, 60))
+        residuals, few = self.observed - self.predicted, is_few(self.observed)
+        reach, keys = _reach(residuals, self.noise), list[Line2D | Patch]()
+        for at, colour in enumerate(shades(self.observed)):
+            seen, fitted = self.observed[at], self.predicted[at]
+            dots: dict[str, Any] = {"color": colour, "mew": 0, "lw": 0, "path_effects": []}
+            dots |= {"marker": _MARKERS[at * few], "ms": 4}
+            keys.append(Line2D([], [], label=drawable(self.labels[at], 26), **dots))
+            # Many readings merge into a strip, which is pale so that the law's line shows on it.
+            dots |= {} if few else {"ms": 3, "rasterized": self.observed.size > 20_000}
+            pale: dict[str, Any] = {} if few else {"color": 0.3 + 0.7 * np.array(to_rgb(colour))}
+            upper.plot(points, seen, **dots | pale)
+            lower.plot(points, residuals[at], **dots | ({} if few else {"ms": 1.5}))
+            line = bridged(points, fitted, np.isfinite(seen))
+            upper.plot(*line, color=colour if few else INK, lw=0.7, path_effects=[], zorder=3)
         lower.axhspan(-BAND * self.noise, BAND * self.noise, color=MUTED, alpha=0.25, lw=0)
         lower.axhline(0, color=MUTED, lw=0.5)
         _scaled(lower, "residual" + "".join(self.quantity.partition(" (")[1:]), -reach, reach, 5)
         _scaled(upper, self.quantity, *_span(self.observed, self.predicted), most=6)
-        keys = [
-            Line2D([], [], color=colour, marker="o", ms=4, mew=0, lw=0, label=drawable(label, 20))
-            for label, colour in zip(self.labels, colours, strict=True)
-        ]
-        keys.append(Line2D([], [], color=INK, lw=0.9, label=self.source))
-        beside: dict[str, Any] = {
-            "loc": "upper left",
-            "bbox_to_anchor": (1.02, 1),
-            "borderaxespad": 0,
-        }
-        upper.legend(handles=keys, **beside)
-        if self.noise:
-            lower.legend(handles=[Patch(color=MUTED, alpha=0.25, lw=0, label=NOISE_BAND)], **beside)
+        _beside(upper, [*keys, Line2D([], [], color=INK, lw=0.7, label=self.source)])
+        band = Patch(color=MUTED, alpha=0.25, lw=0, label=NOISE_BAND)
+        keys = [band] * bool(self.noise)
+        if beyond := np.count_nonzero(np.abs(residuals) > reach):
+            most = number(np.nanmax(np.abs(residuals)), 2)
+            keys.append(Patch(visible=False, label=f"{beyond:,} off the scale,\nup to {most}"))
+        _beside(lower, keys)
+
+
+def _beside(axes: Axes, keys: Sequence[Line2D | Patch]) -> None:
+    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
 
 
 def _reach(residuals: Array, noise: float) -> float:
@@ -106,15 +109,18 @@ def _scaled(axes: Axes, label: str, low: float, high: float, most: int) -> None:
     graduate(axes, "left", ticks(low, high, most=most))
 
 
-def probe_curves(shown: Comparison, units: Mapping[str, str], trial: str) -> Curves | None:
-    """None unless the record is of a few probes."""
+def probe_curves(
+    shown: Comparison, units: Mapping[str, str], trial: str, driven: Collection[int] = ()
+) -> Curves | None:
+    """None unless the record is of a few probes. The outer ones give the `driven` sides' values."""
     frames, columns = shown.frames, shown.frames.columns
     if shown.predicted is None or not shown.is_of_probes or frames.state[0].size > MOST_CURVES:
         return None
-    unit = unit_of(columns.positions[0], units)
-    labels = [with_unit(place, unit) for place in places_of(columns.positions[0], *frames.axes)]
+    labels = places_of(columns.positions[0], units, *frames.axes)
+    for side in driven:
+        labels[-side] += " (boundary)"
     return Curves(
-        f"Readings and the law's {shown.source}" + f", trial {trial}" * bool(trial),
+        f"Measured {columns.state} and the {shown.source}" + f", trial {trial}" * bool(trial),
         clock_of(columns.time, frames.times, units),
         titled(columns.state, units),
         labels,

@@ -6,9 +6,10 @@ from statistics import fmean
 from typing import assert_never
 
 from hei.data.trial import trial_name
-from hei.display.numbers import number, unit_of, with_unit
+from hei.display.numbers import amount, number, unit_of, with_unit
 from hei.evaluation import Audit, Json, Sensor
 from hei.instrument.findings import Flaw
+from hei.readers.log import listed
 
 ALIKE = 1.3
 """Sizes within this ratio are given as one."""
@@ -28,6 +29,7 @@ def instrument_sentences(audit: Audit, units: Mapping[str, str]) -> list[str]:
     if audit.verdict is None:
         return []
     states, noise = audit.law.columns.states, audit.verdict.noise
+    positions = audit.law.columns.positions
     levels = [
         _sized(noise[index :: len(states)], unit_of(state, units))
         + f" in {state}" * (len(states) > 1)
@@ -40,27 +42,23 @@ def instrument_sentences(audit: Audit, units: Mapping[str, str]) -> list[str]:
         flaw for flaw in audit.verdict.instrument if not (is_alone and flaw.kind == "offsets")
     ]
     flaws = flaw_sentences(shared, states, trials, units) + [
-        f"The sensor at {place_of(each, audit.law.columns.positions, units)} has an offset of "
-        f"{with_unit(number(each.offset, 2), unit_of(states[0], units))}."
+        f"The sensor at {place_of(each, positions, units)} has an offset of "
+        f"{amount(each.offset, states[0], units, 2)}."
         for each in off[:is_alone]
     ]
     varies = any(flaw.kind == "noise" for flaw in audit.verdict.instrument)
-    level = f"The noise of a {'typical ' * varies}reading is {_listed(levels)}."
-    return [level, *flaws, *_faults(audit, units)]
+    level = f"The noise of a {'typical ' * varies}reading is {listed(levels, len(levels))}."
+    faults = (
+        f"The sensor at {place_of(each, positions, units)} seems faulty ({each.fault})."
+        for each in audit.sensors
+        if each.fault
+    )
+    return [level, *flaws, *faults]
 
 
 def place_of(sensor: Sensor, positions: Sequence[str], units: Mapping[str, str]) -> str:
     along = zip(positions, sensor.position, strict=False)
-    return ", ".join(f"{x} = {with_unit(number(at, 5), unit_of(x, units))}" for x, at in along)
-
-
-def _faults(audit: Audit, units: Mapping[str, str]) -> list[str]:
-    positions = audit.law.columns.positions
-    return [
-        f"The sensor at {place_of(sensor, positions, units)} seems faulty ({sensor.fault})."
-        for sensor in audit.sensors
-        if sensor.fault
-    ]
+    return ", ".join(f"{x} = {amount(at, x, units, 5)}" for x, at in along)
 
 
 def flaw_sentences(
@@ -72,7 +70,9 @@ def flaw_sentences(
         if not (alike := [flaw for flaw in flaws if (flaw.state, flaw.kind) == (index, kind)]):
             continue
         flawed = [trials[trial] for trial in sorted({flaw.trial for flaw in alike})]
-        places = [state] * (len(states) > 1) + [_listed(flawed)] * (len(flawed) < len(trials))
+        places = [state] * (len(states) > 1) + [listed(flawed, len(flawed))] * (
+            len(flawed) < len(trials)
+        )
         words = _described(alike, unit_of(state, units))
         text = f"in {' of '.join(places)}, {words}." if places else f"{words}."
         sentences.append(text[0].upper() + text[1:])
@@ -115,8 +115,4 @@ def _sized(sizes: Sequence[float], unit: str) -> str:
 
 
 def _exactly(values: Sequence[float], unit: str) -> str:
-    return with_unit(_listed(list(dict.fromkeys(number(v, 5) for v in sorted(values)))), unit)
-
-
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+    return with_unit(listed(dict.fromkeys(number(v, 5) for v in sorted(values))), unit)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
+from hei.display.advice import grounds
 from hei.display.constants import coefficient_rows, headline_law
 from hei.display.instrument import instrument_sentences
 from hei.display.mathml import mathml
-from hei.display.terms import terms_sentence
 from hei.display.verdict import UNCLAIMED, finding
 from hei.evaluation import Audit
 
@@ -19,12 +19,7 @@ def card(audit: Audit, units: Mapping[str, str], remarks: Sequence[str]) -> str:
     values = "<br>".join(
         escape(f"{name}: {words}") for name, words in coefficient_rows(audit, units)
     )
-    facts = [
-        *found.sentences,
-        *filter(None, [terms_sentence(audit)]),
-        *instrument_sentences(audit, units),
-        *remarks,
-    ]
+    facts = [*grounds(audit), *instrument_sentences(audit, units), *remarks]
     items = "".join(f"<li>{escape(fact)}</li>" for fact in facts)
     # The classes keep a notebook's MathJax away from dollar signs in the text of a data file.
     return (

@@ -1,4 +1,4 @@
-"""Numbers as a scientist writes them: few digits, a band, a unit."""
+"""Numbers as a scientist writes them: few digits, an interval, a unit."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from hei.readers.units import RATIO
 
 _MILLION = math.log(1e6)
+UNDETERMINED = "not determined"
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -13,40 +14,43 @@ def number(value: float, digits: int = 3) -> str:
     return _tidied(f"{float(f'{value + 0.0:.{digits}g}'):.{max(digits, 6)}g}")
 
 
-def banded(value: float, low: float, high: float) -> str:
-    """To as many digits as the band warrants. A lopsided band is given by its ends."""
+def is_undetermined(low: float, high: float) -> bool:
+    """Whether an interval has no bound, or spans over four decades and so says nothing."""
+    return high - low == math.inf or 0 < 1e4 * low < high
+
+
+def banded(value: float, low: float, high: float, unit: str = "") -> str:
+    """To as many digits as the interval warrants. A lopsided one is given by its ends."""
     half = (high - low) / 2
     if not (half > 0 and math.isfinite(value)):
-        return number(value, 4)
-    if half == math.inf:
-        return f"{number(value)} (no bound on its error)"
+        return with_unit(number(value, 4), unit)
+    if is_undetermined(low, high):
+        return f"{with_unit(number(value, 2), unit)} ({UNDETERMINED})"
     if not abs((high - value) - (value - low)) < 0.1 * half:
-        return f"{number(value)} ({number(low)} to {number(high)})"
-    size = math.floor(math.log10(max(abs(value), half)))
-    last = max(math.floor(math.log10(half)) - 1, size - 9)
-    exponent = 0 if -4 <= size < 6 else size
-    pair = " ± ".join(
-        f"{round(each, -last) / 10**exponent + 0.0:.{max(exponent - last, 0)}f}"
-        for each in (value, half)
-    )
-    return _tidied(f"({pair})e{exponent}" if exponent else pair)
+        return with_unit("{} ({} to {})".format(*rounded_like(value, low, high)), unit)
+    digits, exponent = _to_two_digits_of(half, value, half)
+    pair = " ± ".join(digits)
+    return with_unit(_tidied(f"({pair}){exponent}" if exponent else pair), unit)
 
 
 def rounded_like(value: float, low: float, high: float) -> list[str]:
     """A value and the ends of its interval, each to two digits of the interval's nearer end."""
     near = min(value - low, high - value)
-    if not near > 0 or high - value > 10 * near or 0 < 2 * low < near:
+    if not near > 0 or high - value > 10 * near:
         return [number(each) for each in (value, low, high)]
-    size = math.floor(math.log10(max(abs(low), abs(high))))
-    last = max(math.floor(math.log10(near)) - 1, size - 9)
-    exponent = 0 if -3 <= size < 6 else size
-    return [
-        _tidied(
-            f"{round(each, -last) / 10**exponent + 0.0:.{max(exponent - last, 0)}f}"
-            + f"e{exponent}" * bool(exponent)
-        )
-        for each in (value, low, high)
-    ]
+    if 0 < low < near:
+        return [number(each, 2) for each in (value, low, high)]
+    digits, exponent = _to_two_digits_of(near, value, low, high)
+    return [_tidied(each + exponent) for each in digits]
+
+
+def _to_two_digits_of(error: float, *values: float) -> tuple[list[str], str]:
+    """Their digits, and the exponent that they share, if they need one."""
+    size = math.floor(math.log10(max(map(abs, values))))
+    last = max(math.floor(math.log10(error)) - 1, size - 9)
+    power = 0 if -4 <= size < 6 else size
+    digits = [f"{round(v, -last) / 10**power + 0.0:.{max(power - last, 0)}f}" for v in values]
+    return digits, f"e{power}" * bool(power)
 
 
 def odds(nats: float) -> str:
@@ -64,6 +68,11 @@ def odds(nats: float) -> str:
 def unit_of(name: str, units: Mapping[str, str]) -> str:
     """Empty if it is not known, or if the column is a ratio."""
     return "" if units.get(name, RATIO) == RATIO else units[name]
+
+
+def amount(value: float, name: str, units: Mapping[str, str], digits: int = 3) -> str:
+    """In the unit of the named column."""
+    return with_unit(number(value, digits), unit_of(name, units))
 
 
 def with_unit(text: str, unit: str) -> str:

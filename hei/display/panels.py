@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -18,7 +19,11 @@ from matplotlib.transforms import Bbox
 from hei.data.trial import Array
 from hei.display.graduation import Ticks, bare_axes, decades, graduate, graduation, ticks
 from hei.display.sheet import BLUE, INK, MUTED
+from hei.evaluation import BAND
 
+NOISE_BAND = "noise alone (95%)"
+_DOTTED = 40
+"""Up to this many points of a line are each marked."""
 _SHADES = 40
 _UNMEASURED = "#c4c8ce"
 _LONGEST_LABEL = 30
@@ -156,12 +161,12 @@ def _colour_bar(figure: Figure, bar: Bbox, scale: Scale, marks: Ticks) -> None:
     bottom, top, middle = bar.y0 + 0.08 * below, bar.y1 - 0.08 * above, bar.x0 + bar.width / 2
     # Each shade runs on to the top, under the next, so that no seam shows between two.
     tip = [(bar.x1, top), (middle, bar.y1), (bar.x0, top)]
-    shades = [[(bar.x0, y), (bar.x1, y), *tip] for y in np.linspace(bottom, top, _SHADES + 1)[:-1]]
-    shades[0].insert(1, (middle, bar.y0))
+    steps = [[(bar.x0, y), (bar.x1, y), *tip] for y in np.linspace(bottom, top, _SHADES + 1)[:-1]]
+    steps[0].insert(1, (middle, bar.y0))
     inches = figure.dpi_scale_trans
     colours = scale.palette(np.linspace(0, 1, _SHADES))
     figure.add_artist(
-        PolyCollection(shades, facecolors=colours, linewidths=0, transform=inches, path_effects=[])
+        PolyCollection(steps, facecolors=colours, linewidths=0, transform=inches, path_effects=[])
     )
     heights = np.interp(marks.values, [scale.low, scale.high], [bottom, top])
     places = np.column_stack([np.full_like(heights, bar.x1), heights])
@@ -177,8 +182,7 @@ class Curve:
     truth: Array | None = None
 
     def draw(self, figure: Figure, cell: Bbox) -> None:
-        frame = Bbox.from_extents(cell.x0 + 0.75, cell.y0 + 0.45, cell.x1 - 0.15, cell.y1 - 0.35)
-        axes = ruled_axes(figure, frame, self.title, self.across)
+        axes = ruled_axes(figure, frame_in(cell), self.title, self.across)
         points = self.across.points
         axes.spines[["top", "right"]].set_visible(False)
         axes.plot(points, self.values, color=BLUE, linewidth=1.5, label="fitted")
@@ -195,10 +199,46 @@ class Curve:
         axes.legend(loc="upper center", ncols=3, borderaxespad=0)
 
     def _reach(self, band: tuple[Array, Array]) -> tuple[float, float]:
-        """How far the band is drawn: one that is boundless at an end must not flatten the curve."""
+        """How far the interval is drawn: one that has no bound must not flatten the curve."""
         low, high = _range(self.values, 0)
         slack = high - low + 3 * _range(band[1] - band[0], 0.5)[1]
         return low - slack, high + slack
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    title: str
+    across: Ruler
+    values: Array
+    """Indexed (line, point)."""
+    labels: Sequence[str] = ()
+    noise: float = 0.0
+
+    def draw(self, figure: Figure, cell: Bbox) -> None:
+        axes = ruled_axes(figure, frame_in(cell), self.title, self.across)
+        axes.spines[["top", "right"]].set_visible(False)
+        marker = "." * (len(self.across.points) <= _DOTTED)
+        for at, (line, colour) in enumerate(zip(self.values, shades(self.values), strict=True)):
+            label = drawable(self.labels[at], 16) if self.labels else None
+            axes.plot(self.across.points, line, marker=marker, color=colour, lw=1, label=label)
+        if reach := BAND * self.noise:
+            axes.axhspan(-reach, reach, color=MUTED, alpha=0.25, lw=0, label=NOISE_BAND)
+        low, high = axes.get_ylim()
+        graduate(axes, "left", ticks(low, high))
+        if self.labels:
+            axes.set_ylim(low, high + 0.1 * (high - low) * (1 + len(self.labels) // 3))
+            axes.legend(loc="upper center", ncols=3, fontsize=6.5, borderaxespad=0)
+
+
+def shades(series: Array) -> list[Any]:
+    """A colour for each, from dark to light."""
+    found = colormaps["viridis"](np.linspace(0, 0.8, len(series)))
+    return list(found) if len(series) > 1 else [BLUE]
+
+
+def frame_in(cell: Bbox) -> Bbox:
+    """With room for a title, and for the numbers along the left and the bottom."""
+    return Bbox.from_extents(cell.x0 + 0.75, cell.y0 + 0.45, cell.x1 - 0.15, cell.y1 - 0.35)
 
 
 def ruled_axes(figure: Figure, frame: Bbox, title: str, across: Ruler) -> Axes:

@@ -13,10 +13,9 @@ from matplotlib.transforms import Bbox
 from hei.data.trial import Array, Mask
 from hei.display.graduation import Ticks, graduate, ticks
 from hei.display.numbers import number
-from hei.display.panels import Ruler, drawable, ruled_axes, shared_scale
+from hei.display.panels import NOISE_BAND, Ruler, drawable, ruled_axes, shared_scale
 from hei.display.sheet import BLUE, INK, MUTED, RED
 
-NOISE_BAND = "noise alone (95%)"
 _MEASURED = "#aab1bc"
 _FILLED = 0.84
 """The share of a strip's height that its range takes."""
@@ -48,7 +47,7 @@ class Strips:
             self._series(axes, _heights(self.predicted, ranges), BLUE, width=0.8)
             _legend(
                 axes,
-                [reading_key(self.values), Line2D([], [], color=BLUE, lw=0.8, label=self.source)],
+                [_reading_key(self.values), Line2D([], [], color=BLUE, lw=0.8, label=self.source)],
             )
 
     def _ranges(self) -> Array:
@@ -127,7 +126,7 @@ def is_few(series: Array) -> bool:
     return bool(np.isfinite(series).sum(axis=1).max(initial=0) <= _FEW)
 
 
-def reading_key(series: Array) -> Line2D:
+def _reading_key(series: Array) -> Line2D:
     if is_few(series):
         return Line2D([], [], color=INK, marker=".", markersize=3, lw=0, label="measured")
     return Line2D([], [], color=_MEASURED, lw=2, label="measured")

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hei.display.constants import Value, is_given, rivals_span, values
-from hei.display.numbers import number, rounded_like
+from hei.display.constants import Value, is_given, rivals_span, typical_error, values
+from hei.display.numbers import UNDETERMINED, is_undetermined, number, rounded_like
+from hei.display.terms import doubts, role
 from hei.display.units import units_caveat
 from hei.display.values import correlations
 from hei.display.verdict import finding
 from hei.evaluation import Audit, Json
 from hei.language.names import GREEK
 from hei.language.notation import latex, latex_symbol
+from hei.language.tree import Law
 
 _ESCAPES = {
     **{sign: f"\\{sign}" for sign in "#$%&_{}"},
@@ -30,22 +32,15 @@ def table_records(audit: Audit, units: Mapping[str, str]) -> list[Json]:
     records = []
     for value in values(audit, units):
         field, is_field = value.estimate, bool(value.arguments)
-        band = (None, None) if is_field or not field.band else map(float, field.band)
+        low, high = (None, None) if is_field or not field.band else map(float, field.band)
         std = None if is_field or field.std is None else float(field.std)
         span = _range(value) if is_field else (None, None)
+        rivals = field.across_rivals or (None, None)
         records.append(
-            {"name": value.label, "value": _mean(value)}
-            | dict(zip(("lower", "upper"), band, strict=True))
+            {"name": value.label, "value": _mean(value), "lower": low, "upper": high}
             | {"std": std, "unit": value.unit, "minimum": span[0], "maximum": span[1]}
             | {f"correlation_{name}": related.get(value.name, {}).get(name) for name in related}
-            | dict(
-                zip(
-                    ("rivals_lower", "rivals_upper"),
-                    field.across_rivals or (None, None),
-                    strict=True,
-                )
-            )
-            | {"grade": grade}
+            | {"rivals_lower": rivals[0], "rivals_upper": rivals[1], "grade": grade}
         )
     return records
 
@@ -65,12 +60,12 @@ def cells(value: Value) -> tuple[str, str]:
     field = value.estimate
     if value.arguments:
         low, high = _range(value)
-        return f"{number(low)} to {number(high)}", "see the figure" * (field.std is not None)
+        return f"{number(low)} to {number(high)}", typical_error(field)
     if is_given(field) or not field.band:
         return number(_mean(value), 6 if is_given(field) else 4), "given" * is_given(field)
     low, high = map(float, field.band)
-    if not np.isfinite(high - low):
-        return number(_mean(value)), "no bound"
+    if is_undetermined(low, high) or np.isnan(high - low):
+        return number(_mean(value), 2), UNDETERMINED
     middle, *ends = rounded_like(_mean(value), low, high)
     return middle, " to ".join(ends)
 
@@ -90,63 +85,68 @@ def correlation_cells(audit: Audit) -> dict[str, list[str]]:
 
     def said(value: float) -> str:
         digits = 2 if abs(value) < 0.995 else 3 if abs(value) < 0.9995 else 4
-        return f"{round(np.clip(value, -0.9999, 0.9999), digits) + 0.0:.{digits}f}".replace(
-            "-", "−"
-        )
+        return f"{round(np.clip(value, -0.9999, 0.9999), digits) + 0.0:.{digits}f}"
 
     return {
-        name: [*map(said, list(row.values())[:place]), "1"]
+        name: [*(said(each).replace("-", "−") for each in list(row.values())[:place]), "1"]
         for place, (name, row) in enumerate(correlations(audit).items())
     }
 
 
+def roles(audit: Audit) -> dict[str, str]:
+    """The term of each unknown, where the search named them, since C0 says nothing."""
+    found = {each.name: role(each, audit) for each in audit.fields}
+    return found if any(found.values()) and not audit.law.names else {}
+
+
 def table_latex(audit: Audit, units: Mapping[str, str]) -> str:
     """A `table` environment that needs only amsmath."""
-    related, found = correlation_cells(audit), finding(audit)
-    count = len(related)
-    head = ["Quantity", "Estimate", r"95\% interval", "Unit"]
-    lines = [" & ".join(head + [rf"\multicolumn{{{count}}}{{c}}{{Correlations}}"] * bool(count))]
-    if count:
-        lines.append(" & ".join([""] * len(head) + [f"${latex_symbol(n)}$" for n in related]))
-    lines[-1] += r" \\ \hline"
+    related, found, kinds = correlation_cells(audit), finding(audit), roles(audit)
+    rows = [["Symbol", *["Term"] * bool(kinds), "Estimate", r"95\% interval", "Unit"]]
     for value in values(audit, units):
-        row = [*cells(value), value.unit or "--", *related.get(value.name, [])]
-        lines.append(
-            " & ".join([f"${latex_symbol(value.name, value.arguments)}$", *map(_cell, row)])
-        )
+        row = [*[kinds.get(value.name, "")] * bool(kinds), *cells(value), value.unit or "--"]
+        rows.append([f"${latex_symbol(value.name, value.arguments)}$", *map(escaped, row)])
+    symbols = {name: f"${latex_symbol(name)}$" for name in related}
+    matrix = [[symbols[name], *map(escaped, row)] for name, row in related.items()]
+    tables = [_tabular(rows, "l" * (1 + bool(kinds)) + "ccl")]
+    tables += [_tabular([["Correlation", *symbols.values()], *matrix], "l" + "r" * len(related))]
     caveats = [
-        units_caveat(audit.law, units),
-        rivals_sentence(audit),
         found.headline * found.disowns,
-        "The law is approximate, and the intervals allow for that."
+        "The law is approximate, and the intervals are widened to allow for that."
         * (found.grade == "approximate"),
+        *doubts(audit) * (found.grade != "none"),
+        rivals_sentence(audit),
+        units_caveat(audit.law, units),
     ]
-    caption = " ".join(
-        [f"Fitted values of ${latex(audit.law)}$.", *map(escaped, filter(None, caveats))]
-    )
-    return "\n".join(
-        [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{caption}}}",
-            rf"\begin{{tabular}}{{lccl{'r' * count}}}",
-            r"\hline",
-            *(line if line.endswith("hline") else rf"{line} \\" for line in lines),
-            r"\hline",
-            r"\end{tabular}",
-            "\\end{table}\n",
-        ]
-    )
+    remarks = (typeset(text, audit.law) for text in caveats if text)
+    caption = " ".join([f"Fitted values of ${latex(audit.law)}$.", *remarks])
+    body = "\n\\par\\medskip\n".join([rf"\caption{{{caption}}}", *tables[: 1 + bool(related)]])
+    return f"\\begin{{table}}\n\\centering\n{body}\n\\end{{table}}\n"
 
 
-def _cell(text: str) -> str:
-    return re.sub(r"(?<=\d)e(\$-\$)?(\d+)", _power, escaped(text))
-
-
-def _power(found: re.Match[str]) -> str:
-    return rf"${{}}\times10^{{{'-' * bool(found[1])}{found[2]}}}$"
+def _tabular(rows: list[list[str]], alignment: str) -> str:
+    head, *lines = (" & ".join(row) + r" \\" for row in rows)
+    begin, end = rf"\begin{{tabular}}{{{alignment}}} \hline", r"\hline \end{tabular}"
+    return "\n".join([begin, rf"{head} \hline", *lines, end])
 
 
 def escaped(text: str) -> str:
     """Text from a file stays text: nothing in it can be a command of TeX."""
-    return "".join(_ESCAPES.get(c, c if c.isprintable() else " ") for c in text)
+
+    def power(found: re.Match[str]) -> str:
+        return rf"${{}}\times10^{{{'-' * bool(found[1])}{found[2]}}}$"
+
+    safe = "".join(_ESCAPES.get(c, c if c.isprintable() else " ") for c in text)
+    return re.sub(r"(?<=\d)e(\$-\$)?(\d+)", power, safe)
+
+
+def typeset(text: str, law: Law) -> str:
+    """For LaTeX, with the law's letters as mathematics. After a number, a letter is a unit."""
+    unknowns = (*(field.name for field in law.fields), *law.hidden)
+    names = {*law.columns.names, *map(law.called, unknowns)} - {"a", "A"}
+    letters = "|".join(n for n in sorted(names) if re.fullmatch(r"[A-Za-z]\d*", n)) or "(?!)"
+    pattern = rf"(?<!\d )(?<![/·°'])\b((?:{letters})(?:_[a-z]+)?)\b(?![/·])"
+    return "".join(
+        f"${latex_symbol(part).replace('mathrm', 'mathit')}$" if at % 2 else escaped(part)
+        for at, part in enumerate(re.split(pattern, text))
+    )

@@ -2,18 +2,20 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from hei.display.numbers import banded, number
+from hei.data.trial import Array
+from hei.display.numbers import number
 from hei.display.verdict import finding
-from hei.evaluation import Audit, Term
+from hei.evaluation import Audit, FieldEstimate, Term
 from hei.language.expand import FieldPart, Jet, any_expansions, evaluate_all, partial
 from hei.language.tree import Equation
 
 WORTH_NAMING = 0.1
-"""A term that is left out is named if its probability, or its share of the signal, reaches this."""
+"""A term that is left out is named from this probability, or this share of the law's largest."""
 _MOST_NAMED = 3
 _SLIGHT = 0.03
 """Of the signal. By chance, some slight term or other is a little likely in most records."""
@@ -34,10 +36,13 @@ def kind_of(term: Term, audit: Audit) -> str:
         return ""
     u, x = re.escape(term.state), f"(?:{'|'.join(law.columns.positions)})"
     store = "|".join(map(law.called, law.hidden)) or r"H\d"
-    spreading = rf"lap\({u}\)|div\(.*grad\({u}\)\)|\(.*\b{u}_{x}\)_{x}(/[\w^]+)?|{u}_({x})_?\2"
-    varying = " that varies" * ("C(" in term.term)
+    spreading = (
+        rf"lap\({u}\)|div\(.*grad\({u}\)\)|\(.*\b{u}_{x}\)_{x}(/[\w^]+)?|{u}_(?P<x>{x})_?(?P=x)"
+    )
+    when = " in time" * (f"C({law.columns.time})" in term.term)
+    varying = f" that varies{when}" * ("C(" in term.term)
     slope = _slope(audit, equation) if term.in_law else 0.0
-    kinds = {"1": "a source"}
+    kinds = {"1": "a constant source"}
     if equation.order == 2:
         kinds |= {
             spreading: "wave propagation",
@@ -46,10 +51,13 @@ def kind_of(term: Term, audit: Audit) -> str:
     elif equation.state in law.columns.states:
         kinds |= {
             rf"\({u}\*{u}_{x}\)_{x}|div\({u}\*grad\({u}\)\)": "nonlinear diffusion",
-            spreading: f"diffusion{varying}",
+            rf"(C\([\w,]+\)\*)?({spreading})": f"diffusion{varying}",
             rf"(C\([\w,]+\)\*)?{u}_{x}": f"a drift{varying}",
             rf"{u}\*{u}_{x}": "nonlinear advection",
             rf"{u}_({x})_?\1_?\1": "dispersion",
+            rf"{u}_({x})(_?\1){{3}}": "hyperdiffusion",
+            rf"{u}\^2": "a quadratic reaction",
+            rf"{u}\^3": "a cubic reaction",
             rf"({store}) - {u}|{u} - ({store})": "a hidden store",
         }
         level = "|".join([r"[\d.]+", *(law.called(f.name) for f in law.fields), r"C\d+"])
@@ -61,18 +69,26 @@ def kind_of(term: Term, audit: Audit) -> str:
 def _slope(audit: Audit, equation: Equation) -> float:
     """How the right side changes with a uniform state; or, in second order, with its rate.
 
-    A term's interval cannot say, since `- k*u` and `+ k*u` have the same term.
+    A term's interval cannot say, since `- k*u` and `+ k*u` have the same term. It is zero if the
+    interval of some unknown leaves its sign open.
     """
     law, level = audit.law, (0,) * len(audit.law.columns.positions)
     rhs = next(each.rhs for each in any_expansions(law) if each.left.column == equation.state)
     jets = [Jet(name, level, equation.order - 1) for name in (equation.state, *law.hidden)]
 
-    def mean(part: FieldPart) -> float:
-        is_derived = any(part.orders) or any(order for _, order in part.beyond)
-        return 0.0 if is_derived else float(np.mean(audit.fields[part.index].values))
-
     slopes = [partial(rhs, jet) for jet in jets]
-    return float(sum(evaluate_all(slopes, lambda leaf: float(not isinstance(leaf, Jet)), mean)))
+
+    def slope(values: Mapping[int, Array]) -> float:
+        def mean(part: FieldPart) -> float:
+            is_derived = any(part.orders) or any(order for _, order in part.beyond)
+            value = values.get(part.index, audit.fields[part.index].values)
+            return 0.0 if is_derived else float(np.mean(value))
+
+        return float(sum(evaluate_all(slopes, lambda leaf: float(not isinstance(leaf, Jet)), mean)))
+
+    with np.errstate(all="ignore"):
+        ends = [slope({at: end}) for at, f in enumerate(audit.fields) for end in f.band or ()]
+    return 0.0 if min(ends, default=0) < 0 < max(ends, default=0) else slope({})
 
 
 def label(term: Term, audit: Audit) -> str:
@@ -83,8 +99,11 @@ def label(term: Term, audit: Audit) -> str:
     return f"{kind} ({text})" if kind and text != "1" else kind or text
 
 
-def sureness(probability: float) -> str:
-    return next((word for least, word in _SURENESS if probability >= least), "not known")
+def role(field: FieldEstimate, audit: Audit) -> str:
+    """What the field calls the term that an unknown multiplies, such as "loss"."""
+    band = field.band and tuple(float(np.mean(end)) for end in field.band)
+    own = (t for t in terms(audit) if t.in_law and band and t.band == band)
+    return next((kind_of(term, audit).removeprefix("a ") for term in own), "")
 
 
 def probability(value: float) -> str:
@@ -102,39 +121,45 @@ def share(value: float) -> str:
     return f"{number(max(math.ceil(scale * value - 1e-9), 1) * 100 / scale)}%"
 
 
-def interval(term: Term, audit: Audit) -> str:
-    """As the value of the constant whose interval it is, or else by its ends."""
-    if not (term.band and all(map(math.isfinite, term.band))):
-        return ""
-    for field in audit.fields:
-        if not field.arguments and field.band and tuple(map(float, field.band)) == term.band:
-            return f"{audit.law.called(field.name)} = {banded(float(field.values), *term.band)}"
-    return " to ".join(map(number, term.band))
+def doubts(audit: Audit) -> list[str]:
+    """Sentences on the law's terms that may be false, and on those that it may lack."""
+
+    def named(found: list[Term]) -> str:
+        each = (
+            f"{kind_of(t, audit) or t.term} (probability {probability(t.probability)})"
+            for t in found
+        )
+        return ", or ".join(each)
+
+    weak = [t for t in terms(audit) if t.in_law and t.probability < 1 - WORTH_NAMING]
+    phrases = {"The data do not establish": weak, "The law may lack": _likely(audit)}
+    return [f"{start} {named(found)}." for start, found in phrases.items() if found]
 
 
-def terms_sentence(audit: Audit) -> str:
-    """Such as "diffusion (u_xx), certain, D = 18.00 ± 0.30; no other term ... more than 2% ..."."""
+def _likely(audit: Audit) -> list[Term]:
+    """The terms that are left out and worth naming."""
+    likely = [t for t in terms(audit) if not t.in_law and t.probability >= WORTH_NAMING]
+    named = (t for t in likely if t.share > _SLIGHT or t.probability > 1 - WORTH_NAMING)
+    return sorted(named, key=lambda t: -t.probability)[:_MOST_NAMED]
+
+
+def terms_sentences(audit: Audit) -> list[str]:
+    """How sure each term of the law is, which it may lack, and how large any other could be."""
     found = terms(audit) if finding(audit).grade != "none" else []  # Sure only among wrong laws.
-    phrases = [
-        ", ".join(filter(None, (label(t, audit), sureness(t.probability), interval(t, audit))))
-        for t in found
-        if t.in_law
-    ]
-    absent = sorted((t for t in found if not t.in_law), key=lambda t: (-t.probability, -t.share))
-    likely = (each for each in absent if each.probability >= WORTH_NAMING)
-    named = [t for t in likely if t.share > _SLIGHT or t.probability > 1 - WORTH_NAMING]
-    named = named[:_MOST_NAMED]
-    phrases += [
-        f"{'perhaps' if each.probability < 0.5 else 'the law lacks'} {label(each, audit)}, "
-        f"with probability {probability(each.probability)}"
-        for each in named
-    ]
-    if rest := [each for each in absent if each not in named]:
+    own, likely, sentences = [t for t in found if t.in_law], _likely(audit) if found else [], []
+    if own:
+        words = (next((w for p, w in _SURENESS if t.probability >= p), "not known") for t in own)
+        phrases = (f"{label(term, audit)}, {word}" for term, word in zip(own, words, strict=True))
+        sentences.append(f"Terms: {'; '.join(phrases)}.")
+    sentences += doubts(audit)[-1:] if likely else []
+    if rest := [t for t in found if not t.in_law and t not in likely]:
         widest = max(rest, key=lambda each: each.share if each.share < 1 else 1)
         most = f"{share(widest.share)} of the signal"
-        if widest.share < WORTH_NAMING:
-            phrases.append(f"no other term that was weighed carries more than {most}")
-        else:
-            bound = f"it could carry {most}" if widest.share < 1 else "the record cannot bound it"
-            phrases.append(f"{label(widest, audit)} is not needed, though {bound}")
-    return f"Terms: {'; '.join(phrases)}." if phrases else ""
+        bound = f"it could carry {most}" if widest.share < 1 else "the data cannot bound it"
+        is_slight = widest.share < WORTH_NAMING * max((t.share for t in own), default=1)
+        sentences.append(
+            f"No other term that was weighed carries more than {most}."
+            if is_slight
+            else f"There is no sign of {label(widest, audit)}, but {bound}."
+        )
+    return sentences

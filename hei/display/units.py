@@ -57,7 +57,7 @@ def units_caveat(law: Law, units: Mapping[str, str]) -> str:
         return ""
     name, is_pure = balance.assumed
     if is_pure:
-        return f"The units take {name} as a pure number; if it has a unit, the others carry it too."
+        return f"The units assume that {name} is dimensionless."
     return f"[{name}] is the unit of {name}, which the data's units do not settle."
 
 

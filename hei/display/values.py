@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.display.constants import Value, values
 from hei.display.hidden import as_hidden_state
-from hei.display.numbers import banded, number, unit_of, with_unit
+from hei.display.numbers import amount, banded, number, with_unit
 from hei.display.terms import terms
 from hei.evaluation import Audit, Json
 from hei.language.notation import readable
@@ -111,29 +111,21 @@ def _probability(value: float | None) -> str:
 
 def _value(item: tuple[str, Json]) -> str:
     name, found = item
+    unit = found["unit"] or ""
     if found["arguments"]:
-        name = f"{name}({', '.join(found['arguments'])})"
-        text = " to ".join(map(number, found["range"]))
-    else:
-        low, high = found["band"] or (found["value"],) * 2
-        text = banded(
-            found["value"], -np.inf if low is None else low, np.inf if high is None else high
-        )
-    return f"{name} = {with_unit(text, found['unit'] or '')}"
+        span = with_unit(" to ".join(map(number, found["range"])), unit)
+        return f"{name}({', '.join(found['arguments'])}) = {span}"
+    low, high = found["band"] or (found["value"],) * 2
+    ends = -np.inf if low is None else low, np.inf if high is None else high
+    return f"{name} = {banded(found['value'], *ends, unit)}"
 
 
 def _parting(parts: Json, units: Mapping[str, str]) -> str:
-    def said(name: str, value: float, digits: int) -> str:
-        return with_unit(number(value, digits), unit_of(name, units))
-
     gap, place = parts["difference"], parts["at"].items()
-    where = ", ".join(f"{name} = {said(name, value, 4)}" for name, value in place)
-    ratio = (
-        f", which is {number(abs(gap) / parts['noise'], 2)} times the noise"
-        if parts["noise"]
-        else ""
-    )
+    where = ", ".join(f"{name} = {amount(value, name, units, 4)}" for name, value in place)
+    size, noise = amount(abs(gap), parts["state"], units, 2), parts["noise"]
+    ratio = f", which is {number(abs(gap) / noise, 2)} times the noise" if noise else ""
     return (
-        f"Its forecast parts most from the best law's in trial {parts['trial']}, at {where}. There "
-        f"it is {'higher' if gap > 0 else 'lower'} by {said(parts['state'], abs(gap), 2)}{ratio}."
+        f"Its forecast differs most from the best law's in trial {parts['trial']}, at {where}. "
+        f"There it is {'higher' if gap > 0 else 'lower'} by {size}{ratio}."
     )

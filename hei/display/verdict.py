@@ -79,7 +79,7 @@ def finding(audit: Audit) -> Finding:
         return Finding("inadequate", headline, (scale,))
     headline = "The paper's protocol ranks laws, but cannot say whether one explains the data."
     return Finding(
-        "untested", headline, (scale, "The full protocol tests the fit, and adds bands.")
+        "untested", headline, (scale, "The full protocol tests the fit, and adds 95% intervals.")
     )
 
 

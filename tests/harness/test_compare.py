@@ -30,7 +30,7 @@ def test_each_law_gets_a_row_and_the_result_is_the_best_ones(tmp_path, capsys, t
     assert abs(wrong["parts"]["difference"]) > 3 * wrong["parts"]["noise"]
     assert failed["probability"] is None and "sensor_reading" not in failed["failure"]
     for shown in (capsys.readouterr().out, (tmp_path / "run/report.html").read_text()):
-        assert shown.index("0.999") < shown.index("parts most") < shown.index("not fitted")
+        assert shown.index("0.999") < shown.index("differs most") < shown.index("not fitted")
     assert main(["replay", str(tmp_path / "run")]) == 0
 
     for found in (harness.load(tmp_path / "run"), hei.score(trials, [DRIFT, TRUE_LAW, NO_FIT])):

@@ -41,7 +41,7 @@ def _show_divergence(turn: int, subject: str, recorded: object, replayed: object
 
 
 def _show_match(outcome: Mapping[str, Any]) -> None:
-    from harness.cli.views.figures import counted
+    from hei.readers.log import counted
 
     extent = f"{counted(outcome['turns'], 'turn')}, {counted(outcome['evaluations'], 'evaluation')}"
     reach = " and the result" if outcome["complete"] else "; the run stopped there, unfinished"

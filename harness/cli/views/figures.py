@@ -8,7 +8,3 @@ def standing(score: Score) -> str:
     if score.log_evidence is None:
         return f"error {figure(score.search_error)}"
     return f"log evidence {score.log_evidence:.1f}, misfit {figure(score.misfit)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

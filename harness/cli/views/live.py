@@ -7,7 +7,7 @@ from rich.live import Live
 from rich.spinner import Spinner
 
 from harness.cli import terminal
-from harness.cli.views.figures import counted, standing
+from harness.cli.views.figures import standing
 from harness.record.events import Said
 from harness.record.history import History
 from harness.record.setup import Setup
@@ -15,6 +15,7 @@ from harness.rules.phases import PHASE_TITLES, Phase
 from harness.session.progress import Progress
 from hei.language import rename
 from hei.language.notation import readable
+from hei.readers.log import counted
 
 
 class LiveProgress(Progress):

@@ -8,7 +8,6 @@ import typer
 
 from harness.cli import terminal
 from harness.cli.terminal import figure, say
-from harness.cli.views.figures import counted
 from harness.cli.views.live import LiveProgress
 from harness.problem import Problem
 from harness.record import Run
@@ -16,18 +15,18 @@ from harness.record.reader import RESULT
 from harness.session.endings import FINAL
 from harness.session.finish import REPORT
 from harness.session.progress import Progress
-from hei.display.advice import what_next
-from hei.display.constants import coefficient_rows, constants, headline_law
+from hei.display.advice import grounds, what_next
+from hei.display.constants import coefficient_rows, has_numbers, headline_law
 from hei.display.hidden import AS_A_SYSTEM, as_hidden_state
 from hei.display.instrument import instrument_sentences
-from hei.display.numbers import odds
-from hei.display.terms import terms_sentence
+from hei.display.numbers import number, odds
 from hei.display.units import units_caveat
 from hei.display.values import COMPARISON_CAVEAT, comparison_rows
 from hei.display.verdict import UNCLAIMED, all_warnings, finding, is_known
 from hei.evaluation import Audit, Json
 from hei.language import Law
 from hei.language.notation import Notation, readable
+from hei.readers.log import counted
 
 _COLOURS = {"adequate": "green", "approximate": "yellow", "none": "red"}
 
@@ -96,8 +95,7 @@ def show_result(run: Run, warned: Sequence[str] = ()) -> None:
         say(f"{UNCLAIMED}:" if run.setup.kind == "run" else "The law given, which is not claimed:")
     _show_law(headline_law(audit), "dim" if found.disowns else "bold")
     if values := coefficient_rows(audit, units):
-        is_numbered = constants(audit) and not audit.law.names
-        symbolic = [("In symbols", readable(audit.law))] if is_numbered else []
+        symbolic = [("In symbols", readable(audit.law))] if has_numbers(audit) else []
         note = f"Intervals are 95%. {units_caveat(audit.law, units)}".strip()
         notes = [("", note)] if audit.verdict else []
         _show_rows([*symbolic, *values, *notes], "dim" if found.disowns else "")
@@ -106,7 +104,7 @@ def show_result(run: Run, warned: Sequence[str] = ()) -> None:
         _show_law(system.law, "")
         _show_rows(coefficient_rows(system, units))
     say(found.graded, f"bold {_COLOURS.get(found.tone, '')}")
-    for sentence in filter(None, (terms_sentence(audit), *found.sentences)):
+    for sentence in grounds(audit):
         say(f"  {sentence}")
     for rival in audit.verdict.rivals if audit.verdict else ():
         say(f"  The data cannot rule out {readable(rival.law)}, which is {odds(rival.behind)}.")
@@ -148,7 +146,7 @@ def _facts(run: Run, result: Json, audit: Audit) -> Iterator[tuple[str, str]]:
     yield "Law", str(result["law"])
     if verdict := audit.verdict:
         misfits = [
-            f"{figure(misfit)} on the {frames} frames"
+            f"{number(misfit)} on the {frames} frames"
             for frames, misfit in (("visible", verdict.misfit), ("sealed", verdict.sealed_misfit))
             if is_known(misfit)
         ]

@@ -5,7 +5,6 @@ from dataclasses import asdict
 
 from harness.cli import terminal
 from harness.cli.terminal import figure, say
-from harness.cli.views.figures import counted
 from harness.errors import HarnessError
 from harness.record import Run
 from harness.record import events as ev
@@ -15,6 +14,7 @@ from harness.rules.phases import PHASE_TITLES
 from harness.session.result import archive_of
 from hei.evaluation import Json, Score
 from hei.language.notation import readable
+from hei.readers.log import counted
 
 _ACTION_WIDTH = 44
 

@@ -60,8 +60,8 @@ def test_a_png_reads_back_as_it_was_drawn():
 
 def test_the_page_gives_the_runs_own_figures(eventful_run):
     page, result = sections(eventful_run.folder), eventful_run.result
-    assert f"{result['sealed_error']:#.3g} sealed error" in page["law"]
-    assert "runner-up" in page["law"] and "It is the law that generated" in page["law"]
+    assert f"{result['sealed_error']:.3g} sealed error" in page["law"]
+    assert "It is the law that generated" in page["law"]
     assert f"{result['truth']['fields']['C0']['relative_error']:.1%}" in page["fields"]
     assert f"total_tokens {result['tokens']['total_tokens']}" in page["provenance"]
     assert all(digest in page["provenance"] for digest in eventful_run.setup.data_hashes.values())
@@ -214,7 +214,7 @@ def reported(problem, rhs, folder):
 def test_constants_alone_in_three_dimensions_from_one_trial(tmp_path):
     page = reported(decaying("xyz", 1, points=11), "C0()*u", tmp_path)
     assert "This law explains the data" in page["law"] and "search error" not in page["law"]
-    assert re.search(r"C 0 −(1\.0|0\.99)\d* −1\.0\d* to −(1\.0|0\.9)", page["fields"])
+    assert re.search(r"C 0 loss −(1\.0|0\.99)\d* −1\.0\d* to −(1\.0|0\.9)", page["fields"])
     assert not (tmp_path / "figures" / "fields.pdf").exists()
     assert "There was no search" in page["search"]
 
@@ -241,6 +241,17 @@ def test_a_named_law_is_reported_under_its_names_and_ready_for_a_paper(tmp_path,
     assert capsys.readouterr().out.split()[:8] == [*result["text"].split(), "k", ANY]
 
 
+def test_the_methods_say_how_the_frames_were_reduced(tmp_path):
+    trial = decaying("xy", 1, 33).trials[0]
+    np.savez(tmp_path / "a.npz", t=trial.times, x=trial.axes[0], y=trial.axes[1], u=trial.state)
+    flags = ["--average", "y", "--reference", "2", "--bin", "x=2", "--out", str(tmp_path / "run")]
+    assert main(["score", str(tmp_path / "a.npz"), "--law", "u_t = -k*u", *flags]) == 0
+    assert (
+        "averaged along y, averaged in bins of 2 points along x and divided by the mean of the "
+        "first 2 frames."
+    ) in (tmp_path / "run" / "figures" / "methods.txt").read_text()
+
+
 def test_terms_sensors_and_the_fit_are_stored_and_shown(scored_run, copy_of, capsys):
     folder, audit = copy_of(scored_run), pumping_audit()
     law = parse("S*u_t = T*lap(u) - u/c", Columns(("x",)), wide=True, geometry="cylindrical")
@@ -254,5 +265,5 @@ def test_terms_sensors_and_the_fit_are_stored_and_shown(scored_run, copy_of, cap
     page, out = sections(folder), capsys.readouterr().out
     for words in ("a loss (u), probable", "The sensor at x = 60 seems faulty (lag)."):
         assert words in page["law"] and words in out
-    assert "c 330 210 to 520 – 0.80 1" in page["fields"] and "u^2 left out 0.01" in page["fields"]
+    assert "c 330 210 to 520 – 0.80 1" in page["fields"] and "(u^2) left out 0.01" in page["fields"]
     assert (folder / "figures" / "fit.pdf").exists()

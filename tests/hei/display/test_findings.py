@@ -9,14 +9,15 @@ import pytest
 
 from hei.data.columns import Columns
 from hei.data.trial import Trial
+from hei.display.advice import what_next
 from hei.display.comparison import Comparison
 from hei.display.constants import in_words
 from hei.display.curves import probe_curves, recovery_curve
 from hei.display.hidden import as_hidden_state
 from hei.display.preview import preview
 from hei.display.sheet import sheet
-from hei.display.table import table_latex, table_records
-from hei.display.terms import terms_sentence
+from hei.display.table import table_latex, table_records, typeset
+from hei.display.terms import terms_sentences
 from hei.evaluation import Covariance, FieldEstimate, Term
 from hei.language import parse
 from hei.language.notation import respelled, typed
@@ -26,24 +27,29 @@ from tests.support.audits import audit_of, pumping_audit
 UNITS = {"r": "m", "t": "d", "h": "m", "level": "m"}
 
 
-def test_the_terms_are_told_in_one_sentence():
-    assert terms_sentence(pumping_audit()) == (
-        "Terms: diffusion (lap(h)), certain, T = 1677 ± 86; "
-        "a loss (h), probable, c = 331 (211 to 519); "
-        "perhaps a drift (h_r), with probability 0.20; no other term that was weighed carries "
-        "more than 2% of the signal."
+def test_the_terms_are_told_with_those_that_the_law_may_lack():
+    assert terms_sentences(pumping_audit()) == [
+        "Terms: diffusion (lap(h)), certain; a loss (h), probable.",
+        "The law may lack a drift (probability 0.20).",
+        "No other term that was weighed carries more than 2% of the signal.",
+    ]
+
+
+@pytest.mark.parametrize(("own", "other"), [(0.9, 0.4), (0.05, 0.04)])
+def test_a_term_that_could_rival_the_laws_own_is_not_passed_over(own, other):
+    terms = Term("h", "lap(h)", True, 1.0, None, own), Term("h", "h^3", False, 0.01, None, other)
+    assert terms_sentences(replace(pumping_audit(), terms=terms))[-1] == (
+        f"There is no sign of a cubic reaction (h^3), but it could carry {other:.0%} of the signal."
     )
 
 
-def test_a_term_that_could_be_large_is_not_passed_over():
-    audit = replace(pumping_audit(), terms=(Term("h", "h^3", False, 0.01, None, 0.4),))
-    assert terms_sentence(audit).endswith("not needed, though it could carry 40% of the signal.")
-
-
-@pytest.mark.parametrize(("rhs", "kind"), [("-C0()*u", "a loss"), ("C0()*u-u^2", "growth")])
-def test_a_term_is_named_by_its_effect_and_not_by_the_sign_of_its_constant(rhs, kind):
-    audit = replace(audit_of(rhs, 2.0), terms=(Term("u", "u", True, 1.0, (1.0, 3.0), 0.9),))
-    assert terms_sentence(audit) == f"Terms: {kind} (u), certain, 1 to 3."
+@pytest.mark.parametrize(
+    ("rhs", "value", "kind"),
+    [("-C0()*u", 2, "a loss"), ("C0()*u-u^2", 2, "growth"), ("C0()*u", 0.01, "a loss or growth")],
+)
+def test_a_term_is_named_by_its_effect_and_not_by_the_sign_of_its_constant(rhs, value, kind):
+    audit = replace(audit_of(rhs, value), terms=(Term("u", "u", True, 1.0, (1.0, 3.0), 0.9),))
+    assert terms_sentences(audit) == [f"Terms: {kind} (u), certain."]
 
 
 def test_a_term_under_neutral_names_is_told_in_the_users():
@@ -74,8 +80,31 @@ def test_the_table_has_intervals_units_and_correlations():
     )
     assert first["lower"] * first["upper"] == pytest.approx(1677**2)
     table = table_latex(pumping_audit(), UNITS)
-    assert r"$T$ & 1677 & 1593 to 1765 & m$^{2}$/d & 1 \\" in table
-    assert "take S as a pure number" in table
+    assert r"$T$ & 1677 & 1593 to 1765 & m$^{2}$/d \\" in table
+    assert r"$S$ & $-$0.60 & $-$0.10 & 1 \\" in table
+    assert "not establish a loss (probability 0.80)" in table and "$S$ is dimensionless" in table
+
+
+def test_a_constant_that_the_search_named_is_given_its_term():
+    audit = audit_of("C0()*D(D(u,x),x)", 2.0)
+    term = Term("u", "u_xx", True, 1.0, tuple(map(float, audit.fields[0].band)), 0.9)
+    assert "$C_{0}$ & diffusion & 2.000 &" in table_latex(replace(audit, terms=(term,)), {})
+
+
+def test_a_value_that_is_not_determined_is_not_offered_to_be_quoted():
+    audit = pumping_audit()
+    first, second, third = audit.fields
+    audit = replace(audit, fields=(first, replace(second, std=10 * second.values), third))
+    assert "$c$ & 330 & not determined & d" in table_latex(audit, UNITS)
+    assert in_words(audit.fields[1], "d") == "330 d (not determined)"
+    assert "hardly determine c," in what_next(audit, searched=False)
+
+
+def test_a_letter_is_mathematics_unless_it_is_a_unit():
+    text = "Terms in h_r; h is 2e−7 m/h at r = 3 h, in a well."
+    assert typeset(text, pumping_audit().law) == (
+        r"Terms in $h_{r}$; $h$ is 2${}\times10^{-7}$ m/h at $r$ = 3 h, in a well."
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
@@ -126,6 +155,7 @@ def test_each_well_has_an_unbroken_curve_on_a_logarithmic_clock(wells):
     audit = pumping_audit(wells)
     shown = Comparison.of(audit.residuals[0], audit.law.columns, "fit")
     curves = probe_curves(shown, UNITS, "")
+    assert probe_curves(shown, UNITS, "", [1]).labels[-1].endswith("m (boundary)")
     assert curves.across.logarithmic and curves.labels[0] == "r = 30 m"
     _, upper = sheet([[curves]], (6.4, 4)).axes
     fits = [line.get_ydata() for line in upper.lines[1::2]]

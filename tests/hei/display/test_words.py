@@ -50,7 +50,7 @@ def test_constants_are_written_in_with_their_signs(rhs, values, text):
         (123456.0, 2000, "123500 ± 3900"),
         (2.5e-7, 1e-8, "(2.50 ± 0.20)e−7"),
         (7.893e-4, 5.6e-6, "0.000789 ± 0.000011"),
-        (0.5, np.inf, "0.5 (no bound on its error)"),
+        (0.5, np.inf, "0.5 (not determined)"),
         (0.5, None, "0.5"),
         (0.0, 0.0, "0, given"),
     ],
@@ -62,7 +62,7 @@ def test_a_value_has_the_digits_that_its_band_warrants(value, std, text):
 def test_a_positive_value_has_a_band_that_stays_positive_and_its_rivals_beside_it():
     field = FieldEstimate("C0", (), 2.0, 2.0, positive=True, across_rivals=(0.2, 15.0))
     assert in_words(field, "cm²/h") == (
-        "2 (0.282 to 14.2) cm²/h; 0.2 to 15 over the laws that forecast as well"
+        "2 (0.28 to 14) cm²/h; 0.2 to 15 over the laws that forecast as well"
     )
 
 
