@@ -18,7 +18,7 @@ from harness.session.progress import Progress
 from harness.session.resume import resume_run
 from harness.session.run import RunOptions, prepare_run
 from hei.display.constants import coefficient_rows
-from hei.display.terms import terms_sentence
+from hei.display.terms import terms_sentences
 from hei.evaluation import Json
 
 
@@ -57,7 +57,9 @@ def serve_problem(
 
 def _require_same_run(run: Run, problem: Problem, options: RunOptions) -> None:
     same_data = len(run.trials) == len(problem.trials) and all(
-        np.array_equal(stored.states, given.states, equal_nan=True)
+        np.shape(stored.states) == np.shape(given.states)
+        # Another processor rounds a simulated trial differently.
+        and np.allclose(stored.states, given.states, 0, 1e-12 * np.nanstd(given.states), True)
         for stored, given in zip(run.trials, problem.trials, strict=True)
     )
     if not (same_data and (run.setup.agent, run.setup.protocol) == ("outside", options.protocol)):
@@ -83,7 +85,7 @@ def _farewell(result: Json, run: Run) -> str:
         *(f"{name}: {words}" for name, words in values),
         result.get("grade") and f"Grade: {result['grade']}",
         verdict.get("headline"),
-        terms_sentence(run.audit) if run.audit else "",
+        *(terms_sentences(run.audit) if run.audit else ()),
         *verdict.get("reasons", ()),
         *result["warnings"],
         f"Report: {(folder / REPORT).absolute()}",
