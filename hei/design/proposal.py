@@ -16,7 +16,7 @@ from hei.design.planner import Planner
 from hei.design.worth import Outlook
 from hei.display.numbers import unit_of
 from hei.display.terms import terms
-from hei.errors import HeiError, InputError, NumericalError
+from hei.errors import HeiError, InputError
 from hei.evaluation import BAND, Audit, Hypothesis, Json
 from hei.forward.estimates import POINTS
 from hei.forward.form import order_of
@@ -36,10 +36,12 @@ class Design:
     """The next experiment, and what is expected of it. The constructor is not public."""
 
     def __init__(self, planner: Planner, plan: Plan, units: Mapping[str, str], mesh: int) -> None:
-        self._planner, self._plan, self._units, self._mesh = planner, plan, units, mesh
+        self._planner, self._plan, self._units = planner, plan, units
         levers, columns = planner.levers, planner.levers.recorded.columns
-        if not (outlook := planner.outlook(plan, mesh)):
-            raise NumericalError("blow_up", "The law blows up in the best experiment found.")
+        # Near a pole of the law, only the mesh on which the plan was found may get through.
+        self._mesh = mesh if planner.outlook(plan, mesh) else 1
+        outlook = planner.outlook(plan, self._mesh)
+        assert outlook
         self._outlook = outlook = outlook if planner.is_resolved else Outlook({}, {}, {}, 0.0)
         self.steps: tuple[str, ...] = tuple(words.steps(levers, plan, units))
         """What to do, in sentences."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any, cast
 
 import numpy as np
+from scipy import sparse
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
@@ -182,15 +182,14 @@ class Solver:
             slopes[state, :, first : first + modes] = basis.at(list(points)) * spreads
         columns = {_STEPS: slice(0, count)}
         system = System(operators.rates, operators.mass, np.array(sizes), columns, self._spend)
-        probes, seen = grid.value, []
+        probes = grid.value
         if trial.experiment.blur != 0:
             probes = grid.mesh.blurred(segment.sensors, float(variant.values[BLUR]))[0]
-        batches = Stepper(system, grid.clock, start).run(start, slopes)
-        for y, dy in chain([(start[None], slopes[None])], batches):
-            both = np.moveaxis(np.concatenate([y[..., None], dy], -1)[:, : len(states)], 2, 0)
-            read = probes @ both.reshape(len(both), -1)
-            seen.append(read.reshape(-1, *both.shape[1:]).swapaxes(0, 1))
-        whole = np.concatenate(seen)[grid.clock.early :]
+        probes = sparse.kron(sparse.eye_array(len(states), len(start)), probes, "csr")
+        seen = Stepper(system, grid.clock, start).observed(start, slopes, probes)[
+            grid.clock.early :
+        ]
+        whole = seen.reshape(len(seen), len(states), -1, seen.shape[-1]).swapaxes(1, 2)
         found = np.full((len(trial.times), segment.used.size, *whole.shape[2:]), np.nan)
         frames = grid.to_frames @ whole.reshape(len(whole), -1)
         found[:, segment.used] = frames.reshape(-1, *whole.shape[1:])
