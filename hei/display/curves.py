@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -63,10 +62,10 @@ class Curves:
             dots |= {"marker": _MARKERS[at * few], "ms": 4}
             keys.append(Line2D([], [], label=drawable(self.labels[at], 26), **dots))
             # Many readings merge into a strip, which is pale so that the law's line shows on it.
-            dots |= {} if few else {"ms": 3, "rasterized": self.observed.size > 20_000}
-            pale: dict[str, Any] = {} if few else {"color": 0.3 + 0.7 * np.array(to_rgb(colour))}
+            dots |= {} if few else {"ms": 1.5, "rasterized": self.observed.size > 20_000}
+            pale: dict[str, Any] = {} if few else {"ms": 3, "color": 0.3 + 0.7 * colour[:3]}
             upper.plot(points, seen, **dots | pale)
-            lower.plot(points, residuals[at], **dots | ({} if few else {"ms": 1.5}))
+            lower.plot(points, residuals[at], **dots)
             line = bridged(points, fitted, np.isfinite(seen))
             upper.plot(*line, color=colour if few else INK, lw=0.7, path_effects=[], zorder=3)
         lower.axhspan(-BAND * self.noise, BAND * self.noise, color=MUTED, alpha=0.25, lw=0)

@@ -4,13 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Colormap
+from matplotlib.colors import Colormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.image import AxesImage
@@ -230,10 +229,10 @@ class Lines:
             axes.legend(loc="upper center", ncols=3, fontsize=6.5, borderaxespad=0)
 
 
-def shades(series: Array) -> list[Any]:
+def shades(series: Array) -> Array:
     """A colour for each, from dark to light."""
     found = colormaps["viridis"](np.linspace(0, 0.8, len(series)))
-    return list(found) if len(series) > 1 else [BLUE]
+    return np.asarray(found if len(series) > 1 else to_rgba_array(BLUE))
 
 
 def frame_in(cell: Bbox) -> Bbox:
