@@ -1,5 +1,6 @@
 """The prior over laws: the fewer nats it takes to state a law, the more probable it is."""
 
+from functools import lru_cache
 from math import log
 
 from hei.language.functions import FUNCTIONS
@@ -20,6 +21,7 @@ def log_prior(law: Law) -> float:
     return -sum(description(law).values())
 
 
+@lru_cache(maxsize=256)
 def description(law: Law) -> dict[str, float]:
     """The nats that each kind of choice in a law takes."""
     distinct = set(law.rewritten(_in_any_direction).nodes) - {Number(0)}

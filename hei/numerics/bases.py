@@ -47,7 +47,8 @@ class Modes:
         return np.asarray(linalg.expm(exponent / excess))
 
     def first(self, count: int) -> "Modes":
-        spline = BSpline(self.spline.t, self.spline.c[:, :count], self.spline.k)
+        coefficients = np.ascontiguousarray(self.spline.c[:, :count])
+        spline = BSpline.construct_fast(self.spline.t, coefficients, self.spline.k)
         return Modes(self.start, self.length, spline, self.values[:, :count])
 
 

@@ -85,19 +85,32 @@ class Screen:
             cross = self._absorbed(others)[own, 0]
             gram -= cross @ cross.T
         gram += ridge
-        priors, every = self._priors[own] - self._priors[own].max(), range(len(own))
-        sets, found = np.array(every)[:, None], []
+        priors, rows = self._priors[own] - self._priors[own].max(), len(target)
+        sets, found = np.zeros((1, 0), np.intp), []
         for size in range(1, LARGEST_SET + 1):
-            values = np.linalg.solve(gram[sets[..., None], sets[:, None]], moments[sets, None])
-            left = target @ target - np.sum(values[..., 0] * moments[sets], axis=1)
-            costs = len(target) / 2 * np.log(left.clip(0) + len(target) / 4)
-            sets = sets[np.argsort(costs - priors[sets].sum(axis=1), kind="stable")]
+            left = target @ target - _explained(gram, moments, sets)
+            costs = rows / 2 * np.log(left.clip(0) + rows / 4) - priors
+            costs -= priors[sets].sum(axis=1, keepdims=True)
+            np.put_along_axis(costs, sets, np.inf, axis=1)
+            # A set may have grown from any of its `size` subsets.
+            count = BEAM if size > 1 else len(own)
+            best = np.argsort(costs, axis=None, kind="stable")[: size * count]
+            parents, added = np.unravel_index(best, costs.shape)
+            grown = np.sort(np.column_stack([sets[parents], added])).tolist()
+            sets = np.array([*dict.fromkeys(map(tuple, grown))][:count])
             for each in sets[1::-1]:
                 found.append(summed([*others, *(self._terms[own[i]].on(()) for i in each)]))
-            kept = sets[: BEAM if size > 1 else None].tolist()
-            grown = {tuple(sorted((*s, i))) for s in kept for i in every if i not in s}
-            sets = np.array(sorted(grown))
         return found
+
+
+def _explained(gram: Array, moments: Array, sets: NDArray[np.intp]) -> Array:
+    """The squares that each set of columns explains with each further column, by elimination."""
+    across, within = gram[sets], gram[sets[..., None], sets[:, None]]
+    values = np.linalg.solve(within, moments[sets, None])
+    alone = np.sum(values * moments[sets, None], axis=1)
+    # The ridge in `gram` keeps what is new in a column at 1 or more.
+    new = np.maximum(np.diag(gram) - np.sum(across * np.linalg.solve(within, across), axis=1), 1.0)
+    return np.asarray(alone + (moments - np.sum(values * across, axis=1)) ** 2 / new)
 
 
 @cache

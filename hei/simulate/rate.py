@@ -26,7 +26,7 @@ Orders = tuple[int, ...]
 Jets = Mapping[Jet, Array]
 Slopes = Mapping[tuple[int, Jet], Array]
 """The linearised law: the coefficient of each jet in the rate of each component."""
-_SECANT_POINTS = 16
+_GAUSS = np.polynomial.legendre.leggauss(16)
 
 
 class Table:
@@ -131,7 +131,7 @@ class Rate:
 
     def secants(self, time: float, values: Jets) -> Slopes:
         """The mean slopes as the gradients grow from zero. Times a gradient, that is a flux."""
-        roots, weights = np.polynomial.legendre.leggauss(_SECANT_POINTS)
+        roots, weights = _GAUSS
         roots = (roots[:, None] + 1) / 2  # Of the share, since a flux bends most near zero.
         grown = {j: v * roots**2 if sum(j.orders) == 1 else v for j, v in values.items()}
         shares = weights[:, None] * roots

@@ -1,6 +1,7 @@
 """A small problem, and scripted runs on it."""
 
 import json
+import multiprocessing
 import os
 import signal
 from dataclasses import replace
@@ -16,6 +17,10 @@ from harness.session.resume import resume_run
 from harness.session.run import RunOptions, run_problem
 from hei.language import HEADER
 from tests.support.servers import MockDeepSeek, bash
+
+PROCESSES = multiprocessing.get_context("forkserver")
+"""For a run that is to be killed. Each starts with the libraries loaded."""
+PROCESSES.set_forkserver_preload([__name__, "harness.agents.model.transport"])
 
 TRUE_LAW = "D(u,t) = C0(x)*D(D(u,x),x)"
 SMALL_CASE = {

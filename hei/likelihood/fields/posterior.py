@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import linalg
@@ -27,7 +28,7 @@ class Quadratic:
     """Of each field's modes."""
 
     def split(self, values: Array) -> list[Array]:
-        return np.split(values, np.cumsum(self.counts)[:-1])
+        return [values[start:stop] for start, stop in pairwise(accumulate(self.counts, initial=0))]
 
 
 class Posterior:
@@ -51,7 +52,7 @@ class Posterior:
         """In units of the prior's spread."""
         precision = hessian * self.spread
         precision *= self.spread[:, None] / self.excess
-        precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
+        np.fill_diagonal(precision, 1 + (1 + 1e-12) * np.diag(precision))
         return np.asarray(precision)
 
     def predicted(self, new: Quadratic) -> float:

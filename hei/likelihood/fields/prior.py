@@ -93,8 +93,8 @@ class FieldSpace:
             if key in self._modes:
                 index, basis = self._indices[key][:count], self._modes[key]
                 inside = np.clip(at, basis.start, basis.start + basis.length)
-                values = basis.first(index.max() + 1).at(inside, order) / basis.values[0, 0]
-                product = product * np.moveaxis(values, -1, 0)[index]
+                values = basis.first(index.max() + 1).at(inside, order)
+                product = product / basis.values[0, 0] * np.moveaxis(values, -1, 0)[index]
         return product
 
     def _keys(self, points: Sequence[Array]) -> list[int | str]:
@@ -152,7 +152,7 @@ class Prior:
     @cached_property
     def variances(self) -> Array:
         spread = self.scale**2 * self.space.spectra[self.shape] if self.space.size > 1 else []
-        return np.asarray(self.unit**2 * np.r_[self.level**2, spread])
+        return np.asarray(self.unit**2 * np.append(self.level**2, spread))
 
     def tuned(self, mean: float, precision: Array, shift: Array) -> "Prior":
         """The prior of greatest evidence, if each mode had only a likelihood of its own.

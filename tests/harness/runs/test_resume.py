@@ -1,7 +1,6 @@
 import errno
 import itertools
 import json
-import multiprocessing
 import os
 import signal
 import subprocess
@@ -19,6 +18,7 @@ from harness.session.resume import resume_run
 from harness.session.run import RunOptions, run_problem
 from tests.support.runs import (
     BOTH_PHASES,
+    PROCESSES,
     edit,
     live_until_killed,
     options,
@@ -53,8 +53,6 @@ def cut(folder, lines, torn=b""):
 
 
 def test_a_run_killed_at_every_line_loses_nothing_and_pays_once(scripted_run, tmp_path):
-    processes = multiprocessing.get_context("forkserver")
-    processes.set_forkserver_preload(["tests.support.runs", "harness.agents.model.transport"])
     points = []
     for (number, event), early in zip(
         enumerate(scripted_run.events), itertools.cycle(["before", "during"])
@@ -65,7 +63,7 @@ def test_a_run_killed_at_every_line_loses_nothing_and_pays_once(scripted_run, tm
     assert len(points) > 30
     with MockDeepSeek(BOTH_PHASES) as server:
         for point in points:
-            life = processes.Process(
+            life = PROCESSES.Process(
                 target=live_until_killed, args=(tmp_path, options(server), *point)
             )
             life.start()

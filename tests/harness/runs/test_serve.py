@@ -36,10 +36,20 @@ def words(isolation, tmp_path):
     ]
 
 
-def connect(words, use, **options):
+def launcher(*, report=False, **constants):
+    """The interpreter's arguments. Drawing the report takes as long as the rest of a short run."""
+    start = (
+        "import sys; from harness.cli import main; from harness.session import finish, mcp_server; "
+        f"vars(mcp_server).update({constants}); finish.add_report = lambda *_: None; "
+        "sys.exit(main(sys.argv[1:]))"
+    )
+    return ["-m", "harness"] if report else ["-c", start]
+
+
+def connect(words, use, *, report=False, **options):
     async def session():
         server = mcp.StdioServerParameters(
-            command=sys.executable, args=["-m", "harness", *words], env=dict(os.environ)
+            command=sys.executable, args=[*launcher(report=report), *words], env=dict(os.environ)
         )
         async with mcp.Client(server, **options) as client:
 
@@ -79,19 +89,12 @@ def test_an_outside_agent_leaves_comes_back_and_finds_the_law(words, tmp_path, c
     assert main([*words, "--seed", "5"]) == 2
     errors = capsys.readouterr().err
     assert "`harness serve` with the same input" in errors and "other data" in errors
-    connect(words, finish)
+    connect(words, finish, report=True)
     result = Run(folder).result
     assert (result["agent"], result["turns"], result["truth"]["recovered"]) == ("outside", 5, True)
     assert "Blindness was not enforced" in result["warnings"][0]
     assert "Blindness was not enforced" in (folder / "report.html").read_text("utf-8")
     assert replay_run(folder)["status"] == "matched"
-
-
-def test_a_server_that_is_never_called_leaves_nothing(words, tmp_path):
-    command = [sys.executable, "-m", "harness", *words]
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
-    assert (done.returncode, done.stdout) == (0, b"")
-    assert not (tmp_path / "run").exists()
 
 
 def test_an_outside_agents_commands_never_run_without_isolation(words, capsys):
@@ -103,13 +106,8 @@ class Wire:
     """A client that writes JSON-RPC itself, so that it can drop a call without a word."""
 
     def __init__(self, words, **constants):
-        start = (
-            "import sys; from harness.cli import main; from harness.session import mcp_server; "
-            f"vars(mcp_server).update({constants}); sys.exit(main(sys.argv[1:]))"
-        )
-        self.server = subprocess.Popen(
-            [sys.executable, "-c", start, *words], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
+        command = [sys.executable, *launcher(**constants), *words]
+        self.server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         client = {"name": "test", "version": "1"}
         hello = {"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": client}
         self.ask("initialize", hello)
@@ -141,7 +139,7 @@ class Wire:
         return self
 
     def __exit__(self, *exception):
-        self.server.communicate(timeout=60)
+        self.unread = self.server.communicate(timeout=60)[0]
 
 
 def call(command):
@@ -171,7 +169,7 @@ def test_a_long_command_is_answered_in_time_and_waiting_takes_no_turn(words, tmp
     assert Run(tmp_path / "run").result["turns"] == 1
 
 
-def test_every_malformed_request_gets_an_error(words):
+def test_malformed_requests_get_errors_and_a_server_never_called_leaves_nothing(words, tmp_path):
     malformed = {
         "{not json": (None, -32700),
         "[" * 100_000: (None, -32700),
@@ -191,6 +189,8 @@ def test_every_malformed_request_gets_an_error(words):
             answer = client.read()
             assert (answer["id"], answer["error"]["code"]) == expected, line[:50]
         assert client.ask("ping", {}) == {}
+    assert (client.server.returncode, client.unread) == (0, b"")
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_client_that_reconnects_after_35_long_turns_can_read_all_within_the_cap(words, tmp_path):

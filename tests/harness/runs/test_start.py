@@ -1,6 +1,5 @@
 """A run that dies before it has written run.json."""
 
-import multiprocessing
 import os
 import signal
 from pathlib import Path
@@ -11,7 +10,7 @@ from harness.errors import HarnessError
 from harness.record import Run
 from harness.session.resume import resume_run
 from harness.session.run import RunOptions, score_problem
-from tests.support.runs import TRUE_LAW, small_problem
+from tests.support.runs import PROCESSES, TRUE_LAW, small_problem
 
 
 def score(folder):
@@ -32,7 +31,7 @@ def score_until_killed(folder):
 
 
 def test_a_run_that_was_killed_before_it_began_starts_again_in_its_folder(tmp_path):
-    child = multiprocessing.get_context("spawn").Process(target=score_until_killed, args=[tmp_path])
+    child = PROCESSES.Process(target=score_until_killed, args=[tmp_path])
     child.start()
     child.join()
     assert child.exitcode == -signal.SIGKILL

@@ -58,7 +58,7 @@ def test_the_papers_error_is_reported_unchanged():
 
 
 def test_a_score_does_not_depend_on_what_was_asked_before_or_beside_it():
-    laws = [law(text) for text in RIVALS]
+    laws = [law(text) for text in (CONSERVATIVE, *RIVALS[1:3])]
     alone = [full(rods()).score(each).log_evidence for each in laws]
     with ThreadPoolExecutor(3) as pool:
         together = [score.log_evidence for score in pool.map(full(rods()).score, laws[::-1])]

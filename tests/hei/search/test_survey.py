@@ -174,7 +174,9 @@ def test_the_rate_of_a_source_is_not_taken_for_a_law_of_second_order(seed):
     derived = parse("D(D(u,t),t) = C0(t)*SIN(C1()*x)", truth.columns, wide=True)
     assert evaluator.is_exact(derived)
     assert evaluator.outcome(derived).log_evidence < evaluator.outcome(truth).log_evidence - 5
-    assert first(trials) != derived
+    assert (
+        parse(survey(evaluator, wide=True)["laws"][0]["law"], truth.columns, wide=True) != derived
+    )
 
 
 def test_a_source_is_found_with_the_transport_that_it_hides():

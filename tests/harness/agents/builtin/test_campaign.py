@@ -86,4 +86,4 @@ def test_it_searches_by_edits_alone_when_the_survey_fails(tmp_path, monkeypatch)
         raise NumericalError("no_convergence", "The survey could fit no law.")
 
     monkeypatch.setattr("harness.session.pipeline.survey", fails)
-    assert run(tmp_path, "full", turns=14).result["truth"]["recovered"]
+    assert run(tmp_path, "full", turns=14, evaluations=24).result["truth"]["recovered"]
