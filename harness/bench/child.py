@@ -1,5 +1,7 @@
 """One run in a process of its own, which starts in a scratch folder that holds its task."""
 
+import atexit
+import gc
 import json
 import os
 import re
@@ -13,12 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from harness.bench.worker import OUTCOME, RUN, TASK, transcript_size
-from harness.case import Case
 from harness.errors import HarnessError, explain
-from harness.problem import problem_of
-from harness.record.setup import SETUP
-from harness.session.resume import resume_run
-from harness.session.run import RunOptions, run_problem, score_problem
 from hei.errors import HeiError
 from hei.evaluation import Json
 from sandbox import SandboxError
@@ -26,6 +23,7 @@ from sandbox import SandboxError
 
 def main() -> None:
     worker = os.getppid()
+    atexit.register(gc.freeze)  # Nothing needs collecting at the exit.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
     try:
@@ -42,6 +40,15 @@ def main() -> None:
 
 def _run(task: Json) -> Json:
     """A `refusal` is the fault of the set-up, and would meet every other run as well."""
+    gc.disable()  # Imports make many objects and no garbage.
+    from harness.case import Case
+    from harness.problem import problem_of
+    from harness.record.setup import SETUP
+    from harness.session.resume import resume_run
+    from harness.session.run import RunOptions, run_problem, score_problem
+
+    gc.freeze()
+    gc.enable()
     folder, options = Path(RUN), RunOptions(**task["options"])
     begun, progress = (folder / SETUP).exists(), transcript_size(folder)
     problem = None
