@@ -1,9 +1,16 @@
 """From text to a syntax tree that knows its places, but not yet what its names mean."""
 
 import re
+import sys
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Literal, NoReturn, TypeAlias
+from functools import lru_cache, reduce
+from itertools import pairwise
+from threading import Lock
+from typing import Literal
+
+import pyparsing as pp
 
 from hei.data.columns import Columns
 from hei.language import limits
@@ -12,16 +19,13 @@ from hei.language.source import Source
 from hei.language.transliteration import TIMES, transliterated
 
 _DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_RECURSING = Lock()
 _SYMBOL = re.compile(rf"{NAME}|{_DECIMAL}|\S")
-_ORDER = r"(?:\^?[0-9])?"
-_BELOW = rf"/ ?(?:∂ ?{WIDE_NAME}{_ORDER})+"
-
-Kind: TypeAlias = Literal["name", "decimal", "call", "operator", "unknown"]
 
 
 @dataclass(frozen=True, eq=False)
 class Syntax:
-    kind: Kind
+    kind: Literal["name", "decimal", "call", "operator", "unknown"]
     text: str
     at: int
     operands: tuple["Syntax", ...] = field(default=(), repr=False)
@@ -58,11 +62,34 @@ def sides(
         plain = transliterated(text, coordinates, {*columns.names, *greek})
         text, source = plain.text, replace(source, places=plain.places)
     _screen(source, text)
-    written = _Parser(source, text, wide=bool(columns)).law()
-    for side in (side for pair in written for side in pair if side.depth > limits.TREE_DEPTH):
-        problem = f"the expression is more than {limits.TREE_DEPTH} operations deep; shorten it"
-        raise source.error("too_deep", side.at, problem)
-    return source, written
+    try:
+        found = _parsed(text, wide=bool(columns))
+    except pp.ParseBaseException as error:
+        raise source.error("syntax", error.loc, _advice(text, error, wide=bool(columns))) from None
+    for side in found:
+        if side.depth > limits.TREE_DEPTH:
+            problem = f"the expression is more than {limits.TREE_DEPTH} operations deep; shorten it"
+            raise source.error("too_deep", side.at, problem)
+    return source, list(zip(found[::2], found[1::2], strict=True))
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str, *, wide: bool) -> tuple[Syntax, ...]:
+    """This takes milliseconds, and a run reads each of its laws many times."""
+    with _room_to_recurse():
+        return tuple((_ORDINARY if wide else _TREE).parse_string(text))
+
+
+@contextmanager
+def _room_to_recurse() -> Iterator[None]:
+    """Matplotlib turns on pyparsing's cache, and a pair of brackets then takes up to 70 frames."""
+    with _RECURSING:
+        usual = sys.getrecursionlimit()
+        sys.setrecursionlimit(usual + 80 * limits.BRACKET_DEPTH)
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(usual)
 
 
 def _screen(source: Source, text: str) -> None:
@@ -92,129 +119,119 @@ def _screen(source: Source, text: str) -> None:
         raise source.error("empty", len(text), "write a law, as <expression> = <expression>")
 
 
-class _Parser:
-    """By recursive descent. Only brackets recurse, and the time is linear in the text.
+def _advice(text: str, error: pp.ParseBaseException, *, wide: bool) -> str:
+    if error.loc and not wide and text.startswith("**", error.loc - 1):
+        return "write a power with ^"
+    if text.startswith("=", error.loc) and "=" in text[: error.loc].rpartition(";")[2]:
+        return "an equation has exactly one =" + "; join equations with ;" * wide
+    if not wide and not text[error.loc : error.loc + 1].isascii():
+        return "a law is written in plain ASCII"
+    return error.msg.replace("Expected", "expected", 1)
 
-    Reports and searches parse hundreds of laws, for which a parsing library is too slow.
-    """
 
-    def __init__(self, source: Source, text: str, *, wide: bool) -> None:
-        self._source, self._text, self._wide, self._at = source, text, wide, 0
-        self._name = WIDE_NAME if wide else NAME
-        self._times = rf"[*/{TIMES}]|(?=[(∂]|{WIDE_NAME})" if wide else "[*/]"
+def _token(kind: Literal["name", "decimal", "operator"], pattern: str) -> pp.ParserElement:
+    return pp.Regex(pattern).set_parse_action(lambda _, at, found: Syntax(kind, found[0], at))
 
-    def law(self) -> list[tuple[Syntax, Syntax]]:
-        equations = [self._equation()]
-        while self._take(";") and not self._take("$"):
-            equations.append(self._equation())
-        self._expect("$", "an operator or the end of the law")
-        return equations
 
-    def _equation(self) -> tuple[Syntax, Syntax]:
-        if self._wide and self._take(r"Eq\("):
-            left = self._sum()
-            self._expect(",", "','")
-            return left, self._bracketed()
-        left = self._sum()
-        self._expect("=", "an operator or =")
-        return left, self._sum()
+def _call(_text: str, _at: int, found: pp.ParseResults) -> Syntax:
+    name: Syntax = found[0]
+    return name.over(*found[1]) if len(found) > 1 else name
 
-    def _sum(self) -> Syntax:
-        total = self._product()
-        while sign := self._take("[-+]"):
-            total = sign.over(total, self._product())
-        return total
 
-    def _product(self) -> Syntax:
-        """A factor with no sign before it multiplies. `a/b c` is read both ways, so is refused."""
-        product, last = self._factor(), "*"
-        while sign := self._take(self._times):
-            factor = self._factor()
-            if last == "/" and sign.text in ("", TIMES):
-                raise self._source.error("syntax", sign.at, "write a/(b*c) or (a/b)*c")
-            last = "/" if sign.text == "/" else "*"
-            product = replace(sign, text=last).over(product, factor)
-        return product
+def _derivative(_text: str, _at: int, found: pp.ParseResults) -> Syntax:
+    """A call of ∂ and its order, on the operand and then the text of the coordinates."""
+    sign: Syntax = found[0]
+    operand, along = (
+        found[1:] if found[2].text[0] == "/" and not found[2].operands else found[:0:-1]
+    )
+    return sign.over(operand, replace(along, text=re.sub("[ /]", "", along.text)))
 
-    def _factor(self) -> Syntax:
-        """Signs and powers bind to all that follows: -a^-b^c is -(a^(-(b^c)))."""
-        pending: list[tuple[Syntax, ...]] = []
-        while True:
-            while sign := self._take("[-+]" if self._wide else "-"):
-                pending.append((sign,))
-            factor = self._primary()
-            if not (power := self._take(r"\^")):
-                break
-            pending.append((power, factor))
-        for operator, *base in reversed(pending):
-            factor = operator.over(*base, factor)
-        return factor
 
-    def _primary(self) -> Syntax:
-        if self._wide and (sign := self._take(f"∂{_ORDER}", "name")):
-            return self._derivative(sign)
-        if name := self._take(self._name, "name"):
-            primary = name.over(*self._arguments()) if self._take(r"\(") else name
-        elif self._take(r"\("):
-            primary = self._bracketed()
-        else:
-            primary = self._expect(
-                _DECIMAL, "a column, a number, a field, a function or (", "decimal"
-            )
-        if self._wide and (along := self._take(r"(?<=\))_\w+", "name")):
-            return Syntax("name", "∂", along.at).over(primary, along)
-        return primary
+def _subscripted(_text: str, _at: int, found: pp.ParseResults) -> Syntax:
+    operand: Syntax = found[0]
+    return Syntax("name", "∂", found[1].at).over(*found) if len(found) > 1 else operand
 
-    def _arguments(self) -> list[Syntax]:
-        if self._take(r"\)"):
-            return []
-        arguments = [self._sum()]
-        while self._take(","):
-            arguments.append(self._sum())
-        self._expect(r"\)", "an operator or )")
-        return arguments
 
-    def _bracketed(self) -> Syntax:
-        """The bracket is open already."""
-        inner = self._sum()
-        self._expect(r"\)", "an operator or )")
-        return inner
+def _product(text: str, at: int, found: pp.ParseResults) -> Syntax:
+    """A factor with no sign before it multiplies. `a/b c` is read both ways, so it is refused."""
+    signs = list(found[1::2])
+    for before, sign in pairwise(signs):
+        if before.text == "/" and sign.text.strip() in ("", TIMES):
+            raise pp.ParseFatalException(text, sign.at, "write a/(b*c) or (a/b)*c")
+    for place, sign in enumerate(signs):
+        found[2 * place + 1] = replace(sign, text="/" if sign.text == "/" else "*")
+    return _from_left(text, at, found)
 
-    def _derivative(self, sign: Syntax) -> Syntax:
-        """∂²u/∂x², ∂(…)/∂x, ∂/∂x(…) or ∂x(…), as a call of ∂ on the operand and the coordinates."""
-        if self._take(r"\("):
-            operand, along = self._bracketed(), self._expect(_BELOW, "/∂x", "name")
-        elif name := self._take(rf"(?>{WIDE_NAME})(?= *{_BELOW})", "name"):
-            operand, along = name, self._expect(_BELOW, "/∂x", "name")
-        else:
-            wanted = "a derivative, such as ∂u/∂x or ∂x(...)"
-            along = self._expect(rf"{_BELOW}|{WIDE_NAME}(?:\^[0-9])?", wanted, "name")
-            alone = rf"(?>{WIDE_NAME})(?! ?\^|\()"  # ∂x u^2 is read both ways.
-            operand = (
-                self._bracketed()
-                if self._take(r"\(")
-                else self._expect(alone, "an operand in brackets", "name")
-            )
-        return sign.over(operand, replace(along, text=re.sub("[ /]", "", along.text)))
 
-    def _take(self, pattern: str, kind: Kind = "operator") -> Syntax | None:
-        """The next token, if it is one of these."""
-        while self._text.startswith(" ", self._at):
-            self._at += 1
-        if not (found := re.compile(pattern).match(self._text, self._at)):
-            return None
-        self._at = found.end()
-        return Syntax(kind, found[0], found.start())
+def _from_left(_text: str, _at: int, found: pp.ParseResults) -> Syntax:
+    first: Syntax = found[0]
+    steps = zip(found[1::2], found[2::2], strict=True)
+    return reduce(lambda left, step: step[0].over(left, step[1]), steps, first)
 
-    def _expect(self, pattern: str, wanted: str, kind: Kind = "operator") -> Syntax:
-        return self._take(pattern, kind) or self._refuse(wanted)
 
-    def _refuse(self, wanted: str) -> NoReturn:
-        before, rest, problem = self._text[: self._at], self._text[self._at :], f"expected {wanted}"
-        if not self._wide and before.endswith("*") and rest.startswith("*"):
-            problem = "write a power with ^"
-        elif rest.startswith("=") and "=" in before.rpartition(";")[2]:
-            problem = "an equation has exactly one =" + "; join equations with ;" * self._wide
-        elif not self._wide and not rest[:1].isascii():
-            problem = "a law is written in plain ASCII"
-        raise self._source.error("syntax", self._at, problem)
+def _from_right(_text: str, _at: int, found: pp.ParseResults) -> Syntax:
+    """Signs and powers bind to all that follows: -a^-b^c is -(a^(-(b^c)))."""
+    pending: list[Syntax] = list(found)
+    result = pending.pop()
+    while pending:
+        operator = pending.pop()
+        result = (
+            operator.over(pending.pop(), result) if operator.text == "^" else operator.over(result)
+        )
+    return result
+
+
+def _law(*, wide: bool) -> pp.ParserElement:
+    """Only brackets recurse, and `-` in place of `+` forbids backtracking: time is linear."""
+    expression = pp.Forward()
+    close = pp.Suppress(pp.Literal(")").set_name("an operator or )"))
+    arguments = pp.Suppress(")") | expression + pp.ZeroOrMore(pp.Suppress(",") - expression) - close
+    named = _token("name", WIDE_NAME if wide else NAME) + pp.Opt(
+        pp.Suppress("(") - pp.Group(arguments)
+    )
+    bracket = pp.Suppress("(") - expression - close
+    primary = named.set_parse_action(_call) | _token("decimal", _DECIMAL) | bracket
+    if wide:
+        subscript = _token("name", r"(?<=\))_\w+").leave_whitespace()
+        primary = (primary + pp.Opt(subscript)).set_parse_action(_subscripted) | _partial(bracket)
+    expression.set_name("an expression")
+    wanted = "a column, a number, a field, a function or ("
+    primary.set_name(wanted)
+    arguments.set_name(wanted)
+    signed = pp.ZeroOrMore(_token("operator", "[-+]" if wide else "-")) + primary
+    factor = signed + pp.ZeroOrMore(_token("operator", r"\^") - signed)
+    factor.set_parse_action(_from_right)
+    times = rf"[*/{TIMES}]|(?=[(∂]|{WIDE_NAME})" if wide else "[*/]"
+    term = factor + pp.ZeroOrMore(_token("operator", times) - factor)
+    term.set_parse_action(_product)
+    total = term + pp.ZeroOrMore(_token("operator", "[-+]") - term)
+    expression <<= total.set_parse_action(_from_left)
+    equals = pp.Suppress(pp.Literal("=").set_name("an operator or ="))
+    end = pp.StringEnd().set_name("an operator or the end of the law")
+    equation = expression - equals - expression
+    if wide:
+        equation = (
+            pp.Suppress("Eq(") - expression - pp.Suppress(",") - expression - close | equation
+        )
+        equation.set_name("an equation")
+    more = pp.ZeroOrMore(pp.Suppress(";") + ~pp.StringEnd() - equation) + pp.Opt(pp.Suppress(";"))
+    return (equation - more - end).streamline()
+
+
+def _partial(bracket: pp.ParserElement) -> pp.ParserElement:
+    """∂²u/∂x², ∂(…)/∂x, ∂/∂x(…) and ∂x(…)."""
+    order = r"(?:\^?[0-9])?"
+    sign = _token("name", f"∂{order}")
+    below = _token("name", rf"/ ?(?:∂ ?{WIDE_NAME}{order})+").set_name("/∂x")
+    index = _token("name", rf"{WIDE_NAME}(?:\^[0-9])?")
+    name = _token("name", WIDE_NAME)
+    # ∂x u^2 is read both ways.
+    alone = _token("name", rf"(?>{WIDE_NAME})(?! ?\^|\()")
+    operand = (bracket | alone).set_name("an operand in brackets")
+    forms = name + below | (below | index) - operand
+    forms |= bracket - below
+    forms.set_name("a derivative, such as ∂u/∂x or ∂x(...)")
+    return (sign - forms).set_parse_action(_derivative)
+
+
+_TREE, _ORDINARY = _law(wide=False), _law(wide=True)

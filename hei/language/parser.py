@@ -82,6 +82,8 @@ def _state(left: Syntax) -> str:
 
 def _require_readable(stored: str) -> None:
     """The canonical form is what is stored, so it too must be within the limits."""
+    if len(stored) <= limits.TREE_DEPTH and stored.count("(") <= limits.BRACKET_DEPTH:
+        return
     try:
         sides(Source.of(stored), header=False)
     except CandidateError as error:
