@@ -10,7 +10,7 @@ from hei.data.trial import Array, is_logarithmic
 from hei.design.drives import Drive
 from hei.design.levers import Levers, Plan
 from hei.design.planner import Planner
-from hei.design.worth import Outlook
+from hei.design.worth import TOLD_APART, Outlook
 from hei.display.constants import values
 from hei.display.numbers import number, unit_of, with_unit
 from hei.display.terms import kind_of, label, terms
@@ -19,8 +19,8 @@ from hei.display.verdict import finding
 from hei.evaluation import BAND, Audit, Hypothesis
 from hei.readers.log import counted, listed
 
-TOLD_APART, MOST_CLAIMED = 3.0, 100.0
-"""Standard deviations. Beyond the second, what the design leaves out matters more than noise."""
+MOST_CLAIMED = 100.0
+"""Standard deviations. Beyond this, what the design leaves out matters more than noise."""
 OPEN = 0.01
 """The probability from which a rival is spoken of."""
 NARROWER = 1.2

@@ -13,13 +13,12 @@ from hei.data.trial import Array
 from hei.evaluation import Hypothesis
 from hei.inference.posterior import inverse_root
 
-VALUES = 0.3
+VALUES = 0.15
 """The weight of the law's values, where a term that is as likely as not weighs about 0.7."""
 LEAST_PROBABILITY = 0.003
 """A term that the record has ruled out may still be there, only fainter."""
-SETTLED, NARROW = 20.0, 4.0
-"""Little is gained beyond so many standard deviations between two laws, or beyond this factor on
-a term's interval: by then, a term that the record hints at has shown itself."""
+TOLD_APART = 3.0
+"""Standard deviations between two laws."""
 
 
 @dataclass(frozen=True)
@@ -40,23 +39,18 @@ def outlook(hypotheses: Sequence[Hypothesis], readings: Sequence[Array | None]) 
     separations, narrowings, worth = {}, {}, 0.0
     for number, fit in fits.items():
         other = hypotheses[number]
-        weight = np.sqrt(max(other.probability, LEAST_PROBABILITY))
         if not other.lacks:
-            narrowings[number] = fit.narrowing(other.new[0])
-            worth += weight * _gain(narrowings[number], NARROW)
+            factor = narrowings[number] = fit.narrowing(other.new[0])
         else:
             # Whichever is true, the other must fail. A law with fewer terms is a case of the law.
             squares = min(fit.left(law.mean), law.left(fit.mean) if other.gains else np.inf)
             separations[number] = float(np.sqrt(squares))
-            worth += weight * _gain(np.sqrt(1 + squares), SETTLED)
+            factor = np.hypot(1, separations[number] / TOLD_APART)
+        # The share of a doubt that goes. So the plan turns to the terms that are settled least.
+        worth += np.sqrt(max(other.probability, LEAST_PROBABILITY)) * (1 - 1 / factor)
     values = {name: law.narrowing(name) for name, steps in own.steps.items() if steps.any()}
     worth += VALUES * sum(map(np.log, values.values())) / max(len(values), 1)
     return Outlook(separations, narrowings, values, float(worth))
-
-
-def _gain(factor: float, enough: float) -> float:
-    """The logarithm, which grows a tenth as fast once the factor is enough."""
-    return float(np.log(factor) - 0.9 * np.log(np.hypot(1, factor / enough)))
 
 
 class _Fit:
