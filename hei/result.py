@@ -72,7 +72,7 @@ class Result:
         self.misfit: float | None = misfit if is_known(misfit) else None
         """Reduced χ²: near 1 when only noise is left."""
         self.log_evidence: float | None = audit.verdict.log_evidence if audit.verdict else None
-        """In nats. Of two laws scored on the same data, the higher is the better."""
+        """A natural logarithm. Of two laws scored on the same data, the higher is the better."""
         self.search_error: float | None = audit.search_error
         """The paper's error on the visible frames. None where it is undefined, as for one trial."""
         self.sealed_error: float | None = audit.sealed_error

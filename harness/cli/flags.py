@@ -58,6 +58,16 @@ BaseUrl = Annotated[str | None, Option(metavar="URL", help="An OpenAI-compatible
 MaxTokens = Annotated[
     int | None, Option(min=1, help="Stop when the model has used this many tokens.")
 ]
+Temperature = Annotated[
+    str | None, Option(metavar="T", help="The model's, from 0 to 2. `default` sends none.")
+]
+ReasoningEffort = Annotated[
+    str | None,
+    Option(
+        metavar="LEVEL",
+        help="none, minimal, low, medium, high, xhigh or max. `default` sends none.",
+    ),
+]
 Seed = Annotated[int | None, Option(min=0, help="Seed of a case's fields, excitations and noise.")]
 Noise = Annotated[
     float | None, Option(min=0, help="Noise to add, as a share of the standard deviation: 0.05.")

@@ -1,62 +1,29 @@
 """The second section: the values and the fields, beside the truth where it is known."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 
 from harness.record import Run
 from harness.record.files import to_csv
-from harness.report.gallery import Gallery, Picture
+from harness.report.gallery import Gallery
 from hei.audit.judge import FieldComparison, Judgement
 from hei.data.trial import Array
 from hei.display import terms
-from hei.display.constants import Value, values
+from hei.display.constants import values
 from hei.display.figures import cell_for, field_rows
 from hei.display.instrument import place_of
 from hei.display.numbers import amount, number
 from hei.display.sheet import CELL, sheet
-from hei.display.table import (
-    cells,
-    correlation_cells,
-    rivals_sentence,
-    roles,
-    table_latex,
-    table_records,
-)
+from hei.display.table import cells, correlation_cells, roles, table_latex, table_records
 from hei.display.units import units_caveat
-from hei.evaluation import Audit
+from hei.evaluation import Audit, Json
 
 MOST_ROWS = 12
 """Of terms that were left out, and of sensors with no fault. `result.json` has them all."""
 
 
-@dataclass(frozen=True)
-class FieldView:
-    value: Value
-    facts: Sequence[str]
-    rows: Sequence[Sequence[Picture]]
-
-
-@dataclass(frozen=True)
-class Medium:
-    fields: Sequence[FieldView] = ()
-    table: Sequence[tuple[Value, str, str, str | None]] = ()
-    """Each unknown, its estimate, its interval, and a constant's true value."""
-    banded: bool = False
-    roomy: bool = False
-    """One or two curves, which each get half the page."""
-    correlations: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    roles: Mapping[str, str] = field(default_factory=dict)
-    caveat: str = ""
-    rivals: str = ""
-    latex: str = ""
-    terms: Sequence[Sequence[str]] = ()
-    sensors: Sequence[Sequence[str]] = ()
-
-
-def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
-    audit, units = run.audit, run.units
-    if audit is None:
-        return Medium()
+def medium(run: Run, audit: Audit, judgement: Judgement | None, gallery: Gallery) -> Json:
+    """What `fields.html` shows. The table is also saved as CSV and as LaTeX."""
+    units = run.units
     compared = {field.name: field for field in judgement.fields} if judgement else {}
     truth = {name: comparison.truth for name, comparison in compared.items()}
     found = values(audit, units)
@@ -72,29 +39,27 @@ def medium(run: Run, judgement: Judgement | None, gallery: Gallery) -> Medium:
     if found:
         gallery.files["values.csv"] = to_csv(table_records(audit, units))
         gallery.files["values.tex"] = latex.encode()
-    return Medium(
-        [
-            FieldView(
-                value,
-                _facts(compared.get(value.estimate.name)) or [value.words],
-                [[pictures[panel] for panel in row] for row in rows],
-            )
+    return {
+        "fields": [
+            {
+                "value": value,
+                "facts": _facts(compared.get(value.estimate.name)) or [value.words],
+                "rows": [[pictures[panel] for panel in row] for row in rows],
+            }
             for value, rows in panels.items()
         ],
-        [
+        "table": [
             (v, *cells(v), None if v.arguments else _true_value(truth.get(v.estimate.name)))
             for v in found
         ],
-        any(value.estimate.std is not None for value in found),
-        cell != CELL,
-        correlation_cells(audit),
-        roles(audit),
-        units_caveat(audit.law, units),
-        rivals_sentence(audit),
-        latex,
-        _terms(audit),
-        _sensors(audit, units),
-    )
+        "roomy": cell != CELL,
+        "correlations": correlation_cells(audit),
+        "roles": roles(audit),
+        "caveat": units_caveat(audit.law, units),
+        "latex": latex,
+        "terms": _terms(audit),
+        "sensors": _sensors(audit, units),
+    }
 
 
 def _terms(audit: Audit) -> list[list[str]]:

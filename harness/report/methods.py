@@ -11,10 +11,11 @@ from harness.report.gallery import Gallery
 from hei.data.split import intervals
 from hei.data.trial import Trial
 from hei.description.words import sentences
+from hei.display.advice import reservations
 from hei.display.instrument import instrument_sentences
 from hei.display.numbers import amount, number
 from hei.display.table import typeset
-from hei.display.terms import doubts, kind_of, terms
+from hei.display.terms import kind_of, probability, terms
 from hei.display.units import stated_units
 from hei.display.verdict import HELD_OUT_CHANGE, finding, is_known, share_explained
 from hei.evaluation import Audit, Forecast
@@ -40,10 +41,8 @@ _GRADES = {
 }
 
 
-def methods(run: Run, gallery: Gallery) -> str:
-    """It is also saved as text and as LaTeX. Empty if there is no law."""
-    if not (audit := run.audit):
-        return ""
+def methods(run: Run, audit: Audit, gallery: Gallery) -> str:
+    """It is also saved as text and as LaTeX."""
     parts = [*_data(run), *_law(run), *_experiment(run, audit)]
     parts += [*_fit(run, audit), *_test(run, audit)] if audit.verdict else [_BY_THE_PAPER]
 
@@ -100,9 +99,10 @@ def _law(run: Run) -> Iterator[str]:
     setup = run.setup
     program = f"HER-PDE {setup.versions.get('her-pde', '')}".strip()
     if setup.kind == "score":
-        others = len(setup.other_laws)
-        among = f", the most probable of {others + 1} that were stated," * bool(others)
-        yield f"The law {_LAW}{among} was fitted with {program}."
+        yield f"The law {_LAW} was fitted with {program}."
+        if compared := (run.result or {}).get("compared"):
+            chance = probability(max(row["probability"] or 0 for row in compared))
+            yield f"Of the {len(compared)} laws compared, it is the most probable ({chance})."
         return
     agent = {
         "builtin": "a stepwise search",
@@ -187,7 +187,7 @@ def _fit(run: Run, audit: Audit) -> Iterator[str]:
             "The 95% credible intervals come from a Laplace approximation of the posterior"
             f"{widened * bool(others)}."
         )
-    yield from doubts(audit) * (finding(audit).grade != "none")
+    yield from reservations(audit)
 
 
 def _test(run: Run, audit: Audit) -> Iterator[str]:

@@ -32,7 +32,7 @@ def write_report(folder: str | Path) -> Path:
         gallery.files["law.tex"] = f"\\[\n{latex(with_constants(audit))}\n\\]\n".encode()
     with reading(run.folder / RESULT):
         compared = comparison_rows((run.result or {}).get("compared", []), run.setup.units)
-    paragraph = methods(run, gallery)
+        paragraph = audit and methods(run, audit, gallery)
     page = render(
         TEMPLATES / REPORT,
         setup=run.setup,
@@ -42,7 +42,7 @@ def write_report(folder: str | Path) -> Path:
         summary=summary(run),
         compared=compared,
         caveat=COMPARISON_CAVEAT,
-        medium=medium(run, judgement, gallery),
+        medium=audit and medium(run, audit, judgement, gallery),
         methods=paragraph,
         curves=fitted_curves(run, gallery),
         fitted=fitted_frames(run, gallery),

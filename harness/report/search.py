@@ -22,7 +22,7 @@ from hei.display.sheet import BLUE, GOLD, GRID, INK, MUTED, RED, sheet
 class Chart:
     losses: dict[int, float] = field(hash=False)
     """By the number of each valid evaluation. Lower is better."""
-    in_nats: bool
+    by_evidence: bool
     invalid: list[float] = field(hash=False)
     """A text that was refused has no number, and stands between its neighbours."""
     changes: list[tuple[float, str]] = field(hash=False)
@@ -52,12 +52,12 @@ class Chart:
     def _frame(self, axes: Axes) -> None:
         last = max([*self.losses, *self.invalid, *(at for at, _ in self.changes)])
         axes.set(xlabel="evaluation", xlim=(0.4 - 0.02 * last, 1.02 * last + 0.6))
-        axes.set_ylabel("log evidence, below the best" if self.in_nats else "search error")
+        axes.set_ylabel("log evidence, below the best" if self.by_evidence else "search error")
         counts = np.unique(ticks(0, last, most=8).values.round().clip(1))
         graduate(axes, "bottom", Ticks(counts, [f"{count:.0f}" for count in counts]))
         axes.spines[["top", "right"]].set_visible(False)
         low, high = min(self.losses.values(), default=1), max(self.losses.values(), default=1)
-        if self.in_nats:
+        if self.by_evidence:
             axes.set_yscale("symlog", linthresh=1, linscale=0.5)
             axes.set_ylim(-0.6, 3 * max(high, 3) ** 1.1)
         else:

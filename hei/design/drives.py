@@ -152,7 +152,7 @@ def _input(name: str, pulses: Sequence[tuple[Trial, Sequence[Pulse]]], rest: flo
 def measured_ends(
     trials: Sequence[Trial], span: float, is_dense: bool
 ) -> Iterator[tuple[Drive, bool]]:
-    """Each end of a line whose sensor gives its value, and whether it seems to have been driven.
+    """In 1-D, each end whose sensor gives its value, and whether it seems to have been driven.
 
     An end that only follows the medium moves less than the sensors inside it.
     """

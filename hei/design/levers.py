@@ -57,8 +57,8 @@ class Levers:
         self.audit, self.limits, self.recorded = audit, limits, trials[0]
         first, known = trials[0], trials[0].experiment
         self.sensors, readings, _ = sensors_of(first)
-        is_line = len(first.axes) == 1
-        self.is_dense = self.sensors.shape[1] > (FEW_SENSORS if is_line else FEW_SCATTERED)
+        is_1d = len(first.axes) == 1
+        self.is_dense = self.sensors.shape[1] > (FEW_SENSORS if is_1d else FEW_SCATTERED)
         self.origin = float(first.times[0]) if known.start is None else 0.0
         self.duration = float(first.times[-1] - self.origin)
         self.longest = max(STRETCHES)
@@ -76,7 +76,7 @@ class Levers:
         self.count = limits.sensors or len(self.own)
         self.fixed = {
             own
-            for end, place in enumerate(extent_of(first)[0] if is_line else ())
+            for end, place in enumerate(extent_of(first)[0] if is_1d else ())
             for own in self.own
             if self.axes[0][own] == place
             and known.sides.get((0, end), Boundary()).kind == "measured"
@@ -269,7 +269,7 @@ def _span(states: Sequence[Array]) -> tuple[float, float]:
 
 
 def _periodic(trial: Trial, state: Array) -> Iterator[int]:
-    """The axes along which a grid seems to repeat: its edges move, and move together."""
+    """The axes along which a grid seems to repeat: its two sides move, and move together."""
     for axis in range(len(trial.axes) * (not trial.scattered and not trial.experiment.stated)):
         first, second, last = (state.take(at, axis + 1) for at in (0, 2, -1))
         with warnings.catch_warnings(action="ignore"):

@@ -13,9 +13,9 @@ from hei.design.drives import course
 from hei.design.levers import Plan
 from hei.design.planner import Planner
 from hei.display.comparison import places_of
-from hei.display.figures import clock_of, planes, ruler_of, titled
+from hei.display.figures import clock_of, planes, ruler_of
 from hei.display.graduation import graduate, ticks
-from hei.display.numbers import number
+from hei.display.numbers import number, titled
 from hei.display.panels import Lines, Ruler, drawable, frame_in, ruled_axes, shared_scale
 from hei.display.sheet import INK, MUTED, Panel, Sheet, sheet
 

@@ -62,7 +62,7 @@ class Planner:
         return float(max(found))
 
     def _refinement(self) -> tuple[int, bool]:
-        """The coarsest mesh of a line that follows the law, and whether there is one."""
+        """The coarsest 1-D mesh that follows the law, and whether there is one."""
         if len(self.levers.axes) > 1:
             return 1, True
         solver, frames = self._solver(self.levers.first_plan), {}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hei.data.columns import Columns
 from hei.data.trial import Array, Trial
-from hei.display.figures import Plane, clock_of, planes, ruler_of, titled
-from hei.display.numbers import amount, number, unit_of, with_unit
+from hei.display.figures import Plane, clock_of, planes, ruler_of
+from hei.display.numbers import amount, number, titled, unit_of, with_unit
 from hei.display.panels import Dots, Ruler, shared_scale
 from hei.display.sheet import Panel
 from hei.display.strips import Residuals, Strips
@@ -19,7 +19,7 @@ from hei.evaluation import Forecast
 MOST_PROBES = 16
 """Up to this many sensors each get a series in time."""
 MOST_PROFILES = 6
-"""Up to this many frames of a line each get a curve."""
+"""Up to this many frames in 1-D each get a curve."""
 SAMPLED_WELLS = 4
 
 

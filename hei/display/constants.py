@@ -58,24 +58,18 @@ def is_given(field: FieldEstimate) -> bool:
 
 def in_words(field: FieldEstimate, unit: str) -> str:
     """The value with its interval, and then any range over the laws that forecast as well."""
-    phrases = [_varying(field, unit) if field.arguments else _constant(field, unit)]
-    if span := rivals_span(field):
-        phrases.append(
-            f"{'its mean is ' * bool(field.arguments)}{span} over the laws that forecast as well"
-        )
-    return "; ".join(phrases)
+    own = _varying(field, unit) if field.arguments else _constant(field, unit)
+    return own + over_rivals(field)
 
 
-def rivals_span(field: FieldEstimate) -> str:
-    """A range for what must be positive, such as a diffusivity, never reaches below zero."""
+def over_rivals(field: FieldEstimate) -> str:
+    """What earlier releases stored. For what must be positive, it never reaches below zero."""
     if not field.across_rivals:
         return ""
     low, high = field.across_rivals
-    return (
-        f"up to {number(high)}"
-        if field.positive and low <= 0
-        else f"{number(low)} to {number(high)}"
-    )
+    start = "up" if field.positive and low <= 0 else number(low)
+    mean = "its mean is " * bool(field.arguments)
+    return f"; {mean}{start} to {number(high)} over the laws that forecast as well"
 
 
 def _constant(field: FieldEstimate, unit: str) -> str:

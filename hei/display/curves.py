@@ -13,9 +13,9 @@ from matplotlib.transforms import Bbox
 
 from hei.data.trial import Array, Mask, Trial
 from hei.display.comparison import Comparison, places_of
-from hei.display.figures import clock_of, titled
+from hei.display.figures import clock_of
 from hei.display.graduation import bare_axes, graduate, ticks
-from hei.display.numbers import number
+from hei.display.numbers import number, titled
 from hei.display.panels import NOISE_BAND, Ruler, drawable, ruled_axes, shades
 from hei.display.sheet import INK, MUTED
 from hei.display.strips import bridged, is_few

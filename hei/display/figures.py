@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.data.trial import Array, is_logarithmic
 from hei.display.constants import Value
-from hei.display.numbers import unit_of
+from hei.display.numbers import titled
 from hei.display.panels import Curve, Map, Ruler, Scale, magnitude_scale, shared_scale
 from hei.display.sheet import CELL, Panel
 from hei.display.strips import Strips
@@ -55,10 +55,6 @@ def clock_of(name: str, times: Array, units: Mapping[str, str]) -> Ruler:
     if is_logarithmic(times):
         return Ruler(titled(name, units), np.log10(np.where(times > 0, times, np.nan)), True)
     return ruler_of(name, times, units)
-
-
-def titled(name: str, units: Mapping[str, str]) -> str:
-    return f"{name} ({unit})" if (unit := unit_of(name, units)) else name
 
 
 def field_rows(

@@ -25,7 +25,9 @@ class Forest:
     spread: float
 
     def draw(self, figure: Figure, cell: Bbox) -> None:
-        names, *columns = zip(*self.specimens, strict=True)
+        is_named = len(self.specimens) <= _MOST_NAMED
+        specimens = self.specimens if is_named else sorted(self.specimens, key=lambda s: s[1])
+        names, *columns = zip(*specimens, strict=True)
         values, lower, upper = np.array(columns)
         mean, low, high = self.mean
         usual = mean - BAND * self.spread, mean + BAND * self.spread
@@ -46,7 +48,7 @@ class Forest:
         axes.fill([low, mean, high, mean], heights, color=BLUE, label="mean")
         if self.spread:
             axes.axvspan(*usual, color=BLUE, alpha=0.12, linewidth=0, label="mean ± 1.96 SD")
-        labels = [*enumerate(names)] if step == 1 else []
+        labels = [*enumerate(names)] if is_named else []
         for row, name in [*labels, (last, f"all {len(names)}")]:
             at = axes.get_yaxis_transform()
             axes.text(-0.02, row, drawable(name, 20), transform=at, ha="right", va="center", size=8)

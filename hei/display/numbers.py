@@ -53,21 +53,25 @@ def _to_two_digits_of(error: float, *values: float) -> tuple[list[str], str]:
     return digits, f"e{power}" * bool(power)
 
 
-def odds(nats: float) -> str:
+def odds(lead: float) -> str:
     """How much less probable a law is than one that leads it by so much log evidence."""
-    if abs(nats) < math.log(1.5):
+    if abs(lead) < math.log(1.5):
         return "about as probable"
     ratio = (
-        f"{number(math.exp(abs(nats)), 2)} times"
-        if abs(nats) < _MILLION
+        f"{number(math.exp(abs(lead)), 2)} times"
+        if abs(lead) < _MILLION
         else "over a million times"
     )
-    return f"{ratio} {'less' if nats > 0 else 'more'} probable"
+    return f"{ratio} {'less' if lead > 0 else 'more'} probable"
 
 
 def unit_of(name: str, units: Mapping[str, str]) -> str:
     """Empty if it is not known, or if the column is a ratio."""
     return "" if units.get(name, RATIO) == RATIO else units[name]
+
+
+def titled(name: str, units: Mapping[str, str]) -> str:
+    return f"{name} ({unit})" if (unit := unit_of(name, units)) else name
 
 
 def amount(value: float, name: str, units: Mapping[str, str], digits: int = 3) -> str:

@@ -6,8 +6,7 @@ import numpy as np
 
 from hei.data.trial import Array, Trial
 from hei.display.comparison import places_of
-from hei.display.figures import titled
-from hei.display.numbers import amount
+from hei.display.numbers import amount, titled
 from hei.display.panels import Dots, Lines, Map, Ruler, shared_scale
 from hei.display.sheet import Panel, Sheet, sheet
 

@@ -1,4 +1,4 @@
-"""Series one above another: each probe through time, or each frame along a line."""
+"""Series one above another: each probe through time, or each frame in 1-D."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hei.display.constants import Value, is_given, rivals_span, typical_error, values
+from hei.display.advice import reservations
+from hei.display.constants import Value, is_given, over_rivals, typical_error, values
 from hei.display.numbers import UNDETERMINED, is_undetermined, number, rounded_like
-from hei.display.terms import doubts, role
+from hei.display.terms import role
 from hei.display.units import units_caveat
 from hei.display.values import correlations
 from hei.display.verdict import finding
@@ -60,24 +61,14 @@ def cells(value: Value) -> tuple[str, str]:
     field = value.estimate
     if value.arguments:
         low, high = _range(value)
-        return f"{number(low)} to {number(high)}", typical_error(field)
+        return f"{number(low)} to {number(high)}", typical_error(field) + over_rivals(field)
     if is_given(field) or not field.band:
         return number(_mean(value), 6 if is_given(field) else 4), "given" * is_given(field)
     low, high = map(float, field.band)
     if is_undetermined(low, high) or np.isnan(high - low):
         return number(_mean(value), 2), UNDETERMINED
     middle, *ends = rounded_like(_mean(value), low, high)
-    return middle, " to ".join(ends)
-
-
-def rivals_sentence(audit: Audit) -> str:
-    """A table must not be surer than the verdict."""
-    spans = [
-        f"{'the mean of ' * bool(value.arguments)}{value.name} is {span}"
-        for value in values(audit, {})
-        if (span := rivals_span(value.estimate))
-    ]
-    return f"Over the laws that forecast as well, {'; '.join(spans)}." if spans else ""
+    return middle, " to ".join(ends) + over_rivals(field)
 
 
 def correlation_cells(audit: Audit) -> dict[str, list[str]]:
@@ -114,8 +105,7 @@ def table_latex(audit: Audit, units: Mapping[str, str]) -> str:
         found.headline * found.disowns,
         "The law is approximate, and the intervals are widened to allow for that."
         * (found.grade == "approximate"),
-        *doubts(audit) * (found.grade != "none"),
-        rivals_sentence(audit),
+        *reservations(audit),
         units_caveat(audit.law, units),
     ]
     remarks = (typeset(text, audit.law) for text in caveats if text)

@@ -69,8 +69,8 @@ def kind_of(term: Term, audit: Audit) -> str:
 def _slope(audit: Audit, equation: Equation) -> float:
     """How the right side changes with a uniform state; or, in second order, with its rate.
 
-    A term's interval cannot say, since `- k*u` and `+ k*u` have the same term. It is zero if the
-    interval of some unknown leaves its sign open.
+    A term's interval cannot say, since `- k*u` and `+ k*u` have the same term. It is zero if one
+    standard deviation of some unknown would change its sign.
     """
     law, level = audit.law, (0,) * len(audit.law.columns.positions)
     rhs = next(each.rhs for each in any_expansions(law) if each.left.column == equation.state)
@@ -87,7 +87,11 @@ def _slope(audit: Audit, equation: Equation) -> float:
         return float(sum(evaluate_all(slopes, lambda leaf: float(not isinstance(leaf, Jet)), mean)))
 
     with np.errstate(all="ignore"):
-        ends = [slope({at: end}) for at, f in enumerate(audit.fields) for end in f.band or ()]
+        ends = [
+            slope({at: (field.values + end) / 2})
+            for at, field in enumerate(audit.fields)
+            for end in field.band or ()
+        ]
     return 0.0 if min(ends, default=0) < 0 < max(ends, default=0) else slope({})
 
 
@@ -123,17 +127,16 @@ def share(value: float) -> str:
 
 def doubts(audit: Audit) -> list[str]:
     """Sentences on the law's terms that may be false, and on those that it may lack."""
-
-    def named(found: list[Term]) -> str:
-        each = (
-            f"{kind_of(t, audit) or t.term} (probability {probability(t.probability)})"
-            for t in found
-        )
-        return ", or ".join(each)
-
     weak = [t for t in terms(audit) if t.in_law and t.probability < 1 - WORTH_NAMING]
-    phrases = {"The data do not establish": weak, "The law may lack": _likely(audit)}
-    return [f"{start} {named(found)}." for start, found in phrases.items() if found]
+    lacking = _said("The law may lack", _likely(audit), audit)
+    return [*_said("The data do not establish", weak, audit), *lacking]
+
+
+def _said(start: str, found: list[Term], audit: Audit) -> list[str]:
+    named = (
+        f"{kind_of(t, audit) or t.term} (probability {probability(t.probability)})" for t in found
+    )
+    return [f"{start} {', or '.join(named)}."] if found else []
 
 
 def _likely(audit: Audit) -> list[Term]:
@@ -151,7 +154,7 @@ def terms_sentences(audit: Audit) -> list[str]:
         words = (next((w for p, w in _SURENESS if t.probability >= p), "not known") for t in own)
         phrases = (f"{label(term, audit)}, {word}" for term, word in zip(own, words, strict=True))
         sentences.append(f"Terms: {'; '.join(phrases)}.")
-    sentences += doubts(audit)[-1:] if likely else []
+    sentences += _said("The law may lack", likely, audit)
     if rest := [t for t in found if not t.in_law and t not in likely]:
         widest = max(rest, key=lambda each: each.share if each.share < 1 else 1)
         most = f"{share(widest.share)} of the signal"

@@ -49,11 +49,12 @@ class Finding:
 
     @property
     def sentences(self) -> tuple[str, ...]:
-        """The most telling reason, the share explained, and the other reasons."""
+        """The reasons, with the share explained after the first; or last, if nothing is claimed."""
         if self.explained is None:
             return self.reasons
         share = f"The law explains {share_explained(self.explained)} of {HELD_OUT_CHANGE}."
-        return (*self.reasons[:1], share, *self.reasons[1:])
+        at = len(self.reasons) if self.disowns else 1
+        return (*self.reasons[:at], share, *self.reasons[at:])
 
 
 def finding(audit: Audit) -> Finding:

@@ -1,4 +1,4 @@
-"""The 95% band of a forecast, from forecasts at the edges of what the fit allows."""
+"""The 95% interval of a forecast, from forecasts at the limits of what the fit allows."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -15,7 +15,7 @@ from hei.numerics.arithmetic import independent_directions
 def band_of(ensemble: Ensemble, solve: Callable[[Variant], Array]) -> tuple[Array, Array]:
     """How far it reaches below and above the forecast. Independent doubts add in squares.
 
-    Where the law blows up within its own doubt, the band has no bound.
+    Where the law blows up within its own doubt, the interval has no bound.
     """
     centre = cache(solve)
     below, above = np.zeros((2, *centre(ensemble.best).shape))
@@ -31,7 +31,7 @@ def band_of(ensemble: Ensemble, solve: Callable[[Variant], Array]) -> tuple[Arra
 
 
 def ensemble_of(audit: Audit) -> Ensemble:
-    """The audit's own, or else what its values and their bands imply."""
+    """The audit's own, or else what its values and their intervals imply."""
     if audit.ensemble:
         return audit.ensemble
     estimates = {each.name: each for each in (*audit.fields, *audit.conditions)}

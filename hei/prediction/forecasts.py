@@ -1,4 +1,4 @@
-"""From what the user asks for to the forecast, its band and what is to be said of it."""
+"""From what the user asks for to the forecast, its interval and what is to be said of it."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hei.data.experiment import Boundary
 from hei.data.trial import Array, Trial
 from hei.description import Description, sentences
-from hei.display.numbers import number, unit_of
+from hei.display.numbers import amount, number, unit_of
 from hei.display.units import stated_units
 from hei.display.verdict import finding
 from hei.errors import InputError
@@ -72,7 +72,7 @@ def predict(
     if not audit.verdict and (request.band or request.experiment or request.initial is None):
         raise InputError(
             "Under the paper's protocol a forecast needs `initial`, and has no experiment and no "
-            "band; fit the law with --protocol full."
+            "interval; fit the law with --protocol full."
         )
     given, law, found = _given(audit, trials[0], units, request), audit.law, finding(audit)
     warnings = [f"This forecast is not to be trusted. {found.headline}"] * found.disowns
@@ -104,11 +104,12 @@ def predict(
     for k, state in enumerate(law.columns.states):
         for suffix, each in parts.items():
             dataset[state + suffix] = (tuple(coords), each[k], _unit(state, units))
-    return dataset, conditions, [*warnings, *_beyond(ensemble.best, trials, given.grid, frames)]
+    warnings += _beyond(ensemble.best, trials, given.grid, frames, units)
+    return dataset, conditions, warnings
 
 
 def retraced(audit: Audit, trial: Trial) -> tuple[Grid, Array]:
-    """For a picture: a dense trial's first state, from its first frame and within its own rim."""
+    """For a picture: a dense trial's first state, from its first frame and its boundary."""
     request = Request(trial.times, trial.state[0], trial.state, trial.inputs)
     given = _given(audit, trial, {}, request)
     return given.grid, _by_differences(given, request, ensemble_of(audit).best)[0]
@@ -155,7 +156,7 @@ def _given(audit: Audit, recorded: Trial, units: Mapping[str, str], request: Req
         )
     rates = [] if request.rate is None else arrays.by_state(request.rate, waves, "rate")
     boundary = request.boundary
-    rims = (
+    sides = (
         [] if isinstance(boundary, str) else arrays.by_state(boundary, columns.states, "boundary")
     )
     return _Given(
@@ -163,7 +164,7 @@ def _given(audit: Audit, recorded: Trial, units: Mapping[str, str], request: Req
         {name: points[kept[name]] for name, points in whole.items()},
         [frames(each, "initial")[0] for each in starts],
         {name: frames(each, "rate")[0] for name, each in zip(waves, rates, strict=False)},
-        [frames(each, "boundary") for each in rims],
+        [frames(each, "boundary") for each in sides],
         {name: frames(each, name) for name, each in request.inputs.items()},
     )
 
@@ -217,7 +218,7 @@ def _starts(
         frame = int(np.abs(recorded.times - trial.times[0]).argmin())
         warnings.append(
             f"No start is given, so the forecast starts from the first trial's readings at {time} "
-            f"= {recorded.times[frame]:g}. The band does not allow for their noise."
+            f"= {recorded.times[frame]:g}. The interval does not allow for their noise."
         )
         starts = [_read(recorded, state, frame, trial.axes) for state in recorded.states]
     filled = [regridded(each, trial.axes, trial.axes) for each in starts]
@@ -274,7 +275,9 @@ def _by_differences(given: _Given, request: Request, variant: Variant) -> Array:
     return frames if variant.law.others else frames[None]
 
 
-def _beyond(best: Variant, trials: Sequence[Trial], grid: Grid, frames: Array) -> Iterator[str]:
+def _beyond(
+    best: Variant, trials: Sequence[Trial], grid: Grid, frames: Array, units: Mapping[str, str]
+) -> Iterator[str]:
     """Where the forecast leaves the range in which the law was tested."""
     for k, name in enumerate(best.law.columns.states):
         low, high = (end([end(t.states[k]) for t in trials]) for end in (np.nanmin, np.nanmax))
@@ -283,8 +286,8 @@ def _beyond(best: Variant, trials: Sequence[Trial], grid: Grid, frames: Array) -
         least, most, slack = np.nanmin(frames[k]), np.nanmax(frames[k]), BEYOND * (high - low)
         if least < low - slack or most > high + slack:
             yield (
-                f"{name} runs from {number(least)} to {number(most)} in the forecast, and the law "
-                f"was tested only from {number(low)} to {number(high)}."
+                f"{name} runs from {number(least)} to {amount(most, name, units)} in the forecast, "
+                f"and the law was tested only from {number(low)} to {amount(high, name, units)}."
             )
     for name, points in grid.items():
         fields = [best.law.called(each.name) for each in best.law.fields if name in each.arguments]
@@ -292,5 +295,5 @@ def _beyond(best: Variant, trials: Sequence[Trial], grid: Grid, frames: Array) -
         if points[0] < low - BEYOND * (high - low) or points[-1] > high + BEYOND * (high - low):
             yield (
                 f"The fit knows {listed(fields)} only for {name} from {number(low)} to "
-                f"{number(high)}. Beyond that, the forecast takes the value at the nearer end."
+                f"{amount(high, name, units)}. Beyond that, the forecast takes the nearest value."
             )

@@ -68,7 +68,7 @@ class _Tabulated:
         return Dual.chained(value, *through)
 
     def _mean(self, places: Places) -> Array:
-        """Over each box on a line, since it may jump there. Across a face, resistances add."""
+        """Over each box in 1-D, since it may jump there. Across a face, resistances add."""
         (lower,), (upper,), (axis,) = places.lower, places.upper, self.axes
         power = -1 if places.are_faces and (self.values * self.values[0] > 0).all() else 1
         knots = np.unique(np.r_[axis, lower, upper])

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from harness.cli import flags, sampling, terminal
+from harness.cli import flags, terminal
 
 _CLUSTER = "Where the runs are made"
 
@@ -30,8 +30,8 @@ def bench(
     model: flags.Model = None,
     base_url: flags.BaseUrl = None,
     max_tokens: flags.MaxTokens = None,
-    temperature: sampling.Temperature = None,
-    reasoning_effort: sampling.ReasoningEffort = None,
+    temperature: flags.Temperature = None,
+    reasoning_effort: flags.ReasoningEffort = None,
     reports: Annotated[bool, Option(help="Write each run's report.html.")] = True,
     baseline: Annotated[
         bool, Option(help="Beside a model, run the built-in Agent on the same systems.")

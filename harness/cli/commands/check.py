@@ -113,8 +113,7 @@ def _record(problem: "Problem") -> tuple[dict[str, Any], list[str]]:
 
 
 def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:
-    def titled(name: str) -> str:
-        return f"{name} ({units[name]})" if units.get(name, "1") != "1" else name
+    from hei.display.numbers import titled
 
     frames, *points = summary["shape"]
     grid = "×".join(map(str, points))
@@ -124,7 +123,7 @@ def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:
         ["axis", "points", "from", "to", "spacing"],
         [
             [
-                titled(name),
+                titled(name, units),
                 axis["points"],
                 f"{axis['first']:.6g}",
                 f"{axis['last']:.6g}",
@@ -136,8 +135,8 @@ def _show_trial(summary: dict[str, Any], units: dict[str, str]) -> None:
     for name, values in summary["values"].items():
         gaps = f"{values['missing']:,} missing" if values["missing"] else "none missing"
         terminal.say(
-            f"{titled(name)} runs from {values['min']:.6g} to {values['max']:.6g}, with standard "
-            f"deviation {values['std']:.4g} and {gaps}."
+            f"{titled(name, units)} runs from {values['min']:.6g} to {values['max']:.6g}, "
+            f"with standard deviation {values['std']:.4g} and {gaps}."
         )
         if "noise" in values:
             terminal.say(

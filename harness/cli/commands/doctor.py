@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from harness.bundled import DOCKERFILE
-from harness.cli import flags, sampling, terminal
+from harness.cli import flags, terminal
 from harness.errors import HarnessError
 
 FORMAT = "her-pde/doctor@1"
@@ -22,8 +22,8 @@ def doctor(
     call: Call = False,
     model: flags.Model = None,
     base_url: flags.BaseUrl = None,
-    temperature: sampling.Temperature = None,
-    reasoning_effort: sampling.ReasoningEffort = None,
+    temperature: flags.Temperature = None,
+    reasoning_effort: flags.ReasoningEffort = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Check Docker, the sandbox image, bubblewrap and the model settings."""

@@ -33,7 +33,7 @@ def forecast(
     initial: Initial = None,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Simulate a run's law under other conditions, with a 95% band."""
+    """Simulate a run's law under other conditions, with a 95% interval."""
     from harness.session.forecast import write_forecast
 
     record = write_forecast(run, experiment, times, out, at=at, initial=initial)

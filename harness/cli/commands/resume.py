@@ -1,4 +1,4 @@
-from harness.cli import flags, sampling
+from harness.cli import flags
 
 
 def resume(
@@ -6,8 +6,8 @@ def resume(
     sandbox: flags.Sandbox = flags.SandboxName.auto,
     base_url: flags.BaseUrl = None,
     max_tokens: flags.MaxTokens = None,
-    temperature: sampling.Temperature = None,
-    reasoning_effort: sampling.ReasoningEffort = None,
+    temperature: flags.Temperature = None,
+    reasoning_effort: flags.ReasoningEffort = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Go on with a run that was killed, interrupted or stopped by a fault."""

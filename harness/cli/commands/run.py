@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from harness.cli import flags, sampling
+from harness.cli import flags
 from hei.readers import ReadOptions
 
 if TYPE_CHECKING:
@@ -19,8 +19,8 @@ def run(
     model: flags.Model = None,
     base_url: flags.BaseUrl = None,
     max_tokens: flags.MaxTokens = None,
-    temperature: sampling.Temperature = None,
-    reasoning_effort: sampling.ReasoningEffort = None,
+    temperature: flags.Temperature = None,
+    reasoning_effort: flags.ReasoningEffort = None,
     seed: flags.Seed = None,
     noise: flags.Noise = None,
     out: flags.Out = None,

@@ -7,7 +7,6 @@ from rich.live import Live
 from rich.spinner import Spinner
 
 from harness.cli import terminal
-from harness.cli.views.figures import standing
 from harness.record.events import Said
 from harness.record.history import History
 from harness.record.setup import Setup
@@ -94,5 +93,8 @@ def _best(setup: Setup, history: History, *, in_full: bool) -> str:
     best = history.archive.best
     if not (best and best.score):
         return "no valid candidate yet"
-    figures = f" ({standing(best.score)})" * in_full
-    return f"best{figures}: {readable(rename(best.law, setup.columns))}"
+    score, law = best.score, readable(rename(best.law, setup.columns))
+    figures = f"error {terminal.figure(score.search_error)}"
+    if score.log_evidence is not None:
+        figures = f"log evidence {score.log_evidence:.1f}, misfit {terminal.figure(score.misfit)}"
+    return f"best ({figures}): {law}" if in_full else f"best: {law}"

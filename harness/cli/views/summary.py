@@ -90,8 +90,10 @@ def show_result(run: Run, warned: Sequence[str] = ()) -> None:
         return
     found, units = finding(audit), run.units
     say()
-    _show_comparison(result.get("compared", []), units)
-    if found.disowns:
+    if compared := result.get("compared"):
+        _show_comparison(compared, units)
+        say(f"The most probable law{', which is not claimed' * found.disowns}:")
+    elif found.disowns:
         say(f"{UNCLAIMED}:" if run.setup.kind == "run" else "The law given, which is not claimed:")
     _show_law(headline_law(audit), "dim" if found.disowns else "bold")
     if values := coefficient_rows(audit, units):
@@ -123,8 +125,7 @@ def _show_comparison(compared: list[Json], units: Mapping[str, str]) -> None:
         say(f"  Probability: {row['probability']}. Grade: {row['grade']}.")
         for line in filter(None, (row["values"], row["parts"])):
             say(f"  {line}")
-    if compared:
-        say(f"{COMPARISON_CAVEAT}\n\nThe most probable law:\n")
+    say(f"{COMPARISON_CAVEAT}\n")
 
 
 def _show_law(law: Law, style: str) -> None:

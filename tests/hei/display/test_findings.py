@@ -45,7 +45,7 @@ def test_a_term_that_could_rival_the_laws_own_is_not_passed_over(own, other):
 
 @pytest.mark.parametrize(
     ("rhs", "value", "kind"),
-    [("-C0()*u", 2, "a loss"), ("C0()*u-u^2", 2, "growth"), ("C0()*u", 0.01, "a loss or growth")],
+    [("-C0()*u", 2, "a loss"), ("C0()*u-u^2", 2, "growth"), ("C0()*u", 0.005, "a loss or growth")],
 )
 def test_a_term_is_named_by_its_effect_and_not_by_the_sign_of_its_constant(rhs, value, kind):
     audit = replace(audit_of(rhs, value), terms=(Term("u", "u", True, 1.0, (1.0, 3.0), 0.9),))
@@ -98,6 +98,12 @@ def test_a_value_that_is_not_determined_is_not_offered_to_be_quoted():
     assert "$c$ & 330 & not determined & d" in table_latex(audit, UNITS)
     assert in_words(audit.fields[1], "d") == "330 d (not determined)"
     assert "hardly determine c," in what_next(audit, searched=False)
+
+
+def test_a_table_of_pooled_trials_says_that_they_disagree():
+    warning = "The trials disagree on C0: they give 1.5 to 3. If they differ, fit them with --each."
+    table = table_latex(replace(pumping_audit(), warnings=(warning,)), UNITS)
+    assert "The trials disagree on $T$: they give 1.5 to 3." in table and "--each" not in table
 
 
 def test_a_letter_is_mathematics_unless_it_is_a_unit():
