@@ -3,14 +3,19 @@ VENV ?= .venv
 CASE ?= cases/advection.yaml
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/pip install
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: run test lint docs install
+.PHONY: run test test-all lint docs install
 
 run: install
 	$(BIN)/harness run $(CASE)
 
+# CI runs the slow tests too.
 test: install
-	$(BIN)/pytest -q -n 2
+	$(PYTEST) $(if $(CI),,-m "not slow")
+
+test-all: install
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .

@@ -46,6 +46,7 @@ def test_the_readme_opens_with_a_step_of_the_first_tutorial():
     assert any(command == own and {*shown} <= {*lines} for own, lines in steps("logger.md"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "run", "truths"),
     [

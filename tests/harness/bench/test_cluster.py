@@ -91,6 +91,7 @@ def cluster(tmp_path):
 
 
 @pytest.mark.usefixtures("isolation")
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_run_and_no_paid_turn(cluster, write_case, bench):
     address, workers = cluster
     np.save("field.npy", np.linspace(0.003, 0.005, 9))
@@ -125,6 +126,7 @@ def test_a_killed_worker_loses_no_run_and_no_paid_turn(cluster, write_case, benc
 
 
 @pytest.mark.usefixtures("isolation")
+@pytest.mark.slow
 def test_an_empty_account_stops_the_study_and_a_second_call_completes_it(write_case, bench):
     me, seen = psutil.Process(), []
 
@@ -149,6 +151,7 @@ def test_an_empty_account_stops_the_study_and_a_second_call_completes_it(write_c
 
 
 @pytest.mark.usefixtures("isolation")
+@pytest.mark.slow
 def test_a_run_outlives_its_process_and_an_interrupt_keeps_what_was_paid_for(write_case):
     tries = []
 

@@ -52,6 +52,7 @@ def cut(folder, lines, torn=b""):
     return kept
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_every_line_loses_nothing_and_pays_once(scripted_run, tmp_path):
     points = []
     for (number, event), early in zip(

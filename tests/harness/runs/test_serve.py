@@ -193,6 +193,7 @@ def test_malformed_requests_get_errors_and_a_server_never_called_leaves_nothing(
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_client_that_reconnects_after_35_long_turns_can_read_all_within_the_cap(words, tmp_path):
     small_problem(turns=40).case.save(tmp_path / "case.yaml")
     results = []

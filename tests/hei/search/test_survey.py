@@ -168,6 +168,7 @@ def test_a_law_that_leaves_only_noise_is_not_lost_behind_two_that_are_hardly_tes
 
 
 @pytest.mark.parametrize("seed", [501, 22001])
+@pytest.mark.slow
 def test_the_rate_of_a_source_is_not_taken_for_a_law_of_second_order(seed):
     trials, truth = recorded("forced", trials=1, noise=0.2, seed=seed)
     evaluator = FullEvaluator(visible(trials), PaperSettings())
@@ -208,6 +209,7 @@ def test_like_terms_with_one_value_share_their_constant():
     assert recovers(found, truth.law) and len(found.fields) == 4
 
 
+@pytest.mark.slow
 def test_a_law_far_from_fitting_is_extended_though_the_doubt_favours_a_shorter_one():
     """Here the drifts are found first, and leave a misfit of 160 until the diffusion joins them."""
     problem = load_problem(["advection"], seed=70002, noise=0.05)
