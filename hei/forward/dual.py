@@ -50,22 +50,21 @@ class Dual:
         return cls(values, {} if source is None else {source: Slope(source, None, np.ones((1, 1)))})
 
     @classmethod
-    def chained(cls, value: Array, *parts: tuple["Dual", Array | float]) -> "Dual":
-        """`value`, given its partial derivative by each of its arguments."""
+    def chained(cls, value: Array, *parts: tuple["Dual", Array | float | None]) -> "Dual":
+        """`value`, given its partial derivative by each argument. None stands for 1."""
         slopes: dict[Hashable, Slope] = {}
         for argument, partial in parts:
             for key, (source, places, factor) in argument.slopes.items():
-                factor = (
-                    factor * partial + slopes[key].factor if key in slopes else factor * partial
-                )
+                factor = factor if partial is None else factor * partial
+                factor = factor + slopes[key].factor if key in slopes else factor
                 slopes[key] = Slope(source, places, factor)
         return cls(value, slopes)
 
     def __add__(self, other: "Dual") -> "Dual":
-        return Dual.chained(self.value + other.value, (self, 1.0), (other, 1.0))
+        return Dual.chained(self.value + other.value, (self, None), (other, None))
 
     def __sub__(self, other: "Dual") -> "Dual":
-        return Dual.chained(self.value - other.value, (self, 1.0), (other, -1.0))
+        return Dual.chained(self.value - other.value, (self, None), (other, -1.0))
 
     def __mul__(self, other: "Dual") -> "Dual":
         return Dual.chained(self.value * other.value, (self, other.value), (other, self.value))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -70,7 +70,11 @@ class Operators:
     ) -> None:
         self.law, self.segment, self.mesh = law, segment, mesh
         self.times = np.maximum(times, segment.origin)
-        self.unknowns, self.values, self.surroundings = unknowns, values, surroundings
+        self.unknowns, self.values = unknowns, values
+        # Each of Newton's iterations asks for the same steps.
+        self.surroundings = lru_cache(16)(
+            lambda s, side, *ends: surroundings(s, side, slice(*ends))
+        )
         self.variables, self.stretch, self.shore = variables(law), stretch, shore
         self.steps, self.logged = times, cache(self._logged)
         self.media: dict[tuple[Node, int], Dual] = {}
@@ -114,7 +118,7 @@ class Operators:
         if is_centre or equation.state in law.hidden or (state and stated.kind != "measured"):
             stated = Boundary("insulated")
         if stated.kind == "measured":
-            return self.surroundings(state, side, moment.steps) - u
+            return self.surroundings(state, side, moment.steps.start, moment.steps.stop) - u
         if stated.kind == "value":
             return moment.quantity(stated.value) - u
         outflow = Dual.of(0.0)

@@ -6,6 +6,7 @@ the banded solves are left in a loop. A linear law needs one iteration.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +15,12 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from hei.data.trial import Array, Mask
 from hei.errors import NumericalError
 from hei.forward.dual import Dual, Indices, Leaf, Slope, taken
-from hei.numerics.banded import Factors
+from hei.numerics.banded import WHOLE, Factors
 
-BATCH = 3_000_000
-"""Numbers in the largest array of a batch of steps."""
-NEWTON_STEPS, NEWTON_TOLERANCE = 8, 1e-8
+BATCH, CACHED = 3_000_000, 100_000
+"""Numbers in the largest array of a batch of steps, and in the sensitivities held at a time."""
+NEWTON_STEPS, NEWTON_TOLERANCE = 8, 1e-4
+"""The last update, over the state's size. The error that it leaves is about its square."""
 TRACE = 1e-150
 """Of forcing. Without it, fading responses would become subnormal numbers, which are slow."""
 RUNAWAY = 1e6
@@ -55,6 +57,14 @@ class System:
     """Told of the work that is done, in rough microseconds that are the same on any machine."""
 
 
+class Forcing(NamedTuple):
+    """A part of ∂F/∂θ, indexed (step, row, parameter). One step stands for all."""
+
+    rows: Indices
+    columns: slice
+    change: Array
+
+
 class Stepper:
     """Inside it, y is a vector in the order that makes the Jacobian banded."""
 
@@ -69,6 +79,7 @@ class Stepper:
         self.rank = np.argsort(self.order)
         self.band = int(np.abs(self.rank[rows] - self.rank[columns]).max())
         self.mass = system.mass.ravel()[self.order]
+        (self.conditions,) = np.nonzero(self.mass == 0)
         self.sizes = np.repeat(system.sizes, start.shape[1])[self.order]
 
     def run(self, start: Array, slopes: Array) -> Iterator[tuple[Array, Array]]:
@@ -82,18 +93,18 @@ class Stepper:
         seen = np.empty((len(self.weights), probes.shape[0], 1 + slopes.shape[-1]))
         seen[0] = probes @ np.dstack([start, slopes]).reshape(start.size, -1)
         probes, first = probes[:, self.order], 1
+        table = probes.toarray() if start.size <= WHOLE else None
         for y, found in self._batches(start, slopes):
             own, first = seen[first : first + len(y)], first + len(y)
-            own[..., 0] = y @ probes.T
-            if found.size:
-                each = sparse.kron(sparse.eye_array(len(y)), probes, "csr")
-                own[..., 1:] = (each @ found.reshape(y.size, -1)).reshape(own[..., 1:].shape)
+            own[..., 0] = (probes @ y.T).T
+            own[..., 1:] = [probes @ each for each in found] if table is None else table @ found
         return seen
 
     def _batches(self, start: Array, slopes: Array) -> Iterator[tuple[Array, Array]]:
         size, count = start.size, slopes.shape[-1]
         past = np.tile(start.ravel()[self.order], (2, 1))
-        past_slopes = np.tile(slopes.reshape(size, count)[self.order], (2, 1, 1))
+        x = np.empty((3 + CACHED // (size * count or 1), size, count))
+        x[:2] = slopes.reshape(size, count)[self.order]
         most = max(1, BATCH // (size * max(count, 3 * self.band + 1, 16)))
         first, length = 1, most
         while first < len(self.weights):
@@ -104,42 +115,62 @@ class Stepper:
                 length = most = max(1, (steps.stop - first) // 4)
                 continue
             states, rates, factors = solved
-            found = self._forcing(rates, past_slopes, len(states))
             if count:
                 self.system.spend(len(states) * (10 + size * count * (12 + self.band) / 800))
-                self._sweep(steps, factors, found)
-            past, past_slopes = np.vstack([past, states])[-2:], found[-2:]
-            yield states, found[2:]
+                rates = rates or self.system.rates(steps, self._unpacked(states))
+                yield from self._responses(steps, states, [*self._forcing(rates)], factors, x)
+            else:
+                yield states, np.zeros((*states.shape, 0))
+            past = np.vstack([past, states])[-2:]
             first, length = steps.stop, 2 * length if length < most else most
+
+    def _responses(
+        self,
+        steps: slice,
+        states: Array,
+        forcing: Sequence[Forcing],
+        factors: Sequence[Factors],
+        x: Array,
+    ) -> Iterator[tuple[Array, Array]]:
+        """A few steps at a time, so that they stay in the cache. `x` keeps the last two."""
+        for first in range(0, len(states), len(x) - 2):
+            own = slice(first, first + len(x) - 2)
+            now = x[: 2 + len(states[own])]
+            now[2:] = TRACE
+            for rows, columns, change in forcing:
+                now[2:, rows, columns] += change[own] if len(change) > 1 else change
+            self._sweep(self.weights[steps][own], factors[own], now)
+            yield states[own], now[2:]
+            x[:2] = now[-2:]
 
     def _newton(
         self, steps: slice, past: Array
-    ) -> tuple[Array, Sequence[Dual], list[Factors]] | None:
+    ) -> tuple[Array, Sequence[Dual] | None, list[Factors]] | None:
+        """The solution, the rates there if they are at hand, and the factors of each step."""
         weights = self.weights[steps]
         y = np.vstack([past, np.tile(past[-1], (len(weights), 1))])
         factors: list[Factors] = []
         matrix = None
         for _ in range(NEWTON_STEPS):
-            self.system.spend(1500 + len(weights) * (8 + len(self.mass) * (3 + self.band) / 25))
+            self.system.spend(2500 + len(weights) * (8 + len(self.mass) * (3 + self.band) / 25))
             rates = self.system.rates(steps, self._unpacked(y[2:]))
             values = np.empty((len(weights), *self.shape))
             for state, rate in enumerate(rates):
                 values[:, state] = rate.value
-            change = weights[:, :1] * y[2:] + weights[:, 1:2] * y[1:-1] + weights[:, 2:] * y[:-2]
-            error = values.reshape(len(weights), -1)[:, self.order] - self.mass * change
             earlier, matrix = matrix, self._matrix(rates)
-            if not (np.isfinite(error).all() and np.isfinite(matrix).all()):
+            if not (np.isfinite(values).all() and np.isfinite(matrix).all()):
                 return None
             if earlier is not None and np.array_equal(earlier, matrix):
                 return y[2:], rates, factors  # The law is linear, and so is solved.
-            factors = self._factorised(matrix, weights[:, 0])
-            update = np.vstack([0 * past, error])[..., None]
-            self._sweep(steps, factors, update)
-            y += update[..., 0]
+            change = weights[:, :1] * y[2:] + weights[:, 1:2] * y[1:-1] + weights[:, 2:] * y[:-2]
+            error = values.reshape(len(weights), -1)[:, self.order] - self.mass * change
+            factors, update = self._factorised(matrix, weights[:, 0]), np.vstack([0 * past, error])
+            self._sweep(weights, factors, update[..., None])
+            y += update
             if not np.all(np.abs(y - past[-1]) < RUNAWAY * self.sizes):
                 return None
-            if earlier is not None and np.all(np.abs(update) < NEWTON_TOLERANCE**0.5 * self.sizes):
-                return y[2:], self.system.rates(steps, self._unpacked(y[2:])), factors
+            if earlier is not None and np.all(np.abs(update) < NEWTON_TOLERANCE * self.sizes):
+                return y[2:], None, factors
         return None
 
     def _unpacked(self, y: Array) -> Array:
@@ -157,6 +188,8 @@ class Stepper:
     def _matrix(self, rates: Sequence[Dual]) -> Array:
         """−∂F/∂y in LAPACK's band storage, transposed: for each step, or once for all."""
         entries, height = list(self._entries(rates)), 3 * self.band + 1
+        if all((values == values[0]).all() for *_, values in entries):
+            entries = [(rows, columns, values[:1]) for rows, columns, values in entries]
         steps = max((len(values) for *_, values in entries), default=1)
         matrix = np.zeros((len(self.mass) * height, steps))
         for rows, columns, values in entries:
@@ -176,43 +209,49 @@ class Stepper:
         distinct = [Factors(each, self.band, uses) for each, uses in pairs]
         return [distinct[number] for number in which.tolist()]
 
-    def _sweep(self, steps: slice, factors: Sequence[Factors], x: Array) -> None:
+    def _sweep(self, weights: Array, factors: Sequence[Factors], x: Array) -> None:
         """Turns sources into responses, in place. `x` is (2 steps before + step, y, source)."""
-        memory = (self.weights[steps, 1:, None] * self.mass)[..., None]
-        solvers = {each: each.solver(x.shape[2]) for each in set(factors)}
-        earlier, last = x[:2]
-        for each, (first, second), now in zip(factors, memory, x[2:], strict=True):
-            now[:] = solvers[each](now - first * last - second * earlier)
-            earlier, last = last, now
+        flat, (_, size, count), fixed = x.reshape(len(x), -1), x.shape, self.conditions
+        shares = np.column_stack([-weights[:, 2], -weights[:, 1], np.ones(len(weights))])
+        # A condition on the boundary has no memory.
+        sources, given = np.empty((size, count)), x[2:, fixed]
+        total, last, solve = sources.reshape(-1), factors[0], factors[0].solver(count)
+        for step, each in enumerate(factors):
+            if each is not last:
+                last, solve = each, each.solver(count)
+            np.dot(shares[step], flat[step : step + 3], total)
+            sources[fixed] = given[step]
+            x[step + 2] = solve(sources)
 
-    def _forcing(self, rates: Sequence[Dual], past: Array, steps: int) -> Array:
-        """∂F/∂θ, indexed (step, y, parameter), after the responses of the two steps before."""
-        forcing = np.full((2 + steps, *past.shape[1:]), TRACE)
-        forcing[:2] = past
+    def _forcing(self, rates: Sequence[Dual]) -> Iterator[Forcing]:
         for rate, rows in zip(rates, self.rank.reshape(self.shape), strict=True):
             by_leaf: dict[Leaf, list[Slope]] = {}
             for slope in rate.slopes.values():
                 if isinstance(slope.source, Leaf) and slope.source.name in self.system.columns:
                     by_leaf.setdefault(slope.source, []).append(slope)
             for leaf, slopes in by_leaf.items():
-                basis = leaf.basis()
+                # What acts through a boundary reaches only a few rows.
+                reached = sum((s.factor.any(axis=0) for s in slopes), np.zeros(len(rows), bool))
+                (own,), basis = np.nonzero(reached), leaf.basis()
+                slopes = [
+                    Slope(leaf, own if places is None else places[own], taken(factor, own))
+                    for _, places, factor in slopes
+                ]
                 if basis.shape[1] == 1:
                     change = sum(slope.factor for slope in slopes)[..., None] * basis  # type: ignore[index]
-                elif len(basis) == 1:
-                    change = _applied(slopes, len(rows), basis[0])
+                elif len(basis) == 1 and len(own):
+                    change = _applied(slopes, len(own), basis[0])
                 else:
                     change = sum(s.factor[..., None] * taken(basis, s.places) for s in slopes)
-                forcing[2:, rows, self.system.columns[leaf.name]] += change
-        return forcing
+                yield Forcing(rows[own], self.system.columns[leaf.name], np.asarray(change))
 
 
 def _applied(slopes: Sequence[Slope], size: int, basis: Array) -> Array:
     """Σ factor · basis[places] as one sparse product, indexed (step, place, parameter)."""
     shape = (max(len(slope.factor) for slope in slopes), size)
-    places = (np.arange(size) if slope.places is None else slope.places for slope in slopes)
     factors, columns = (
         np.stack([np.broadcast_to(part, shape) for part in parts], axis=-1).ravel()
-        for parts in ((slope.factor for slope in slopes), places)
+        for parts in ([s.factor for s in slopes], [np.asarray(s.places) for s in slopes])
     )
     starts = np.arange(0, len(factors) + 1, len(slopes))
     matrix = sparse.csr_array((factors, columns, starts), (len(starts) - 1, len(basis)))

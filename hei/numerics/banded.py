@@ -27,7 +27,7 @@ class Factors:
         """LAPACK takes the sources one by one. For many, products of blocks are far quicker."""
         size = len(self.pivots)
         if size <= WHOLE:
-            return self._inverse.dot if self.uses * sources > size else self.solve
+            return self._inverse.dot if self.uses * sources > 2 * size else self.solve
         is_worthwhile = sources > BLOCK and self.uses * sources > 4 * max(self.band, BLOCK)
         return self._by_blocks if is_worthwhile else self.solve
 
