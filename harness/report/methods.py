@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.record import Run
 from harness.report.gallery import Gallery
-from hei.data.split import intervals
+from hei.data.split import split
 from hei.data.trial import Trial
 from hei.description.words import sentences
 from hei.display.advice import reservations
@@ -193,7 +193,7 @@ def _fit(run: Run, audit: Audit) -> Iterator[str]:
 def _test(run: Run, audit: Audit) -> Iterator[str]:
     found = finding(audit)
     assert audit.verdict and found.grade
-    sealed = sum(len(intervals(len(trial.times)).final) for trial in run.trials)
+    sealed = sum(len(split(trial).final) for trial in run.trials)
     frames = sum(len(trial.times) for trial in run.trials)
     fit = "a first fit" if audit.residuals else "the fit"
     figures = []

@@ -9,7 +9,7 @@ import numpy as np
 from harness.record import Run
 from harness.report.gallery import Gallery, Picture
 from harness.report.methods import first_segment
-from hei.data.split import intervals
+from hei.data.split import split
 from hei.data.trial import Trial, trial_name
 from hei.display import curves
 from hei.display.comparison import Comparison
@@ -171,7 +171,7 @@ def _sealed(run: Run, audit: Audit, index: int) -> list[tuple[Comparison, str]]:
     if own := [forecast for forecast in audit.forecasts if forecast.trial == index]:
         return [(Comparison.of(forecast, run.setup.columns), "") for forecast in own]
     trial = run.trial(index)
-    start, fault = intervals(len(trial.times)).final.start, "The audit could make no forecast."
+    start, fault = split(trial).final.start, "The audit could make no forecast."
     if not audit.verdict:
         try:
             return [(_illustrated(audit, trial.frames(slice(start - 1, None))), "")]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from hei.audit.skill import Skill
-from hei.data.split import intervals
+from hei.data.split import split
 from hei.data.trial import Array, Trial
 from hei.errors import InputError
 from hei.evaluation import Forecast
@@ -32,7 +32,7 @@ def forecasts_of(
     evaluator: WeakEvaluator,
 ) -> tuple[list[Forecast], Skill]:
     """From the last visible frame across the sealed ones, with the measured rim as boundary."""
-    start = intervals(len(trial.times)).final.start
+    start = split(trial).final.start
     waves = [equation.state for equation in law.equations if equation.order == 2]
     back = min(RUN_UP, (start - 1) // 2) if waves else 0
     ahead = trial.frames(slice(start - 1 - back, None))

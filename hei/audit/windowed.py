@@ -11,7 +11,7 @@ from hei.audit.moving_fields import Continued, continued, is_timed
 from hei.audit.placement import ambiguities
 from hei.audit.skill import Skill
 from hei.audit.weak_terms import WeakNeighbours
-from hei.data.split import intervals
+from hei.data.split import split
 from hei.data.trial import Trial, trial_name
 from hei.errors import HeiError, InputError, NumericalError
 from hei.evaluation import Rival
@@ -140,7 +140,7 @@ def _test_sealed(
 def _sealed_windows(
     trials: Sequence[Trial], evaluator: FullEvaluator
 ) -> tuple[list[Window], list[Level]]:
-    counts = [max(len(intervals(len(trial.times)).final), SHORTEST_AUDIT) for trial in trials]
+    counts = [max(len(split(trial).final), SHORTEST_AUDIT) for trial in trials]
     last = [trial.frames(slice(-count, None)) for trial, count in zip(trials, counts, strict=True)]
     alone = (state for trial in last for state in trial.each_state())
     clean = [cleaned(*each) for each in zip(alone, evaluator.levels, strict=True)]

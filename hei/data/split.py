@@ -1,13 +1,17 @@
 """The four-way split in time, and the part of the data that a search may see."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hei.data.columns import Columns
 from hei.data.trial import Trial
 from hei.errors import InputError
 
 FEWEST_FRAMES = 4
+CROWDED = 1 / 3
+"""The most of a trial's readings that the last fifth of its frames may hold."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,17 @@ def intervals(frames: int) -> Intervals:
     return Intervals(range(1, dev), range(dev, score), range(score, final), range(final, frames))
 
 
+def split(trial: Trial) -> Intervals:
+    """Sensors on their own clocks may crowd the last frames. Then a fifth of the readings go."""
+    usual, frames = intervals(len(trial.times)), len(trial.times)
+    counts = np.array([np.isfinite(frame).sum() for frame in trial.state])
+    remaining = np.cumsum(counts[::-1])[::-1] / max(counts.sum(), 1)
+    if remaining[usual.final.start] <= CROWDED:
+        return usual
+    first = min(int(np.sum(remaining > 1 / 5)), frames - 1)
+    return replace(usual, score=range(usual.score.start, first), final=range(first, frames))
+
+
 @dataclass(frozen=True, eq=False)
 class Visible:
     """The trials cut before their final intervals: all that the search side is ever handed."""
@@ -44,8 +59,8 @@ class Visible:
 
 
 def visible(trials: Sequence[Trial]) -> Visible:
-    splits = tuple(intervals(len(trial.times)) for trial in trials)
+    splits = tuple(map(split, trials))
     seen = tuple(
-        trial.frames(slice(split.final.start)) for trial, split in zip(trials, splits, strict=True)
+        trial.frames(slice(own.final.start)) for trial, own in zip(trials, splits, strict=True)
     )
     return Visible(seen, splits)
