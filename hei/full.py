@@ -149,9 +149,11 @@ class FullEvaluator:
         stated = self.visible.trials[0].experiment.blur
         if stated or self.must_solve(law) or self.trials[0].scattered:
             return self
-        # A linear law with constant coefficients holds for the blurred state too.
+        # A linear law with constant coefficients holds for the blurred state too. And no law is
+        # exact on one measured line, with a blur or without.
         commutes = not curvature(law) and not any(field.arguments for field in law.fields)
-        if stated == 0 and (commutes or self.weak.score(law).misfit.passes):
+        is_unlikely = commutes or self.is_one_measurement
+        if stated == 0 and (is_unlikely or self.weak.score(law).misfit.passes):
             return self
         with strict_arithmetic():
             blur = fitted_blur(law, self.weak)

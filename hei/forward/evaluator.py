@@ -17,7 +17,7 @@ from hei.forward.fitting import Fit
 from hei.forward.neighbours import first_law
 from hei.forward.record import Record
 from hei.forward.selection import is_too_free, select
-from hei.forward.weighing import Standard, log_evidence
+from hei.forward.weighing import Standard, is_exact, log_evidence
 from hei.inference.parameters import Nuisance, Values
 from hei.instrument.noise import FEW_SENSORS
 from hei.language.tree import Law
@@ -123,7 +123,8 @@ class ForwardEvaluator:
 
     def fits(self, point: Fit) -> Fits:
         """A copy of what is known, to which the neighbours of this fit may be added."""
-        fits = Fits(self.record, self.count, earlier=None if self.count else self.reference)
+        count = None if is_exact(point) else self.count
+        fits = Fits(self.record, count, earlier=None if self.count else self.reference)
         fits.found[point.model.law] = point
         return fits
 

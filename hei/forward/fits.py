@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from hei.forward.fitting import (
     settled,
     unknowns_of,
 )
+from hei.forward.form import factors
+from hei.forward.instrument import name_of
 from hei.forward.layers import layered
 from hei.forward.model import ForwardModel
-from hei.forward.neighbours import Neighbour
+from hei.forward.neighbours import Neighbour, parts_of
 from hei.forward.record import Record
 from hei.forward.weighing import NOISE_ONLY, Standard, is_exact, is_promising, log_evidence
 from hei.inference.fit import fitted
@@ -34,29 +37,34 @@ LITTLE_LEFT = 0.02
 """Of a squared residual."""
 STORE_PACES = (0.25, 0.8, 2.5)
 """In the state's time scale: the guesses at how long a new store takes to fill."""
+STORE_SIZE = 0.5
+"""A guess at its capacity, over the state's. The other terms of an inexact law have taken up what
+a small store would do, so a score test at zero would not see it."""
 
 
 class Fits:
     """What has been fitted so far."""
 
     def __init__(
-        self, record: Record, count: float | None = None, earlier: "Fits | None" = None
+        self,
+        record: Record,
+        count: float | None = None,
+        earlier: "Fits | None" = None,
+        *,
+        exact_only: bool = False,
     ) -> None:
-        """With no `count` of independent values, that of the least residual is taken."""
-        self.record, self._count, self._first_effort = record, count, record.effort
+        """With no `count` of independent values, that of the least residual is taken.
+
+        It starts with all that was fitted `earlier`, and with an allowance of its own.
+        """
+        self.record, self.count, self._first_effort = record, count, record.effort
         self.allowance: float = earlier.allowance if earlier else USUAL_EFFORT
-        self._most = np.inf
+        self._most = FAR_BETTER**2 * NOISE_ONLY * len(record.observed) if exact_only else np.inf
         """A fit that levels off above this squared residual is given up."""
         self.found: dict[Law, Fit] = dict(earlier.found) if earlier else {}
         self.passed: dict[Law, Fit] = earlier.passed if earlier else {}
         """Those that were left behind before the sensors' faults were weighed."""
         self._glances: dict[tuple[Fit, Law], Fit | None] = dict(earlier._glances) if earlier else {}
-
-    def aside(self) -> "Fits":
-        """A copy with an allowance of its own, for laws that count only if they are exact."""
-        fits = Fits(self.record, self._count, earlier=self)
-        fits._most = FAR_BETTER**2 * NOISE_ONLY * len(self.record.observed)
-        return fits
 
     @property
     def is_spent(self) -> bool:
@@ -64,7 +72,7 @@ class Fits:
         return self.record.effort - self._first_effort > self.allowance
 
     def standard(self, *more: Fit) -> Standard:
-        return Standard.of([*self.found.values(), *more], self._count)
+        return Standard.of([*self.found.values(), *more], self.count)
 
     def ranked(self, points: Iterable[Fit]) -> list[Fit]:
         standard = self.standard()
@@ -97,7 +105,7 @@ class Fits:
         """From here on, the sensors may be at fault. Laws that could then lead are fitted again."""
         plain, self._glances = self.found, {}
         hopes = {law: _hope(point) for law, point in plain.items()}
-        standard, self.found = Standard.of(hopes.values(), self._count), {}
+        standard, self.found = Standard.of(hopes.values(), self.count), {}
         for law in sorted(hopes, key=lambda law: -log_evidence(hopes[law], standard)):
             if all(is_promising(hopes[law], each, standard) for each in self.found.values()):
                 self.found[law] = with_faults(plain[law])
@@ -126,11 +134,13 @@ class Fits:
         """
 
         def is_too_late(point: Fit) -> bool:
-            """A law that halves the residual is finished, whatever the effort."""
-            return self.is_spent and point.squares > (leader or parent).squares / 2
+            """A law that has halved the residual is finished, whatever the effort."""
+            reached = point.squares if point.known_count else point.quadratic.squares
+            return self.is_spent and reached > (leader or parent).squares / 2
 
         def is_hopeless(point: Fit) -> bool:
             is_stuck = point.squares > max(self._most, point.quadratic.squares / 2)
+            is_stuck |= self.is_spent and point.quadratic.squares > self._most
             return (
                 is_too_late(point)
                 or is_stuck
@@ -153,18 +163,17 @@ class Fits:
         law, values = neighbour.law, neighbour.carried(parent.values)
         unknowns = unknowns_of(law, self.record, jumps_of(parent))
         model = replace(parent.model, law=law, unknowns=unknowns, finest=self.finest)
-        guesses: list[Values] = [{}]
-        if law.hidden and not parent.model.law.hidden:
-            rates = (1 / (pace * self.record.time_scale) for pace in STORE_PACES)
-            guesses = [dict(zip(neighbour.new, np.array([[0.0], [r]]), strict=True)) for r in rates]
         known: Values = {}
         count = self.standard().count
-        if neighbour.new and not neighbour.dropped:
+        is_new_store = bool(law.hidden and not parent.model.law.hidden)
+        capacity = STORE_SIZE * (is_new_store and not is_exact(parent))
+        if neighbour.new and not neighbour.dropped and not capacity:
             # With its new unknowns at zero, it has its parent's solution and sensitivities.
             values = {**dict.fromkeys(neighbour.new, np.zeros(1)), **values}
             old, new = parent.model.layout.slices, model.layout.slices
             columns = neighbour.carried({name: parent.jacobian[:, old[name]] for name in old})
             known = {name: each for name, each in columns.items() if name in new}
+        guesses = self._stores(neighbour, values, capacity) if is_new_store else [{}]
         for guess in guesses:
             with suppress(*BREAKDOWNS):
                 point = linearised(model, {**values, **guess}, known=known)
@@ -177,10 +186,25 @@ class Fits:
                 if np.isfinite(point.posterior.squares):
                     yield point
 
+    def _stores(self, neighbour: Neighbour, values: Values, capacity: float) -> Iterator[Values]:
+        """A store slows every other term, so those are made quicker by as much."""
+        scales = (f.name for part in parts_of(neighbour.law) for f in islice(factors(part.node), 1))
+        quicker = {name: values[name] * (1 + capacity) for name in scales if name in values}
+        for rate in 1 / (np.array(STORE_PACES) * self.record.time_scale):
+            own = np.array([[capacity * rate], [rate]])
+            yield quicker | dict(zip(neighbour.new, own, strict=True))
+
 
 def has_faults(point: Fit) -> bool:
     faults = (b for b in point.model.layout.blocks if isinstance(b, Random) and b.is_fault)
     return any(point.learned[block.name].any() for block in faults)
+
+
+def blames_every_probe(point: Fit) -> bool:
+    """Whether it needs unstated errors of several kinds in all probes. Those imitate most terms."""
+    kinds = {"drift", "lag", "position"} - {*point.model.record.experiment.sensors}
+    probes = (np.count_nonzero(point.learned.get(name_of(kind, 0), 0)) for kind in kinds)
+    return len([count for count in probes if count > 1]) > 1
 
 
 def _explains(faulty: Fit, plain: Fit) -> bool:

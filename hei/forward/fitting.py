@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +16,7 @@ from hei.forward.form import balance, exchanges, factors, one_signed, order_of, 
 from hei.forward.model import BLUR, MESH, ForwardModel
 from hei.forward.record import Record
 from hei.forward.scales import Scales
-from hei.inference.fit import Point, fitted, reachable, surroundings_fitted
+from hei.inference.fit import Point, fitted, reachable, sizes_of, surroundings_fitted
 from hei.inference.parameters import Values
 from hei.language.tree import Field, Law
 from hei.numerics.arithmetic import BREAKDOWNS
@@ -32,7 +32,7 @@ EXTRAPOLATED = 0.03
 """The share of the squared error that extrapolation leaves, where the readings change quickly."""
 NEGLIGIBLE = 1.0
 """As a χ², the error that the mesh and the steps may leave."""
-CORRECTIONS, COARSE = 3, 0.06
+CORRECTIONS, COARSE = 6, 0.06
 """The most rounds of correction, and the share of the signal that one may mend."""
 MOST_WORK = (1_500_000, 500_000, 0)
 """Steps times points, in one, two and three dimensions. Beyond it a mesh is not refined."""
@@ -208,34 +208,43 @@ def settled(
     """The fit, corrected for its mesh and steps.
 
     Finer solutions correct the readings that it predicts. The Jacobian needs no such accuracy, so
-    its own mesh is refined only where that is far off. A fit that may be given up is one of many,
-    and is corrected less often.
+    its own mesh is refined only where that is far off, or where corrections do not settle the fit.
     """
     best: Fit | None = None
-    for number in range(CORRECTIONS):
+    for rounds in range(CORRECTIONS):
         model, weight = point.model, point.posterior.weight
-        corrected = _corrected(model, point.vector, weight * may_refine)
-        defect = model.rows(corrected.defects)
-        if defect @ defect > COARSE**2 * model.record.signal and _fits(model, 8 * model.refinement):
-            finer = model.refined(2 * model.refinement)
-            point = replace(
-                Point.at(finer, point.vector), variances=point.learned, tuning=point.tuning
-            )
-            point = fitted(point, ROUGHLY, is_hopeless)
-            continue
-        point = _moved(point, corrected)
+        moved = _moved(point, _corrected(model, point.vector, weight * may_refine))
+        is_coarse = np.sum(model.rows(moved.model.defects) ** 2) > COARSE**2 * model.record.signal
         # A fit can come to lean on the errors of its mesh, and then each correction undoes it.
-        if best and point.quadratic.squares > (1 + UNCORRECTED) * best.quadratic.squares:
-            return replace(best, is_final=True)
-        best = point
-        before, point = point.vector, fitted(point, is_hopeless=is_hopeless)
-        # The correction holds for as long as the solution has hardly moved.
-        moved = weight * np.sum((point.jacobian @ (point.vector - before)) ** 2)
-        if (is_hopeless or number) and moved * (
-            defect @ defect
-        ) < NEGLIGIBLE / 3 * model.record.signal:
+        leans = best and moved.quadratic.squares > (1 + UNCORRECTED) * best.quadratic.squares
+        is_unsettled = may_refine and model.refinement == 1 and (leans or rounds > 1)
+        if (is_coarse or is_unsettled) and _fits(model, 8 * model.refinement):
+            finer = Point.at(model.refined(2 * model.refinement), point.vector)
+            point = replace(finer, variances=point.learned, tuning=point.tuning)
+            point, best = fitted(point, ROUGHLY, is_hopeless), None
+            continue
+        if best and leans:
+            return best.marked(is_final=True)
+        best, point = moved, fitted(moved, is_hopeless=is_hopeless, until=partial(_is_stale, moved))
+        if _staleness(best, point) < NEGLIGIBLE:
             break
-    return point
+    return point.marked(is_final=True)
+
+
+def _staleness(corrected: Fit, point: Fit) -> float:
+    """As a χ². A correction is off by about the share that the solution or a constant has moved."""
+    model, step = corrected.model, point.vector - corrected.vector
+    own = [model.layout.index(constant) for constant in model.layout.constants]
+    of_constants = np.max(
+        (step / np.minimum(sizes_of(corrected), sizes_of(point)))[own] ** 2, initial=0
+    )
+    share = max(np.sum((point.jacobian @ step) ** 2) / model.record.signal, min(of_constants, 4))
+    return float(point.posterior.weight * share * np.sum(model.rows(model.defects) ** 2))
+
+
+def _is_stale(corrected: Fit, point: Fit) -> bool:
+    """Whether its correction is off by more than a further step could gain."""
+    return _staleness(corrected, point) > max(point.posterior.promise, NEGLIGIBLE)
 
 
 def _moved(point: Fit, model: ForwardModel) -> Fit:

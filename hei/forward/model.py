@@ -25,10 +25,9 @@ MESH_DOUBT = 0.5
 """The standard deviation of what extrapolation leaves of the error, as a share of it."""
 RESOLUTION = 1e-3
 """Of the signal. No instrument or solver is better, however many readings are averaged."""
-BRIEF, MOST_VALUES = 16, 100
-"""A single trial with fewer frames counts as at most so many independent values."""
-QUIET = 0.5
-"""Of the signal. A larger residual is mostly noise, which averages out, so the limit rises."""
+BRIEF, BRIEF_VALUES = 16, 80
+"""Many unlike laws fit one shape that fades over fewer frames, however well it is measured. So the
+part of the signal that a law explains there counts as at most so many independent values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ class ForwardModel:
         """`known` has columns of the Jacobian, by block, that need not be solved for again."""
         runs = [_Run(self, each, vector) for each in self.surroundings]
         rows, jacobians = zip(*(run.linearised(known or {}) for run in runs), strict=True)
-        jacobian = np.vstack(jacobians)
+        jacobian = np.vstack(jacobians) if len(runs) > 1 else jacobians[0]
         # What inference will do with it.
         self.record.spend(jacobian.size * (0.02 + self.layout.size / 20_000))
         for name, columns in (known or {}).items():
@@ -81,13 +80,12 @@ class ForwardModel:
         return self.record.observed - np.concatenate(rows), jacobian
 
     def inflation(self, residual: Array, directions: Array) -> float:
-        found = variance_inflation(self.record.tables(residual), self.record.tables(directions))
-        found *= 1 + RESOLUTION**2 * self.record.signal / float(residual @ residual + 1e-300)
-        (first, *others), rows = self.record.segments, len(residual)
-        # Many unlike laws fit one shape that fades over a few frames, however well it is measured.
-        is_brief = not others and first.start is None and len(first.times) < BRIEF
-        most = MOST_VALUES * max(1.0, float(residual @ residual) / self.record.signal / QUIET)
-        return max(found, 3.0, rows / most) if is_brief else found
+        record, squares = self.record, float(residual @ residual) + 1e-300
+        found = variance_inflation(record.tables(residual), record.tables(directions))
+        (first, *others), rows = record.segments, len(residual)
+        if not others and first.start is None and len(first.times) < BRIEF:
+            found = max(found, (1 - squares / record.signal) * rows / BRIEF_VALUES)
+        return found * (1 + RESOLUTION**2 * record.signal / squares)
 
     def frames(self, vector: Array, *, boundary_error: bool = False) -> list[Array]:
         """For each segment, the readings that it predicts, indexed (frame, state, sensor).
@@ -141,7 +139,8 @@ class _Run:
         rows = to_rows @ read.reshape(-1, read.shape[-1])
         added, effects = self._errors
         jacobian = np.zeros((len(rows), layout.size))
-        jacobian[:, columns] = np.where(np.abs(rows[:, 1:]) > TRACE**0.6, rows[:, 1:], 0.0)
+        # Adding and taking away a small number rounds to zero what would turn subnormal.
+        jacobian[:, columns] = rows[:, 1:] + TRACE**0.5 - TRACE**0.5
         frame, state, sensor = np.unravel_index(segment.rows, segment.shape)
         each = np.arange(len(rows))
         for kind, effect in effects.items():

@@ -153,20 +153,18 @@ def smaller(law: Law) -> Iterator[Neighbour]:
 def larger(law: Law, record: Record) -> Iterator[Neighbour]:
     """With one more term from the library, or with a constant that may vary."""
     parts, first = parts_of(law), len(law.fields)
-    barred = [*_barred(record)]
     for state in law.columns.states:
         present = {bare(part.node) for part in parts if part.state == state}
         for pieces in _library(record, state, present):
-            is_allowed = not any(_terms_of(law, state, piece) in barred for piece in pieces)
+            is_allowed = all(allows(law, record, state, piece) for piece in pieces)
             if is_allowed and pieces[0] not in present:
                 missing = [piece for piece in pieces if piece not in present]
                 terms = [_times(Field(first + i, ()), piece) for i, piece in enumerate(missing)]
                 yield _grown(law, _edited(law, state, terms), Part(state, pieces[0]))
         # A flow that changes in time may well be nothing on average.
         drift = Derivative(Column(state), law.columns.positions[0])
-        if len(law.columns.positions) == 1 and not (
-            drift in present or _terms_of(law, state, drift) in barred
-        ):
+        is_line = len(law.columns.positions) == 1
+        if is_line and drift not in present and allows(law, record, state, drift):
             term = _times(Field(first, (law.columns.time,)), drift)
             yield _grown(law, _edited(law, state, [term]), Part(state, term))
     if not law.hidden and law.order == 1:
@@ -268,7 +266,9 @@ def _freed(law: Law, record: Record) -> Iterator[Neighbour]:
 
 
 def allows(law: Law, record: Record, state: str, term: Node) -> bool:
-    """Whether the experiment leaves the term on offer."""
+    """Whether the experiment leaves the term on offer. No uniform flow runs along a radius."""
+    if record.experiment.geometry != "cartesian" and order_of(term, law) == 1:
+        return False
     return not record.experiment.without or _terms_of(law, state, term) not in [*_barred(record)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from hei.errors import NumericalError
 from hei.forward.curves import bent
 from hei.forward.estimates import Noise
-from hei.forward.fits import FAR_BETTER, Fits, has_faults, with_faults
+from hei.forward.fits import FAR_BETTER, Fits, blames_every_probe, has_faults, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.form import order_of
 from hei.forward.layers import layered
@@ -45,13 +45,14 @@ def select(fits: Fits) -> None:
         with suppress(NumericalError):
             first = fits.cold(first_law(record, order))
             # If the probes' faults alone can explain the record, a further term must beat them.
-            fits.found[first.model.law] = with_faults(first)
-            _climb(fits, first, leader(fits, [first, fits.found[first.model.law]]))
-            shapes = (fits.warm(first, each, first) for each in reshaped(first.model.law, record))
-            for start in filter(None, shapes):
+            if not blames_every_probe(faulty := with_faults(first)):
+                fits.found[first.model.law] = faulty
+            for start in [first, *_radial(fits, first)]:
                 best = leader(fits, fits.found.values())
-                if leader(fits, [first, start]) is start:
-                    _climb(fits, start, best if is_exact(best) else start)
+                own = (
+                    leader(fits, [first, fits.found[first.model.law]]) if start is first else start
+                )
+                _climb(fits, start, best if is_exact(best) else own)
             _afresh(fits, first.model.law)
         if fits.is_spent or any(
             point.squares < LITTLE * record.signal for point in fits.found.values()
@@ -66,6 +67,15 @@ def select(fits: Fits) -> None:
     best = leader(fits, fits.found.values())
     if best.model.law != plain.model.law or has_faults(best):
         _climb(fits, best, best)
+
+
+def _radial(fits: Fits, first: Fit) -> Iterator[Fit]:
+    """Each geometry that fits better, with its best further term. Fields would imitate them."""
+    for shape in reshaped(first.model.law, fits.record):
+        start = fits.warm(first, shape, first)
+        if start and leader(fits, [first, start]) is start:
+            plain = [each for each in _additions(start, fits) if not _varying(each.law)]
+            yield _best_of(fits, start, plain, start)
 
 
 def _afresh(fits: Fits, first: Law) -> None:
@@ -87,7 +97,7 @@ def _bend(fits: Fits) -> None:
     """A curve of the state or its slope can take a share of any error. So only one is tried at a
     time, and it counts only if it leaves nothing but noise.
     """
-    record, aside = fits.record, fits.aside()
+    record, aside = fits.record, Fits(fits.record, fits.count, fits, exact_only=True)
     is_sparse = record.experiment.stated or record.sensors.shape[1] <= FEW_SENSORS
     plain = [p for law, p in fits.found.items() if not (law.hidden or law.moving_fields)]
     if (

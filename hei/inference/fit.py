@@ -21,8 +21,6 @@ RADII = (1.5, 0.5, 0.15, 0.03)
 """Of the trust region, in each parameter's own size."""
 NEAR = 10
 """Within so many tolerances of the mode, a step that fails has met only the model's rounding."""
-CREEPING = 0.02
-"""Of what it promises. A fit whose short steps gain less has lost its way."""
 CIRCLING = 0.3
 """Of a step. A fit that comes back so near to where it was is caught between two priors."""
 
@@ -123,8 +121,9 @@ def fitted(
     point: Point[M],
     tolerance: float = TOLERANCE,
     is_hopeless: Callable[[Point[M]], bool] | None = None,
+    until: Callable[[Point[M]], bool] = lambda _: False,
 ) -> Point[M]:
-    """The mode of the posterior, from a point near enough to it."""
+    """The mode of the posterior, from a point near enough to it. `until` interrupts the fit."""
     level, point, before = 0, point.marked(is_final=False), np.full(len(point.residual), np.inf)
     for iteration in range(MOST_ITERATIONS):
         if point.posterior.promise < tolerance:
@@ -135,7 +134,7 @@ def fitted(
             len(RADII) - 1,
         )
         # A radius that the step does not reach would only give the same step again.
-        reach = np.max(np.abs(point.posterior.step) / _sizes(point), initial=0)
+        reach = np.max(np.abs(point.posterior.step) / sizes_of(point), initial=0)
         levels = [first, *(n for n in others if RADII[n] < reach), last]
         if point.posterior.promise < NEAR * tolerance:
             levels = levels[:1]
@@ -144,8 +143,12 @@ def fitted(
         if not gain:
             break
         back, forth = (np.linalg.norm(new.residual - each) for each in (before, point.residual))
-        is_creeping = level > 1 and gain < CREEPING * point.count * point.shortfall(point.count)
+        # At such a pace it would never reach what it promises.
+        promised = point.count * point.shortfall(point.count)
+        is_creeping = level > 1 and MOST_ITERATIONS * gain < promised
         before, point = point.residual, replace(new, variances=point.learned, tuning=point.tuning)
+        if until(point):
+            return point
         if (
             gain < tolerance * (1 + level) / 2
             or is_creeping
@@ -161,7 +164,7 @@ def fitted(
 
 def surroundings_fitted(point: Point[M]) -> Point[M]:
     """One step in what the model is nearly linear in. A state at rest says nothing of a law."""
-    reach = np.where(np.isfinite(_sizes(point)), 0.0, np.inf)
+    reach = np.where(np.isfinite(sizes_of(point)), 0.0, np.inf)
     step = point.posterior.bounded(point.quadratic, reach)
     return Point.at(point.model, point.vector + step)
 
@@ -169,10 +172,10 @@ def surroundings_fitted(point: Point[M]) -> Point[M]:
 def reachable(point: Point[M], count: float) -> float:
     """The squared residual that one step promises, within the widest trust region."""
     posterior = Posterior(point.quadratic, count, point.variances, point.tuning)
-    return point.quadratic.at(posterior.bounded(point.quadratic, RADII[0] * _sizes(point)))
+    return point.quadratic.at(posterior.bounded(point.quadratic, RADII[0] * sizes_of(point)))
 
 
-def _sizes(point: Point[M]) -> Array:
+def sizes_of(point: Point[M]) -> Array:
     layout, sizes = point.model.layout, np.full(len(point.vector), np.inf)
     for block in layout.blocks:
         place = layout.slices[block.name]
@@ -193,7 +196,7 @@ def _stepped(point: Point[M], radius: float) -> tuple[Point[M], float]:
     drop = posterior.drop(point.vector)
     here = posterior.cost(point.vector + drop, point.quadratic.at(drop))
     for share in (1.0, 1 / 3):
-        step = posterior.bounded(new.quadratic, share * radius * _sizes(new))
+        step = posterior.bounded(new.quadratic, share * radius * sizes_of(new))
         if posterior.cost(new.vector + step, new.quadratic.at(step)) > here:
             return new, 0.0
         vector = new.vector + (step if radius > RADII[-1] else drop + (step - drop) / 5)

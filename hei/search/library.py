@@ -205,6 +205,8 @@ class Library:
             rate = derivative(u, [self.columns.time])
             yield [piece(rate)]
             yield [piece(derivative(u, [self.columns.time, axis, axis])) for axis in axes]
+            # A flow carries the rate too, if the state has a hidden store.
+            yield from ([piece(derivative(u, [self.columns.time, axis]))] for axis in axes)
 
 
 def _sample(state: Array) -> Array:
