@@ -49,12 +49,16 @@ class FieldEstimate:
     """Whether it was fitted as an exponential. Its band is then a factor: exp(±1.96 std/C)."""
     across_rivals: tuple[float, float] | None = None
     """The lowest and highest band of its mean among the laws that forecast as well as this one."""
+    interval: tuple[float, float] | None = None
+    """The band of a positive constant, where other laws move it more one way than the other."""
 
     @property
     def band(self) -> tuple[Array, Array] | None:
         """The lower and upper ends of the 95% band. The paper's protocol gives none."""
         if self.std is None:
             return None
+        if self.interval:
+            return np.array(self.interval[0]), np.array(self.interval[1])
         if not self.positive:
             return self.values - BAND * self.std, self.values + BAND * self.std
         with np.errstate(all="ignore"):

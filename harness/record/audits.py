@@ -91,6 +91,8 @@ def _flattened(value: Any, arrays: dict[str, Any]) -> Any:
         return {"array": name}
     if is_dataclass(value):
         parts = {f.name: _flattened(getattr(value, f.name), arrays) for f in fields(value)}
+        if parts.get("interval", True) is None:  # The first version lacks it.
+            del parts["interval"]
         return {"type": type(value).__name__, "parts": parts}
     if isinstance(value, dict):
         return {"parts": {key: _flattened(item, arrays) for key, item in value.items()}}

@@ -5,7 +5,7 @@ neighbour's prior is milder than the search's price, which orders laws but must 
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, compress
 from typing import NamedTuple
 
@@ -28,8 +28,9 @@ SURE = 0.9
 FAINT, MOVED = 0.2, 0.1
 """A doubt withholds the grade if the term may carry the first share of the signal, which is 4% of
 its variance, or if the chief term's coefficient would move by the second share without it."""
-SLIGHT = 0.05
-"""Of the signal. A missing term that carries less may be an error of the grid."""
+SLIGHT, UNRESOLVED = 0.05, 0.01
+"""Of the signal. A missing term that carries less than the first is no objection to the law. One
+that carries less than the second may be an error of the grid, however clearly it shows."""
 MOST_RIVALS = 3
 _SETTLE = "The intervals allow for that. A further trial, driven differently, would settle it."
 
@@ -70,7 +71,7 @@ class Average:
         self, law: Law, neighbours: Sequence[Alternative], scored: Sequence[Rival]
     ) -> None:
         """The first neighbour is the law itself. `scored` are its rivals in the search."""
-        self.law, self.alternatives = law, neighbours
+        self.law, self.alternatives = law, (neighbours := _beyond_the_grid(neighbours))
         known = [each.law for each in self._rivals(len(neighbours))] if scored else []
         further = (r for r in scored if not any(same_law(r.law, other) for other in known))
         self.alternatives = [*neighbours, *filter(None, map(self._of_the_search, further))]
@@ -92,19 +93,27 @@ class Average:
                 found.append(each)
         return [Rival(each.law(), -each.nats) for each in found[:most]]
 
-    def widening(self, name: str, reported: Value | None = None) -> float:
-        """The factor on the law's own interval that makes it hold 95% over all the laws.
+    def _scores(self, name: str, reported: Value | None) -> Array:
+        """Each law's weight, and its mean and standard deviation in those of the law's own value.
 
-        That interval may be `reported` from a fit to more frames. A term that is gone stays zero.
+        That value may be `reported` from a fit to more frames. A term that is gone stays zero.
         """
         own = self.alternatives[0].values.get(name)
         if not (own and own.std and (reported := reported or own).std):
-            return 1.0
+            return np.array([[1.0], [0.0], [1.0]])
         weights, means, stds = self._mixture(lambda each: each.values.get(name))
-        shifts = (
-            np.where((means == 0) & (stds == 0), -reported.mean, means - own.mean) / reported.std
-        )
-        stds = np.maximum(stds / own.std, 1e-6)
+        shifts = np.where((means == 0) & (stds == 0), -reported.mean, means - own.mean)
+        return np.array([weights, shifts / reported.std, np.maximum(stds / own.std, 1e-6)])
+
+    def ends(self, name: str, reported: Value) -> Array:
+        """Of the central 95% over all the laws. It holds the law's own interval too."""
+        low, high = _interval(*self._scores(name, reported))
+        scores = np.array([min(low, -BAND), max(high, BAND)])
+        return np.asarray(reported.mean + reported.std * scores)
+
+    def widening(self, name: str, reported: Value | None = None) -> float:
+        """The factor on the law's own interval that makes it hold 95% over all the laws."""
+        weights, shifts, stds = self._scores(name, reported)
 
         def missed(log_width: float) -> float:
             inside = special.ndtr((np.exp(log_width) * np.array([[1], [-1]]) - shifts) / stds)
@@ -177,6 +186,19 @@ class Average:
         others = [text for text in others if text != "1"] or ["a constant"] * bool(others)
         instead = f", since {' and '.join(others)} may stand in its place" * bool(others)
         return f"This record does not establish the term {term.text}{instead}."
+
+
+def _beyond_the_grid(neighbours: Sequence[Alternative]) -> list[Alternative]:
+    """An unresolved term makes no law more probable than it is without that term."""
+    unearned = {
+        key: each.nats
+        for each in neighbours
+        for key, addition in each.adds.items()
+        if len(each.adds) == 1 and not each.lacks and each.nats > 0 and addition.share < UNRESOLVED
+    }
+    return [
+        replace(e, nats=e.nats - sum(unearned.get(key, 0) for key in e.adds)) for e in neighbours
+    ]
 
 
 def _nats(alternative: Alternative) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hei.audit.skill import Skill
-from hei.data.split import intervals
+from hei.data.split import split
 from hei.data.trial import Array, Mask
 from hei.evaluation import Forecast
 from hei.forward.dual import Indices
@@ -55,7 +55,7 @@ class HeldOut:
 
     def _frame_blocks(self, segment: Segment) -> Array:
         frames = np.arange(segment.frames.start, segment.frames.stop)
-        cut = intervals(len(segment.trial.times)).final.start
+        cut = split(segment.trial).final.start
         blocks = np.where(frames < cut, (frames - 1) * SEALED // max(cut - 1, 1), SEALED)
         return np.where(frames > frames[0], blocks, NEVER)
 
@@ -101,6 +101,15 @@ class HeldOut:
         return Skill(
             float(rows.sum()), max(law, 0.0), float(scale @ still**2), float(scale @ ends**2)
         )
+
+    def preferred(self, index: int) -> tuple[Array, Array]:
+        """By block: the step in one parameter that it alone prefers, and its weight."""
+        column, own = self.point.jacobian[:, index], self.blocks != NEVER
+        pulls, weights = (
+            np.bincount(self.blocks[own].astype(int), (column * each)[own]) + 1e-300
+            for each in (self.point.residual, column)
+        )
+        return pulls / weights, weights / weights.sum()
 
     def _persistence(self, segment: Segment) -> Array:
         """Each sensor's last reading before the block that a frame lies in."""

@@ -13,16 +13,16 @@ from hei.audit.solved_terms import SolvedNeighbours, report
 from hei.audit.statements import contradictions
 from hei.data.trial import Trial
 from hei.errors import NumericalError
-from hei.evaluation import BAND, Rival
+from hei.evaluation import Rival, Term
 from hei.forward.estimates import Noise, axes_of
 from hei.forward.evaluator import ForwardEvaluator
+from hei.forward.fits import blames_every_probe
 from hei.forward.fitting import Fit, carried, settled
 from hei.forward.form import conductivities, factors
 from hei.forward.record import Record
 from hei.forward.screening import Screened, screened
 from hei.forward.selection import is_too_free
 from hei.inference.posterior import price
-from hei.instrument.noise import FEW_SENSORS
 from hei.language.tree import Field, Law
 
 BEYOND_CHANCE = 3.0
@@ -48,6 +48,10 @@ _ONLY_THE_ENDS = (
 _UNFINISHED = (
     "The record is too slow to solve for every neighbouring law to be weighed, so the terms' "
     "probabilities may be too high, and the intervals too narrow."
+)
+_EVERY_PROBE = (
+    "The law leaves only noise once every probe is allowed errors of several kinds, and a missing "
+    "term could look the same. State how well they are placed and timed, under `sensors`."
 )
 _CHANCE = "A smooth record with no law behind it would often be fitted as well."
 
@@ -79,6 +83,8 @@ def examined(
         tests.misfit, tests.sealed_misfit = strict.misfit, strict.sealed_misfit
         tests.objections, tests.warnings = strict.objections, strict.warnings
     tests.objections[:0] = contradictions(whole)
+    if blames_every_probe(whole) and not tests.objections:
+        tests.objections.append(_EVERY_PROBE)
     tests.skill = held_out.skill()
     tests.forecasts = [*held_out.forecasts(range(SEALED, SEALED + 1))]
     tests.held_out = [*held_out.forecasts(range(SEALED))]
@@ -89,7 +95,7 @@ def examined(
     report(tests, whole, neighbours)
     tests.ensemble = ensemble(whole, neighbours)
     tests.neighbourhood = neighbourhood(whole, neighbours, tests.terms)
-    _weigh_the_record(tests, whole, is_dense=bool(strict))
+    _weigh_the_record(tests, held_out, is_dense=bool(strict))
     return tests
 
 
@@ -112,9 +118,9 @@ def _on_all_frames(seen: Fit, trials: Sequence[Trial]) -> tuple[Fit, Noise, list
     return whole, Noise(whole), kept
 
 
-def _weigh_the_record(tests: Examination, whole: Fit, *, is_dense: bool) -> None:
+def _weigh_the_record(tests: Examination, held_out: HeldOut, *, is_dense: bool) -> None:
     """Whether it could have told this law from none."""
-    skill, posterior = tests.skill, whole.posterior
+    whole, skill, posterior = held_out.point, tests.skill, held_out.point.posterior
     assert skill
 
     def nats(baseline: float, squares: float) -> float:
@@ -138,26 +144,30 @@ def _weigh_the_record(tests: Examination, whole: Fit, *, is_dense: bool) -> None
         if skill.beats_the_baselines and (is_vague or over_baselines < BEYOND_CHANCE):
             tests.refusal = _CHANCE
         elif skill.beats_the_baselines and skill.ends != skill.still:
-            tests.refusal = _unsettled_by_neighbours(tests, whole)
+            tests.refusal = _unsteady(held_out, tests.terms)
     elif skill.ends < skill.still and (is_unbounded or not skill.tells_from_the_ends):
         tests.doubt = _ONLY_THE_ENDS
     elif over_stillness < CLAIM or is_unbounded or posterior.freedom < FEWEST_ROWS:
         tests.doubt = tests.doubt or SCARCE
 
 
-def _unsettled_by_neighbours(tests: Examination, whole: Fit) -> str | None:
-    """An inexact law is of no use if the terms that it may lack could move its diffusivity far."""
-    scales = {field.name for field in _scales(whole)}
-    shares = (f.std / f.values for f in tests.fields if f.name in scales and f.std is not None)
-    spread = max((abs(float(share)) for share in shares), default=0.0)
-    # Few probes have long records, which tell a diffusivity well if the law is nearly right.
-    if spread <= (LOOSE if whole.model.record.sensors.shape[1] <= FEW_SENSORS else 4 * LOOSE):
-        return None
-    absent = sorted((t for t in tests.terms if not t.in_law), key=lambda t: -t.probability)
-    return (
-        "The law leaves more than noise, and its diffusivity could be off by a factor of "
-        f"{np.exp(BAND * spread):.2g}. It may lack {' or '.join(t.term for t in absent[:2])}."
-    )
+def _unsteady(held_out: HeldOut, terms: Sequence[Term]) -> str | None:
+    """An inexact law is of no use if the parts of the record disagree about its diffusivity."""
+    point = held_out.point
+    for field in _scales(point):
+        index = point.model.layout.slices[field.name].start
+        steps, weights = held_out.preferred(index)
+        shares = steps / point.vector[index]
+        if weights @ shares**2 > LOOSE**2:
+            ratio = np.exp(np.ptp(shares[weights > weights.max() / 10]))
+            absent = [term.term for term in terms if not term.in_law and term.probability > 0.1]
+            return (
+                "The law leaves more than noise, and the parts of the record differ in their "
+                f"diffusivity by a factor of about {ratio:.2g}, so no one value describes it."
+                + f" The law may lack {' or '.join(absent[:2])}."
+                * bool(absent)
+            )
+    return None
 
 
 def _scales(point: Fit) -> list[Field]:

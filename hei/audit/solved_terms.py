@@ -19,7 +19,7 @@ from hei.forward.neighbours import Neighbour, bare, is_density, larger, parts_of
 from hei.forward.selection import is_too_free, keeps_its_order, shortlist
 from hei.forward.weighing import curvature, geometry_price, log_likelihood
 from hei.language.sameness import same_law
-from hei.language.tree import Law
+from hei.language.tree import Binary, Law, walk
 
 PER_STORE = 4.0
 """Nats, beyond its term and constants. Its rate is chosen from many, and few media have one."""
@@ -146,11 +146,16 @@ class SolvedNeighbours:
     def _as_factors(self, alternative: Alternative) -> Alternative:
         """The band of a constant that keeps its sign is a factor."""
         values = dict(alternative.values)
+        lacking = (node for part in alternative.lacks for node in walk(part.node))
+        divisors = {n.right for n in lacking if isinstance(n, Binary) and n.operator == "/"}
+        endless = {field.name for field in self.law.fields if field in divisors}
         for name, (mean, std) in alternative.values.items():
             centre = self._own[name].mean
-            if self.point.model.unknowns[name].is_one_signed and mean * centre > 0:
+            if self.point.model.unknowns[name].is_one_signed and (mean or name in endless):
                 # A value that has lost its meaning counts as e² away.
-                shift, spread = np.clip([np.log(mean / centre), std / abs(mean)], -2, 2)
+                ratio = np.inf if name in endless else max(mean / centre, np.exp(-2))
+                shift = min(np.log(ratio), 2)
+                spread = 2 if name in endless else min(std / abs(centre) / np.sqrt(ratio), 2)
                 values[name] = Value(centre * (1 + shift), abs(centre) * spread)
         return replace(alternative, values=values)
 
@@ -197,6 +202,12 @@ def report(tests: Examination, whole: Fit, neighbours: SolvedNeighbours) -> None
         each.name: estimate(whole, each, tests.axes, covariance)
         for each in dict.fromkeys(model.unknowns.values())
     }
+    for name, each in found.items():
+        if each.positive and not each.arguments and widenings.get(name, 1) > 1:
+            value = float(each.values)
+            logarithms = average.ends(name, Value(value, stds[own[name]])) / value - 1
+            low, high = value * np.exp(np.clip(logarithms, -25, 25))
+            found[name] = replace(each, interval=(float(low), float(high)))
     tests.fields = [found.pop(field.name) for field in model.law.fields]
     tests.conditions = [each for each in found.values() if each.name in widenings]
     names = [

@@ -12,13 +12,15 @@ from scipy.signal import lfilter
 
 import hei
 from hei.data.experiment import Boundary, Experiment, Given
-from hei.data.split import visible
+from hei.data.split import split, visible
 from hei.full import FullEvaluator
 from hei.inference.correlation import variance_inflation
 from hei.language import parse
 from hei.language.sameness import same_law
 from hei.paper import PaperSettings
 from hei.protocols import audit
+from tests.support.instruments import measured
+from tests.support.laboratory import experiment
 from tests.support.probes import discovered, family, lawless
 
 short = cache(lambda name, seed=0: family(name, seed, frames=120))
@@ -129,7 +131,9 @@ def test_one_frequency_cannot_tell_a_loss_from_a_drift():
         "u_t = D*u_xx + v*u_x", replace(short("loss")[0], times=t[:, 0], axes=(x,), state=state)
     )
     assert found.verdict.grade == "undecided"
-    assert found.fields[0].band[0] < 19
+    low, high = found.fields[0].band
+    # The loss gives 18 and the drift 24, and no law gives more.
+    assert low < 19 and 24 < high < 26
 
 
 def spoiled(fault):
@@ -250,3 +254,39 @@ def test_an_end_may_be_switched_between_two_readings(switch):
 def test_a_loss_is_not_left_as_a_store_that_never_fills():
     trial, truth = family("loss", 92001)
     assert same_law(discovered([trial]).law, truth.law)
+
+
+def test_a_diffusivity_that_differs_between_parts_of_the_record_is_not_claimed():
+    trial = short("diffusion")[0]
+    slowed = replace(trial, times=trial.times + 3 * np.maximum(trial.times - 0.5, 0))
+    verdict = audited("u_t = D*u_xx", slowed).verdict
+    assert verdict.grade == "none" and "parts of the record differ" in verdict.reasons[0]
+
+
+@cache
+def with_a_store(law, record):
+    clean, truth = experiment(law, record, 70000, hidden=0.5)
+    return measured(clean, 70000, noise=0.02), truth
+
+
+@pytest.mark.parametrize(("law", "record"), [("loss", "probes"), ("drift", "line")])
+def test_a_store_is_found_beside_another_term(law, record):
+    trials, truth = with_a_store(law, record)
+    found = discovered(trials)
+    assert found.verdict.adequate and (found.law.hidden or found.law.order == 2)
+    assert found.fields[0].values == pytest.approx(truth.fields["C0"], rel=0.03)
+
+
+def test_a_law_that_needs_several_faults_in_every_probe_is_not_adequate():
+    verdict = audited("u_t = D*u_xx + v*u_x", with_a_store("loss", "probes")[0][0]).verdict
+    assert verdict.misfit < 1.3 and not verdict.adequate
+    assert "every probe" in " ".join(verdict.reasons)
+
+
+def test_probes_on_their_own_clocks_lose_only_a_fifth_of_their_readings_to_the_seal():
+    trial = short("diffusion")[0]
+    frames, probes = np.indices(trial.state.shape)
+    state = np.where((frames % 8 == probes) | (frames > 90), trial.state, np.nan)
+    sealed = np.isfinite(state[split(replace(trial, state=state)).final]).sum()
+    assert sealed / np.isfinite(state).sum() == pytest.approx(0.2, abs=0.03)
+    assert len(split(trial).final) == 24
