@@ -12,6 +12,7 @@ from time import process_time
 import numpy as np
 
 from benchmarks.terms import print_head, print_row
+from hei.errors import NumericalError
 from hei.language.notation import typed
 from hei.language.sameness import same_law
 from tests.support.probes import LAWS, discovered, family, lawless
@@ -48,7 +49,12 @@ if __name__ == "__main__":
                 if name == "lawless"
                 else family(name, seed, noise=given.noise)
             )
-            started, found = process_time(), discovered([trial])
+            started = process_time()
+            try:
+                found = discovered([trial])
+            except NumericalError:
+                grades["failed"] += 1
+                continue
             seconds.append(process_time() - started)
             grades[found.verdict.grade] += 1
             if truth and same_law(found.law, truth.law):
@@ -56,7 +62,7 @@ if __name__ == "__main__":
                 right, errors, held = right + 1, [*errors, error], held + shares
             elif truth or found.verdict.grade in ("adequate", "approximate"):
                 wrong += found.verdict.adequate
-                print(f"    seed {seed}, {found.verdict.grade}: {typed(found.law)}")
+                print(f"    seed {seed}, {found.verdict.grade}: {typed(found.law)}", flush=True)
         print_row(
             name,
             f"{right} of {given.runs}",

@@ -10,6 +10,11 @@ from hei.likelihood.weak.fit import Fit, fit
 from hei.likelihood.weak.system import System
 from hei.likelihood.windows.window import Window
 
+TIMED = (
+    "A field of time cannot be foreseen, so it is fitted on the sealed frames too. They test the "
+    "law's form and its other unknowns, and the forecast takes that field as given."
+)
+
 
 class Continued(NamedTuple):
     """A fit to all the frames, and what the sealed ones added to its χ² and to its freedom."""

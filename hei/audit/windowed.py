@@ -7,7 +7,7 @@ import numpy as np
 
 from hei.audit.examination import BACKWARDS, BLOWS_UP, CLAIM, SCARCE, STILL, Examination
 from hei.audit.forecasts import at_sensors, forecasts_of
-from hei.audit.moving_fields import Continued, continued, is_timed
+from hei.audit.moving_fields import TIMED, Continued, continued, is_timed
 from hei.audit.placement import ambiguities
 from hei.audit.skill import Skill
 from hei.audit.weak_terms import WeakNeighbours
@@ -35,10 +35,6 @@ from hei.numerics.parallel import side_by_side
 AUDIT_MODES = 1900
 SHORTEST_AUDIT = 6
 """Frames. A shorter sealed interval borrows visible ones, as a rate needs several."""
-_TIMED = (
-    "A field of time cannot be foreseen, so it is fitted on the sealed frames too. They test the "
-    "law's form and its other unknowns, and the forecast takes that field as given."
-)
 _SEVERAL_FIELDS = (
     "On one trial, several free fields can imitate other laws: this one is not proved."
 )
@@ -71,7 +67,7 @@ def examined(
     domain, reported = weak.domain, fitted
     if whole := _test_sealed(tests, law, trials, evaluator, system, fitted):
         domain, system, reported = whole.domain, whole.system, whole.fit
-        tests.remarks.append(_TIMED)
+        tests.remarks.append(TIMED)
     if len(trials) == 1 and sum(bool(field.arguments) for field in law.fields) > 1:
         tests.remarks.append(_SEVERAL_FIELDS)
     tests.remarks += ambiguities(law, weak.windows[0].smooth)

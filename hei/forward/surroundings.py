@@ -73,7 +73,7 @@ _start_modes = lru_cache(maxsize=32)(StartModes)
 
 
 class Surroundings:
-    """Those of one segment. A hidden state starts as the first state, plus modes of its own."""
+    """Those of one segment. A hidden state starts as the first state, plus a few modes."""
 
     def __init__(self, law: Law, record: Record, number: int) -> None:
         self.law, self.record, self.number = law, record, number
@@ -95,9 +95,9 @@ class Surroundings:
                 least = _start_modes(self.segment).at_least(first, places)
                 yield Nuisance(self._start_name(row), np.maximum(variances, least))
             else:
-                yield Random(
-                    self._start_name(row), variances[None], SCALES, name in self.law.hidden
-                )
+                is_hidden = name in self.law.hidden
+                spectra = variances[None, : START_MODES[0] if is_hidden else None]
+                yield Random(self._start_name(row), spectra, SCALES, is_hidden)
         for side, (_, modes) in self.side_modes.items():
             for state, spread in enumerate(self.record.spreads):
                 variances = (VAGUE * spread) ** 2 * modes.spectrum(LENGTH)
@@ -151,7 +151,8 @@ class Surroundings:
                     self.segment.logged(stated, grid.clock.times, grid.mesh.points.at)[0]
                 )
             if stated is None:
-                basis = _start_modes(self.segment).on(grid.mesh)
+                count = len(values[self._start_name(row)])
+                basis = _start_modes(self.segment).on(grid.mesh)[:, :count]
                 value += combination(self._start_name(row), values, basis[None])
             found.append(value)
         return found

@@ -5,7 +5,7 @@ log evidence = −(n/2) ln(squared residual) + Occam's factors − the prices of
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,27 @@ FEWEST_VALUES = 10.0
 def price(count: float) -> float:
     """Of one more constant, in nats: Schwarz's criterion, and the choice of its term."""
     return PER_CHOICE + float(np.log(count)) / 2
+
+
+class Elimination(NamedTuple):
+    """A quadratic in some parameters, where the others follow them to their optimum."""
+
+    hessian: Array
+    gradient: Array
+    root: Array
+    across: Array
+    alone: Array
+    """Its square is what the others gain by themselves."""
+
+    @classmethod
+    def of(cls, hessian: Array, gradient: Array, others: Mask, own: Mask) -> "Elimination":
+        root, kept = inverse_root(hessian[np.ix_(others, others)]), hessian[np.ix_(own, own)]
+        across, alone = root @ hessian[np.ix_(others, own)], root @ gradient[others]
+        kept = kept + RIDGE * np.diag(np.diag(kept)) - across.T @ across
+        return cls(kept, gradient[own] - alone @ across, root, across, alone)
+
+    def following(self, step: Array) -> Array:
+        return np.asarray((self.alone - self.across @ step) @ self.root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +75,18 @@ class Quadratic:
     def at(self, step: Array) -> float:
         left = self.squares - step @ (2 * self.gradient - self.hessian @ step)
         return max(float(left), 1e-12 * self.squares)
+
+    @cached_property
+    def has_a_prior(self) -> Mask:
+        """Other than a nuisance's."""
+        own = (b for b in self.layout.blocks if isinstance(b, Random | Constant))
+        sizes = {b.name: np.ones(b.size) for b in own if isinstance(b, Random) or b.given.std}
+        return self.layout.vector(sizes) > 0
+
+    @cached_property
+    def flat_eliminated(self) -> Elimination:
+        flat = ~self.has_a_prior & ~self.pinned
+        return Elimination.of(self.hessian, self.gradient, flat, self.has_a_prior)
 
     @cached_property
     def nuisance_occam(self) -> float:
@@ -115,28 +148,20 @@ class Posterior:
         layout = model.layout
         self.model, self.count = model, max(count, FEWEST_VALUES)
         self.means, self.variances = np.zeros(layout.size), np.zeros(layout.size)
-        self._flat = np.ones(layout.size, bool)
-        for block in layout.blocks:
-            place = layout.slices[block.name]
-            if isinstance(block, Constant) and block.given.std:
-                self.means[place], self.variances[place] = block.given.mean, block.given.std**2
-            self._flat[place] = not (isinstance(block, Random) or self.variances[place].any())
-        self._learned = ~self._flat
-        self._flat &= ~model.pinned
+        for constant in (each for each in layout.constants if each.given.std):
+            index, given = layout.index(constant), constant.given
+            self.means[index], self.variances[index] = given.mean, np.square(given.std or 0)
+        self._learned, self._flat = model.has_a_prior, ~model.has_a_prior & ~model.pinned
         self._learn(learned, tuning)
 
     def _learn(self, earlier: Values, tuning: Tuning) -> None:
         """With the flat parameters integrated out, each prior is chosen in turn, given the rest."""
-        model, flat, learned = self.model, self._flat, self._learned
-        root = inverse_root(model.hessian[np.ix_(flat, flat)])
-        across, alone = root @ model.hessian[np.ix_(flat, learned)], root @ model.gradient[flat]
-        hessian = model.hessian[np.ix_(learned, learned)]
-        hessian = hessian + RIDGE * np.diag(np.diag(hessian)) - across.T @ across
-        gradient, offset = model.gradient[learned] - alone @ across, (model.centre - self.means)
+        model, learned, whole = self.model, self._learned, self.model.flat_eliminated
         # From here on, the quadratic is about the priors' means.
+        hessian, gradient, offset = whole.hessian, whole.gradient, model.centre - self.means
         offset = offset[learned]
         least = 1e-9 * model.squares + 1e-300
-        squares = model.squares - alone @ alone
+        squares = model.squares - whole.alone @ whole.alone
         squares = max(squares + offset @ (2 * gradient + hessian @ offset), least)
         gradient = gradient + hessian @ offset
         variances, numbers = self.variances[learned], np.cumsum(learned) - 1
@@ -167,7 +192,7 @@ class Posterior:
         self.variances[learned], self.weight = variances, weight
         self.step = np.zeros(model.layout.size)
         self.step[learned] = solution - offset
-        self.step[flat] = (alone - across @ self.step[learned]) @ root
+        self.step[self._flat] = whole.following(self.step[learned])
         self.squares = self.count / weight
         occam += self.count / model.rows * model.nuisance_occam
         self.log_evidence = -self.count / 2 * np.log(self.squares) - occam
@@ -222,15 +247,18 @@ class Posterior:
 
     def bounded(self, model: Quadratic, reach: Array) -> Array:
         """The step under these priors from any point, damped until none exceeds its `reach`."""
-        free, step = self.free & (reach > 0), self.drop(model.centre)
+        step = self.drop(model.centre)
         weight = self.count / model.at(step)
-        hessian = (weight * model.hessian + np.diag(self.precision))[np.ix_(free, free)]
+        hessian = weight * model.hessian + np.diag(self.precision)
         gradient = weight * (model.gradient - model.hessian @ step)
         gradient -= self.precision * (model.centre - self.means)
+        loose, own = self.free & np.isinf(reach), self.free & (reach > 0) & np.isfinite(reach)
+        rest = Elimination.of(hessian, gradient, loose, own)
         for damping in self.count * np.geomspace(1e-7, 1e5, 25):
-            step[free] = inverse(hessian + np.diag(damping / reach[free] ** 2)) @ gradient[free]
-            if np.all(np.abs(step[free]) <= reach[free]):
+            step[own] = inverse(rest.hessian + np.diag(damping / reach[own] ** 2)) @ rest.gradient
+            if np.all(np.abs(step[own]) <= reach[own]):
                 break
+        step[loose] = rest.following(step[own])
         return step
 
 
