@@ -17,7 +17,7 @@ from hei.forward.fitting import (
     settled,
     unknowns_of,
 )
-from hei.forward.form import factors
+from hei.forward.form import exchanges, factors
 from hei.forward.instrument import name_of
 from hei.forward.layers import layered
 from hei.forward.model import ForwardModel
@@ -34,7 +34,7 @@ USUAL_EFFORT, MOST_EFFORT = 10.0, 100.0
 FAR_BETTER = 3.0
 """A ratio of squared residuals."""
 LITTLE_LEFT = 0.02
-"""Of a squared residual."""
+"""A negligible share."""
 STORE_PACES = (0.25, 0.8, 2.5)
 """In the state's time scale: the guesses at how long a new store takes to fill."""
 STORE_SIZE = 0.5
@@ -156,7 +156,8 @@ class Fits:
                 # Laws that fit alike must share their errors of the mesh, or those would rank them.
                 is_ahead = rough.squares < min(parent.squares, (leader or parent).squares) / 2
                 point = settled(rough, is_hopeless, may_refine=is_ahead)
-                self.found[law] = self._glances[parent, law] = point
+                if not _never_fills(point):
+                    self.found[law] = self._glances[parent, law] = point
         return self.found.get(law)
 
     def _glanced(self, parent: Fit, neighbour: Neighbour) -> Iterator[Fit]:
@@ -193,6 +194,13 @@ class Fits:
         for rate in 1 / (np.array(STORE_PACES) * self.record.time_scale):
             own = np.array([[capacity * rate], [rate]])
             yield quicker | dict(zip(neighbour.new, own, strict=True))
+
+
+def _never_fills(point: Fit) -> bool:
+    """Such a store is only a loss, to a level that may vary in space."""
+    law, duration = point.model.law, point.model.record.duration
+    rates = (point.values.get(field.name, np.inf) for field in exchanges(law, law.hidden))
+    return any(np.all(rate * duration < LITTLE_LEFT) for rate in rates)
 
 
 def has_faults(point: Fit) -> bool:

@@ -83,8 +83,7 @@ def _afresh(fits: Fits, first: Law) -> None:
     best = leader(fits, fits.found.values())
     is_near = is_exact(best) or best.squares < FAR_OFF * fits.record.signal
     # Beside a fit with faults, a score test promises too little to be followed up.
-    # And a store may only be standing in for a loss, which is a store that never fills.
-    if fits.is_spent or (is_near and not (has_faults(fits.found[first]) or best.model.law.hidden)):
+    if fits.is_spent or (is_near and not has_faults(fits.found[first])):
         return
     for neighbour in islice(larger(first, fits.record), len(first.columns.positions) + 2):
         with suppress(NumericalError):
