@@ -20,11 +20,11 @@ from time import process_time
 import numpy as np
 
 from benchmarks.terms import print_head, print_row
-from harness.problem import load_problem
+from harness.case import Case
+from harness.problem import load_problem, problem_of
 from harness.record import Run
 from harness.session.run import RunOptions, run_problem
 from hei.display.constants import with_constants
-from hei.evaluation import BAND
 from hei.language import parse
 from hei.language.notation import readable
 from hei.readers import ReadOptions
@@ -39,15 +39,36 @@ PUBLIC = {
     "wave": (["eqgpt/wave.mat"], None),
     "groundwater heads": (["hin-pde/h_5.bin"], "t=0.2,x=20,y=20"),
 }
-MEASURED = [
-    "copper-rod/rod.npz",
-    "sea-ice/winter.npz",
-    "soil/summer2016.npz",
-    "frap/line_raw.npz",
-    "frap/line_norm.npz",
-    "scratch/data_f.mat",
-    "traffic/us101.npz",
-]
+
+
+def well(rate):
+    inputs = {"Q": [{"at": {"r": 0}, "value": rate}]}
+    return {"geometry": "cylindrical", "extent": {"r": [0, ".inf"]}, "start": 0, "inputs": inputs}
+
+
+COLUMN = {
+    "extent": {"x": [0, ".inf"]},
+    "start": 0,
+    "boundary": {"x-min": {"value": "inlet"}},
+    "inputs": {"inlet": [{"value": 1, "until": 2.4816}]},
+}
+MEASURED = {
+    # The files, how they are read, and what is said of the experiment.
+    "copper-rod/rod.npz": ({}, None),
+    "sea-ice/winter.npz": ({}, None),
+    "soil/summer2016.npz": ({}, None),
+    "frap/line_raw.npz": ({}, None),
+    "frap/line_norm.npz": ({}, None),
+    "scratch/data_f.mat": ({}, None),
+    "brass-rod/*.csv": ({"at": "3,8,13,18,23,28,33,38mm"}, None),
+    "aluminium-rod/*.csv": ({"axes": "t,x", "step": "t=2s,x=5cm", "var": "u[:,2:11:2]"}, None),
+    "streambed/point48.npz": ({"var": "u"}, None),
+    "tissue/total.npz": ({}, None),
+    "traffic/us101.npz": ({"var": "u"}, None),
+    "dalem/*.txt": ({"at": "30,60,90,120m"}, well(-761)),
+    "lauswiesen/b2.npz": ({}, well(6.53e-3)),
+    "tritium/effluent.csv": ({}, COLUMN),
+}
 
 
 def run(problem, protocol):
@@ -105,19 +126,23 @@ def public(folder, protocol, seed):
 
 
 def measured(folder, protocol):
-    print_head("record", "law", "means, bands and ranges", "grade", "explained", "CPU time")
-    for file in (file for file in MEASURED if (folder / file).exists()):
-        read = ReadOptions.from_flags(var="u") if "traffic" in file else None
+    print_head("record", "law", "means and intervals", "grade", "explained", "CPU time")
+    for pattern, (read, experiment) in MEASURED.items():
+        files = sorted(folder.resolve().glob(pattern), key=lambda path: (len(path.name), path))
+        if not files:
+            continue
+        case = {"name": "measured", "data": {"files": files, "read": read}}
         started = process_time()
-        result, audit = run(load_problem([folder / file], read=read), protocol)
+        problem = problem_of(Case.model_validate(case | {"experiment": experiment}))
+        result, audit = run(problem, protocol)
         values = (
-            f"{field.values.mean():.4g} ± {BAND * field.std.mean():.2g}"
-            + (" ({:.3g} to {:.3g})".format(*field.across_rivals) if field.across_rivals else "")
+            "{:.4g} ({:.4g} to {:.4g})".format(*map(np.mean, (field.values, *field.band)))
             for field in audit.fields
+            if field.band
         )
         figures = result["grade"], f"{result['explained'] or 0:.2%}"
         time = f"{process_time() - started:.0f} s"
-        print_row(file, readable(audit.law), "; ".join(values), *figures, time)
+        print_row(pattern, readable(audit.law), "; ".join(values), *figures, time)
 
 
 def readable_file(path, scratch):

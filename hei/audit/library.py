@@ -1,4 +1,4 @@
-"""The terms that are weighed beside a law on a dense record."""
+"""The terms that are weighed beside a law."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from hei.forward.weighing import curvature
 from hei.language.algebra import Expr, FieldPart, Jet, evaluate_all, parts
 from hei.language.expand import any_expansions, partial
 from hei.language.tree import Binary, Column, Derivative, Field, Law, Node, Number
-from hei.language.vectors import divergence
+from hei.language.vectors import diffusion
 
 HIGH_ORDER = 3
 """Nats against a third or fourth derivative. Each degree in the state costs one."""
@@ -130,11 +130,11 @@ def _library(law: Law, state: str, geometry: Geometry) -> Iterator[Node]:
             yield reduce(_times, list[Node](each))
     for w in states:
         yield from (Derivative(w, x) for x in positions)
-        yield _diffusion(law, w, None, geometry)
+        yield diffusion(w, None, positions, geometry)
     yield from (_times(u, Derivative(u, x)) for x in positions)
-    yield _diffusion(law, u, u, geometry)
+    yield diffusion(u, u, positions, geometry)
     if len(positions) == 1:
-        third = Derivative(_diffusion(law, u), *positions)
+        third = Derivative(diffusion(u, None, positions), *positions)
         yield from (third, Derivative(third, *positions))
     yield from (Derivative(Derivative(u, x), x) for x in positions[1:])
     yield from (Derivative(Derivative(u, x), y) for x, y in combinations(positions, 2))
@@ -184,9 +184,9 @@ def _freedoms(law: Law, term: LawTerm) -> Iterator[tuple[str, ...]]:
 
 def _scaled(law: Law, term: LawTerm, factor: Node, shape: Node, is_local: bool) -> Node:
     """A diffusivity that varies in space stays inside its flux."""
-    u = Column(term.state)
-    if is_local and shape == _diffusion(law, u):
-        return _diffusion(law, u, factor)
+    u, positions = Column(term.state), law.columns.positions
+    if is_local and shape == diffusion(u, None, positions):
+        return diffusion(u, factor, positions)
     return factor if shape == ONE else _times(factor, shape)
 
 
@@ -195,14 +195,6 @@ def _polynomials(name: str, axis: Array) -> list[Node]:
     middle, half = float(axis[0] + axis[-1]) / 2, float(axis[-1] - axis[0]) / 2
     z = Binary("/", Binary("-", Column(name), Number(middle)), Number(half))
     return [z, Binary("-", Binary("^", z, Number(2)), Number(1 / 3))]
-
-
-def _diffusion(
-    law: Law, state: Node, factor: Node | None = None, geometry: Geometry = "cartesian"
-) -> Node:
-    slopes = (Derivative(state, x) for x in law.columns.positions)
-    flux = tuple(_times(factor, slope) if factor else slope for slope in slopes)
-    return divergence(flux, law.columns.positions, geometry)
 
 
 def _times(left: Node, right: Node) -> Node:

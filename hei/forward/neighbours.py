@@ -12,7 +12,7 @@ from hei.forward.form import balance, factors, order_of, summands
 from hei.forward.record import Record
 from hei.inference.parameters import Values
 from hei.instrument.noise import FEWEST_PROBES
-from hei.language import parse, rename
+from hei.language import parse, rename, vectors
 from hei.language.structure import structure
 from hei.language.tree import (
     Binary,
@@ -28,7 +28,7 @@ from hei.language.tree import (
     rewritten,
     walk,
 )
-from hei.language.vectors import POWERS, divergence
+from hei.language.vectors import POWERS
 
 ONE = Number(1)
 NEW = -1
@@ -95,11 +95,8 @@ def bare(node: Node) -> Node:
 def diffusion(
     record: Record, state: str, factor: Node | None, geometry: Geometry | None = None
 ) -> Node:
-    """div(factor · grad(state))."""
-    positions = record.columns.positions
-    slopes = (Derivative(Column(state), x) for x in positions)
-    flux = tuple(Binary("*", factor, slope) if factor else slope for slope in slopes)
-    return divergence(flux, positions, geometry or record.experiment.geometry)
+    geometry = geometry or record.experiment.geometry
+    return vectors.diffusion(Column(state), factor, record.columns.positions, geometry)
 
 
 def first_law(record: Record, order: int = 1) -> Law:

@@ -82,12 +82,6 @@ class Stepper:
         (self.conditions,) = np.nonzero(self.mass == 0)
         self.sizes = np.repeat(system.sizes, start.shape[1])[self.order]
 
-    def run(self, start: Array, slopes: Array) -> Iterator[tuple[Array, Array]]:
-        """y and ∂y/∂θ after the start, in batches indexed (step, state, point[, parameter])."""
-        for y, found in self._batches(start, slopes):
-            by_point = found.take(self.rank, axis=1)
-            yield self._unpacked(y), by_point.reshape(len(y), *self.shape, slopes.shape[-1])
-
     def observed(self, start: Array, slopes: Array, probes: sparse.csr_array) -> Array:
         """`probes` on y and on ∂y/∂θ, from the start on: (step, probe, 1 + parameter)."""
         seen = np.empty((len(self.weights), probes.shape[0], 1 + slopes.shape[-1]))

@@ -161,7 +161,7 @@ class Posterior:
         hessian, gradient, offset = whole.hessian, whole.gradient, model.centre - self.means
         offset = offset[learned]
         least = 1e-9 * model.squares + 1e-300
-        squares = model.squares - whole.alone @ whole.alone
+        squares = model.squares - float(whole.alone @ whole.alone)
         squares = max(squares + offset @ (2 * gradient + hessian @ offset), least)
         gradient = gradient + hessian @ offset
         variances, numbers = self.variances[learned], np.cumsum(learned) - 1

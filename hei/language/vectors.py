@@ -18,6 +18,18 @@ def divergence(flux: tuple[Node, ...], positions: tuple[str, ...], geometry: Geo
     return reduce(lambda total, part: Binary("+", total, part), parts)
 
 
+def diffusion(
+    potential: Node,
+    factor: Node | None,
+    positions: tuple[str, ...],
+    geometry: Geometry = "cartesian",
+) -> Node:
+    """div(factor · grad(potential))."""
+    slopes = (Derivative(potential, x) for x in positions)
+    flux = tuple(Binary("*", factor, slope) if factor else slope for slope in slopes)
+    return divergence(flux, positions, geometry)
+
+
 def _led_by(factor: Node, node: Node) -> Node:
     """The tree of the text `factor*node`, which needs no brackets around a product."""
     if isinstance(node, Binary) and node.operator == "*":
@@ -36,13 +48,12 @@ def as_diffusion(
         return None
     match _unled(first.operand) if POWERS[geometry] else first.operand:
         case Binary("*", factor, Derivative(potential)):
-            flux: list[Node] = [Binary("*", factor, Derivative(potential, x)) for x in positions]
             found: tuple[Node | None, Node] = factor, potential
         case Derivative(potential):
-            flux, found = [Derivative(potential, x) for x in positions], (None, potential)
+            found = None, potential
         case _:
             return None
-    return found if divergence(tuple(flux), positions, geometry) == node else None
+    return found if diffusion(found[1], found[0], positions, geometry) == node else None
 
 
 def _unled(node: Node) -> Node | None:

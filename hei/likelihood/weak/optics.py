@@ -9,7 +9,7 @@ from scipy import optimize
 from hei.errors import NumericalError
 from hei.evaluation import BAND, FieldEstimate
 from hei.language.tree import Binary, Column, Derivative, Equation, Field, Law, Node
-from hei.language.vectors import divergence
+from hei.language.vectors import diffusion
 from hei.likelihood.weak.evaluator import SEARCH_MODES, WeakEvaluator
 from hei.likelihood.weak.fit import fit
 from hei.likelihood.windows.window import behind
@@ -57,8 +57,7 @@ def transport(weak: WeakEvaluator) -> Law:
     for number, u in enumerate(map(Column, weak.columns.states)):
         slopes: list[Node] = [Derivative(u, name) for name in positions]
         first = number * (len(positions) + 2)
-        flux = tuple(Binary("*", Field(first, positions), slope) for slope in slopes)
-        rhs: Node = divergence(flux, positions, "cartesian")
+        rhs = diffusion(u, Field(first, positions), positions)
         for index, term in enumerate((*slopes, u), start=first + 1):
             rhs = Binary("+", rhs, Binary("*", Field(index, ()), term))
         equations.append(Equation(u.name, rhs))

@@ -149,6 +149,7 @@ def wells(count, frames=21):
 
 
 @pytest.mark.parametrize("count", [45, 150])
+@pytest.mark.slow
 def test_scattered_sensors_give_the_diffusivity_and_forecasts_at_the_sensors(count):
     found = audited(f"D(u,t) = C0()*({XX}+D(D(u,y),y))", wells(count))
     assert found.verdict.grade in ("adequate", "approximate")
@@ -157,6 +158,7 @@ def test_scattered_sensors_give_the_diffusivity_and_forecasts_at_the_sensors(cou
     assert all(f.error < f.persistence_error for f in found.forecasts) and found.forecasts
 
 
+@pytest.mark.slow
 def test_many_scattered_sensors_leave_the_true_law_only_noise():
     found = audited(f"D(u,t) = C0()*({XX}+D(D(u,y),y))", wells(900))
     assert found.verdict.grade == "adequate"
@@ -217,6 +219,7 @@ def test_a_loss_that_does_vary_in_time_shows_through_flicker():
     assert found.verdict.adequate
 
 
+@pytest.mark.slow
 def test_the_lasting_profile_of_a_long_record_is_not_taken_for_offsets():
     clean, truth = experiment("loss", "probes", 0, length=10)
     found = audit("full", truth.law, measured(clean, 0, noise=0.02), PaperSettings())

@@ -34,6 +34,7 @@ def holds(field, true):
     return bool(np.all((field.band[0] <= true) & (true <= field.band[1])))
 
 
+@pytest.mark.slow
 def test_the_search_finds_most_laws_and_never_claims_a_wrong_one():
     names = ("loss", "drift", "store", "seepage", "sphere", "air")
     found = [(discovered([short(name)[0]]), short(name)[1]) for name in names]
@@ -42,6 +43,7 @@ def test_the_search_finds_most_laws_and_never_claims_a_wrong_one():
     assert all(same_law(each.law, truth.law) for each, truth in found if each.verdict.adequate)
 
 
+@pytest.mark.slow
 def test_bands_hold_the_truth_at_their_rate_and_are_narrow():
     cases = [short("drift", seed) for seed in range(8)]
     pairs = [
@@ -53,9 +55,16 @@ def test_bands_hold_the_truth_at_their_rate_and_are_narrow():
     assert np.median([field.std / abs(true) for field, true in pairs]) < 0.03
 
 
+@pytest.mark.slow
 def test_records_with_no_law_are_not_claimed():
     grades = [audited("u_t = D*u_xx + v*u_x", lawless(seed)).verdict.grade for seed in range(6)]
     assert set(grades) <= {"none", "undecided"}
+
+
+def test_a_growth_that_only_makes_smooth_noise_bulge_is_not_claimed():
+    found = audited("u_t = D*u_xx + a*u + b", lawless(71015))
+    assert found.fields[1].values > 0 and found.verdict.explained > 0.9
+    assert found.verdict.grade == "none"
 
 
 def test_layers_are_found_with_their_places():
@@ -165,6 +174,7 @@ def test_a_faulty_probe_is_named_and_is_no_term(fault, probes):
     assert found.fields[0].values == pytest.approx(truth.fields["C0"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_intervals_allow_for_probes_that_are_as_badly_placed_as_stated():
     held = []
     for seed in range(6):
@@ -251,6 +261,7 @@ def test_an_end_may_be_switched_between_two_readings(switch):
     assert found.fields[0].values == pytest.approx(1, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_loss_is_not_left_as_a_store_that_never_fills():
     trial, truth = family("loss", 92001)
     assert same_law(discovered([trial]).law, truth.law)
@@ -270,6 +281,7 @@ def with_a_store(law, record):
 
 
 @pytest.mark.parametrize(("law", "record"), [("loss", "probes"), ("drift", "line")])
+@pytest.mark.slow
 def test_a_store_is_found_beside_another_term(law, record):
     trials, truth = with_a_store(law, record)
     found = discovered(trials)
