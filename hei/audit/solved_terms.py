@@ -31,7 +31,7 @@ class SolvedNeighbours:
     def __init__(self, point: Fit, fits: Fits, scored: Sequence[Rival]) -> None:
         self.point, self.law, self.fits = point, point.model.law, fits
         self._fitted = [(n, p) for n, p in self._neighbours() if not is_too_free(p)]
-        self._hoped, self.count = replace(point, is_final=False), fits.standard().count
+        self._hoped, self.count = point.reweighed(is_final=False), fits.standard().count
         self._expansion = expansion = SolvedExpansion(point, self.count)
         laws = NearbyLaws(self.law, expansion.expanded, droppable_terms(point))
         self._nearby = [each for each in laws.weighed(expansion.earned) if each.added]

@@ -152,7 +152,7 @@ class Fits:
         law, point = neighbour.law, self.glance(parent, neighbour)
         if point and point.known_count and not is_too_late(point):
             with suppress(*BREAKDOWNS):
-                rough = fitted(replace(point, known_count=None), ROUGHLY, is_hopeless)
+                rough = fitted(point.reweighed(known_count=None), ROUGHLY, is_hopeless)
                 # Laws that fit alike must share their errors of the mesh, or those would rank them.
                 is_ahead = rough.squares < min(parent.squares, (leader or parent).squares) / 2
                 point = settled(rough, is_hopeless, may_refine=is_ahead)
@@ -225,7 +225,7 @@ def _hope(plain: Fit) -> Fit:
     """With the faults allowed, if they promise to explain what it leaves."""
     if plain.tuning != "plain":
         return plain
-    point = replace(plain, tuning="all", is_final=False)
+    point = plain.reweighed(tuning="all", is_final=False)
     return point if _explains(point, plain) else plain
 
 

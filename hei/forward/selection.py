@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -177,7 +176,7 @@ def _best_of(fits: Fits, parent: Fit, neighbours: Iterable[Neighbour], best: Fit
     for neighbour in shortlist(fits, parent, neighbours, best):
         glance = fits.glance(parent, neighbour)
         if glance and not is_promising(
-            glance, best, fits.standard(replace(glance, known_count=None))
+            glance, best, fits.standard(glance.reweighed(known_count=None))
         ):
             continue  # An earlier one has since taken a clear lead.
         best = leader(fits, [best, fits.warm(parent, neighbour, best) or best])
@@ -198,7 +197,7 @@ def shortlist(
     flexible = [point for point in ranked if point not in plain]
     few = [*plain[:SHORTLIST], *flexible[: SHORTLIST - 1]]
     for glance in few if len(fits.record.sensors) == 1 else fits.ranked(few):
-        standard = fits.standard(replace(glance, known_count=None))
+        standard = fits.standard(glance.reweighed(known_count=None))
         if is_promising(glance, best, standard):
             yield glances[glance]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -51,6 +51,13 @@ class Point(Generic[M]):
         """A copy that keeps all that has been computed, none of which depends on the mark."""
         point = copy(self)
         object.__setattr__(point, "is_final", is_final)
+        return point
+
+    def reweighed(self, **changes: Any) -> "Point[M]":
+        """With other priors or another count. It keeps its quadratic, which depends on neither."""
+        point = replace(self, **changes)
+        if "quadratic" in vars(self):
+            vars(point)["quadratic"] = self.quadratic
         return point
 
     @property
@@ -146,7 +153,7 @@ def fitted(
         # At such a pace it would never reach what it promises.
         promised = point.count * point.shortfall(point.count)
         is_creeping = level > 1 and MOST_ITERATIONS * gain < promised
-        before, point = point.residual, replace(new, variances=point.learned, tuning=point.tuning)
+        before, point = point.residual, new.reweighed(variances=point.learned, tuning=point.tuning)
         if until(point):
             return point
         if (

@@ -18,7 +18,7 @@ RIDGE = 1e-11
 """Of a parameter's own information. Below it, a combination of parameters counts as unknown."""
 PER_CHOICE = 2.0
 """Nats, for choosing one term or fault from the several that are on offer."""
-SWEEPS = 3
+SWEEPS, MANY = 3, 400
 Tuning: TypeAlias = Literal["plain", "all", "none"]
 """Which priors are tuned. `plain` leaves out the faults, which mislead a fit that is far off."""
 FEWEST_VALUES = 10.0
@@ -69,7 +69,7 @@ class Quadratic:
         precision = nuisance_precision(layout)
         squares = float(residual @ residual + precision @ centre**2)
         gradient = residual @ jacobian - precision * centre
-        hessian = jacobian.T @ jacobian + np.diag(precision)
+        hessian = _gram(jacobian) + np.diag(precision)
         return cls(layout, centre, squares, gradient, hessian, len(residual))
 
     def at(self, step: Array) -> float:
@@ -117,6 +117,18 @@ class Quadratic:
         step = np.zeros(layout.size)
         step[flat] = inverse(self.hessian[np.ix_(flat, flat)]) @ self.gradient[flat]
         return np.asarray(at_lower & (step < 0) | at_upper & (step > 0))
+
+
+def _gram(jacobian: Array) -> Array:
+    """JᵀJ. Of many parameters, most are the start of one trial, and do nothing in the others."""
+    if jacobian.shape[1] < MANY:
+        return jacobian.T @ jacobian
+    gram = np.zeros((jacobian.shape[1],) * 2)
+    for rows in np.array_split(jacobian, 12):
+        (used,) = np.nonzero(rows.any(axis=0))
+        own = rows.take(used, axis=1)
+        gram[np.ix_(used, used)] += own.T @ own
+    return gram
 
 
 def nuisance_precision(layout: Layout) -> Array:
