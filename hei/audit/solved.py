@@ -22,6 +22,8 @@ from hei.forward.record import Record
 from hei.forward.screening import Screened, screened
 from hei.language.tree import Law
 
+CARE = 16.0
+"""The values that are reported owe at most a quarter of their standard deviation to the solver."""
 _UNFINISHED = (
     "The record is too slow to solve for every neighbouring law to be weighed, so the terms' "
     "probabilities may be too high, and the intervals too narrow."
@@ -90,7 +92,7 @@ def _on_all_frames(seen: Fit, trials: Sequence[Trial]) -> tuple[Fit, Noise, list
         if not any(mask.any() for masks in failed for mask in masks):
             break
         kept = [each.without(masks) for each, masks in zip(kept, failed, strict=True)]
-    whole = settled(start)
+    whole = settled(start, care=CARE)
     return whole, Noise(whole), kept
 
 

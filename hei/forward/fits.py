@@ -64,7 +64,7 @@ class Fits:
         self.found: dict[Law, Fit] = dict(earlier.found) if earlier else {}
         self.passed: dict[Law, Fit] = earlier.passed if earlier else {}
         """Those that were left behind before the sensors' faults were weighed."""
-        self._glances: dict[tuple[Fit, Law], Fit | None] = dict(earlier._glances) if earlier else {}
+        self._glances: dict[tuple[Fit, Law], list[Fit]] = dict(earlier._glances) if earlier else {}
 
     @property
     def is_spent(self) -> bool:
@@ -123,9 +123,8 @@ class Fits:
                 return known
             if self.is_spent:
                 return known
-            points = list(self._glanced(parent, neighbour))
-            self._glances[key] = min(points, key=lambda p: p.posterior.squares, default=None)
-        return self._glances[key]
+            self._glances[key] = sorted(self._glanced(parent, neighbour), key=lambda p: p.squares)
+        return next(iter(self._glances[key]), None)
 
     def warm(self, parent: Fit, neighbour: Neighbour, leader: Fit | None = None) -> Fit | None:
         """The neighbour, fitted from its parent's values. None if that fails.
@@ -149,15 +148,19 @@ class Fits:
                 )
             )
 
-        law, point = neighbour.law, self.glance(parent, neighbour)
-        if point and point.known_count and not is_too_late(point):
+        law, glance = neighbour.law, self.glance(parent, neighbour)
+        # A store has several guesses, and from a poor one it may empty or stop filling.
+        for guess in self._glances[parent, law] if glance and glance.known_count else ():
+            if is_too_late(guess) or (guess is not glance and is_hopeless(guess)):
+                break
             with suppress(*BREAKDOWNS):
-                rough = fitted(point.reweighed(known_count=None), ROUGHLY, is_hopeless)
+                rough = fitted(guess.reweighed(known_count=None), ROUGHLY, is_hopeless)
                 # Laws that fit alike must share their errors of the mesh, or those would rank them.
                 is_ahead = rough.squares < min(parent.squares, (leader or parent).squares) / 2
-                point = settled(rough, is_hopeless, may_refine=is_ahead)
-                if not _never_fills(point):
-                    self.found[law] = self._glances[parent, law] = point
+                point = settled(rough, is_hopeless, care=float(is_ahead))
+                if not _has_an_idle_store(point):
+                    self.found[law], self._glances[parent, law] = point, [point]
+                    break
         return self.found.get(law)
 
     def _glanced(self, parent: Fit, neighbour: Neighbour) -> Iterator[Fit]:
@@ -189,17 +192,18 @@ class Fits:
 
     def _stores(self, neighbour: Neighbour, values: Values, capacity: float) -> Iterator[Values]:
         """A store slows every other term, so those are made quicker by as much."""
-        scales = (f.name for part in parts_of(neighbour.law) for f in islice(factors(part.node), 1))
-        quicker = {name: values[name] * (1 + capacity) for name in scales if name in values}
-        for rate in 1 / (np.array(STORE_PACES) * self.record.time_scale):
+        scales = [f.name for part in parts_of(neighbour.law) for f in islice(factors(part.node), 1)]
+        for pace in STORE_PACES:
+            slowing, rate = 1 + capacity / (1 + pace**2), 1 / (pace * self.record.time_scale)
+            quicker = {name: values[name] * slowing for name in scales if name in values}
             own = np.array([[capacity * rate], [rate]])
             yield quicker | dict(zip(neighbour.new, own, strict=True))
 
 
-def _never_fills(point: Fit) -> bool:
-    """Such a store is only a loss, to a level that may vary in space."""
+def _has_an_idle_store(point: Fit) -> bool:
+    """One that gives nothing back is no term, and one that never fills is only a loss."""
     law, duration = point.model.law, point.model.record.duration
-    rates = (point.values.get(field.name, np.inf) for field in exchanges(law, law.hidden))
+    rates = (point.values.get(field.name, np.inf) for field in exchanges(law, law.variables))
     return any(np.all(rate * duration < LITTLE_LEFT) for rate in rates)
 
 

@@ -16,7 +16,7 @@ from hei.forward.form import balance, exchanges, factors, one_signed, order_of, 
 from hei.forward.model import BLUR, MESH, ForwardModel
 from hei.forward.record import Record
 from hei.forward.scales import Scales
-from hei.inference.fit import Point, fitted, reachable, sizes_of, surroundings_fitted
+from hei.inference.fit import TOLERANCE, Point, fitted, reachable, sizes_of, surroundings_fitted
 from hei.inference.parameters import Values
 from hei.language.tree import Field, Law
 from hei.numerics.arithmetic import BREAKDOWNS
@@ -202,22 +202,22 @@ def _guesses(model: ForwardModel, values: Values) -> Iterator[tuple[float, Fit]]
             return
 
 
-def settled(
-    point: Fit, is_hopeless: Callable[[Fit], bool] | None = None, *, may_refine: bool = True
-) -> Fit:
+def settled(point: Fit, is_hopeless: Callable[[Fit], bool] | None = None, care: float = 1.0) -> Fit:
     """The fit, corrected for its mesh and steps.
 
     Finer solutions correct the readings that it predicts. The Jacobian needs no such accuracy, so
     its own mesh is refined only where that is far off, or where corrections do not settle the fit.
+    Each tolerance is divided by the `care`. With none, nothing is refined that is not far off.
     """
     best: Fit | None = None
     for rounds in range(CORRECTIONS):
         model, weight = point.model, point.posterior.weight
-        moved = _moved(point, _corrected(model, point.vector, weight * may_refine))
-        is_coarse = np.sum(model.rows(moved.model.defects) ** 2) > COARSE**2 * model.record.signal
+        moved = _moved(point, _corrected(model, point.vector, weight * care))
+        defect = np.sum(model.rows(moved.model.defects) ** 2) / model.record.signal
+        is_coarse = max(care, 1) * defect > COARSE**2
         # A fit can come to lean on the errors of its mesh, and then each correction undoes it.
         leans = best and moved.quadratic.squares > (1 + UNCORRECTED) * best.quadratic.squares
-        is_unsettled = may_refine and model.refinement == 1 and (leans or rounds > 1)
+        is_unsettled = care and model.refinement == 1 and (leans or rounds > 1)
         if (is_coarse or is_unsettled) and _fits(model, 8 * model.refinement):
             finer = Point.at(model.refined(2 * model.refinement), point.vector)
             point = replace(finer, variances=point.learned, tuning=point.tuning)
@@ -225,8 +225,11 @@ def settled(
             continue
         if best and leans:
             return best.marked(is_final=True)
-        best, point = moved, fitted(moved, is_hopeless=is_hopeless, until=partial(_is_stale, moved))
-        if _staleness(best, point) < NEGLIGIBLE:
+        best, point = (
+            moved,
+            fitted(moved, TOLERANCE / max(care, 1), is_hopeless, partial(_is_stale, moved)),
+        )
+        if max(care, 1) * _staleness(best, point) < NEGLIGIBLE:
             break
     return point.marked(is_final=True)
 

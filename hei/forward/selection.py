@@ -46,7 +46,7 @@ def select(fits: Fits) -> None:
             # If the probes' faults alone can explain the record, a further term must beat them.
             if not blames_every_probe(faulty := with_faults(first)):
                 fits.found[first.model.law] = faulty
-            for start in [first, *_radial(fits, first)]:
+            for start in dict.fromkeys([first, *_in_each_geometry(fits, first)]):
                 best = leader(fits, fits.found.values())
                 own = (
                     leader(fits, [first, fits.found[first.model.law]]) if start is first else start
@@ -68,13 +68,14 @@ def select(fits: Fits) -> None:
         _climb(fits, best, best)
 
 
-def _radial(fits: Fits, first: Fit) -> Iterator[Fit]:
-    """Each geometry that fits better, with its best further term. Fields would imitate them."""
-    for shape in reshaped(first.model.law, fits.record):
-        start = fits.warm(first, shape, first)
-        if start and leader(fits, [first, start]) is start:
-            plain = [each for each in _additions(start, fits) if not _varying(each.law)]
-            yield _best_of(fits, start, plain, start)
+def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
+    """With its best further constant, if a radial one fits better. Fields would imitate that."""
+    shapes = (fits.warm(first, each, first) for each in reshaped(first.model.law, fits.record))
+    better = [shape for shape in shapes if shape and leader(fits, [first, shape]) is shape]
+    return fits.ranked(
+        _best_of(fits, start, (n for n in _additions(start, fits) if not _varying(n.law)), start)
+        for start in ([first, *better] if better else [])
+    )
 
 
 def _afresh(fits: Fits, first: Law) -> None:

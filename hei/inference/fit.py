@@ -195,6 +195,17 @@ def sizes_of(point: Point[M]) -> Array:
     return sizes
 
 
+def _inside(point: Point[M], step: Array) -> float:
+    """The share of a step that brings no constant past a bound. The others move with it."""
+    layout, share = point.model.layout, 1.0
+    for constant in (each for each in layout.constants if not each.is_one_signed):
+        index, given = layout.index(constant), constant.given
+        room = (given.upper if step[index] > 0 else given.lower) - point.vector[index]
+        if 0 < abs(room) < abs(step[index]):
+            share = min(share, (1 + 1e-9) * room / step[index])
+    return share
+
+
 def _stepped(point: Point[M], radius: float) -> tuple[Point[M], float]:
     """The next point and its gain. In a curved valley one step leaves the floor, and two return."""
     posterior, layout, new = point.posterior, point.model.layout, point
@@ -204,6 +215,7 @@ def _stepped(point: Point[M], radius: float) -> tuple[Point[M], float]:
     here = posterior.cost(point.vector + drop, point.quadratic.at(drop))
     for share in (1.0, 1 / 3):
         step = posterior.bounded(new.quadratic, share * radius * sizes_of(new))
+        step = drop + (step - drop) * _inside(new, step)
         if posterior.cost(new.vector + step, new.quadratic.at(step)) > here:
             return new, 0.0
         vector = new.vector + (step if radius > RADII[-1] else drop + (step - drop) / 5)
