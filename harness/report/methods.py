@@ -64,7 +64,6 @@ def _data(run: Run) -> Iterator[str]:
         start = "=" if low == high else f"from {number(low, 5)} to"
         return f"{name} {start} {amount(high, name, units, 5)}"
 
-    readings = sum(int(np.isfinite(state).sum()) for trial in trials for state in trial.states)
     points = sorted({int(np.isfinite(trial.state).any(axis=0).sum()) for trial in trials})
     places = counted(points[0], "position")
     places = places if len(points) == 1 else f"{points[0]:,} to {points[-1]:,} positions"
@@ -72,7 +71,7 @@ def _data(run: Run) -> Iterator[str]:
     kind = "simulated" if run.truth else "recorded"
     kind += f" in {len(trials)} trials" * (len(trials) > 1)
     yield (
-        f"The data comprise {counted(readings, 'reading')} of {listed(columns.states)}, {kind} "
+        f"The data comprise {counted(_readings(trials), 'reading')} of {listed(columns.states)}, {kind} "
         f"at {places} ({', '.join(spans)}), with "
         f"{span(columns.time, [trial.times for trial in trials])}."
     )
@@ -80,6 +79,10 @@ def _data(run: Run) -> Iterator[str]:
         yield f"To obtain them, the recorded frames were {listed(steps)}."
     if run.setup.noise:
         yield f"Gaussian noise of {100 * run.setup.noise:g}% of their standard deviation was added."
+
+
+def _readings(trials: Sequence[Trial]) -> int:
+    return sum(int(np.isfinite(state).sum()) for trial in trials for state in trial.states)
 
 
 def _reductions(read: Mapping[str, Any]) -> Iterator[str]:
@@ -193,8 +196,7 @@ def _fit(run: Run, audit: Audit) -> Iterator[str]:
 def _test(run: Run, audit: Audit) -> Iterator[str]:
     found = finding(audit)
     assert audit.verdict and found.grade
-    sealed = sum(len(split(trial).final) for trial in run.trials)
-    frames = sum(len(trial.times) for trial in run.trials)
+    sealed = _readings([t.frames(slice(split(t).final.start, None)) for t in run.trials])
     fit = "a first fit" if audit.residuals else "the fit"
     figures = []
     if audit.forecasts and all(is_known(each.error) for each in audit.forecasts):
@@ -205,8 +207,8 @@ def _test(run: Run, audit: Audit) -> Iterator[str]:
     ):
         figures.append(f"a reduced chi-square of {number(misfit)}")
     yield (
-        f"As a test, the last fifth of {'each' if run.trial_count > 1 else 'the'} trial "
-        f"({sealed:,} of {frames:,} times) was withheld from "
+        f"As a test, the last part of {'each' if run.trial_count > 1 else 'the'} trial "
+        f"({sealed:,} of {_readings(run.trials):,} readings) was withheld from "
         f"{'the search and ' * (run.setup.kind == 'run')}{fit}"
         + f", and gave {listed(figures)}" * bool(figures)
         + "; the reported values are from a fit to the whole record" * bool(audit.residuals)

@@ -36,10 +36,8 @@ def banded(value: float, low: float, high: float, unit: str = "") -> str:
 def rounded_like(value: float, low: float, high: float) -> list[str]:
     """A value and the ends of its interval, each to two digits of the interval's nearer end."""
     near = min(value - low, high - value)
-    if not near > 0 or high - value > 10 * near:
-        return [number(each) for each in (value, low, high)]
-    if 0 < low < near:
-        return [number(each, 2) for each in (value, low, high)]
+    if not near > 0 or high - value > 10 * near or 0 < low < near:
+        return [number(each, 2 if 0 < low < near else 3) for each in (value, low, high)]
     digits, exponent = _to_two_digits_of(near, value, low, high)
     return [_tidied(each + exponent) for each in digits]
 

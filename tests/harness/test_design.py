@@ -69,7 +69,9 @@ def test_the_proposed_drive_tells_a_loss_from_a_drift_as_well_as_it_promised(one
     assert len(plan.sensors["x"]) == len(PROBES) and len(plan.times) == len(TIMES)
     conditions = as_designed(plan, 0.0, PROBES)
     second = noisy(rod(LOSS, *conditions), *conditions[2:], 1)
-    both = hei.score([dict(np.load(one_frequency.parent / "a.npz")), second], "u_t = D*u_xx - k*u")
+    laws = [f"u_t = D*u_xx - {rest}" for rest in ("k*u", "v*u_x", "k*u - v*u_x")]
+    both = hei.score([dict(np.load(one_frequency.parent / "a.npz")), second], laws)
+    assert both.compared[0]["probability"] > 0.95
     promised = next(row["half_width"] for row in plan.record["values"] if row["name"] == "k")
     assert probability(both, "u") > 0.95 and both.constants["k"] == pytest.approx(4, rel=0.05)
     assert 0.5 < 1.96 * float(both.fields.k_std) / promised < 4  # It allows for other terms.

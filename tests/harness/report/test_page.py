@@ -236,7 +236,7 @@ def test_a_named_law_is_reported_under_its_names_and_ready_for_a_paper(tmp_path,
     assert table.loc["k", "lower"] < table.loc["k", "value"] == pytest.approx(1, abs=0.05)
     methods = (tmp_path / "figures" / "methods.txt").read_text()
     assert "992 readings of u, recorded in 2 trials at 31 positions" in methods
-    assert "(6 of 32 times) was withheld" in methods and result["text"] in methods
+    assert "(186 of 992 readings) was withheld" in methods and result["text"] in methods
     show_result(Run(tmp_path))
     assert capsys.readouterr().out.split()[:8] == [*result["text"].split(), "k", ANY]
 
