@@ -51,6 +51,8 @@ class FieldEstimate:
     """The lowest and highest band of its mean among the laws that forecast as well as this one."""
     interval: tuple[float, float] | None = None
     """The band of a positive constant, where other laws move it more one way than the other."""
+    given_law: tuple[float, float] | None = None
+    """The band of a constant if the law has just the right terms. `band` allows for other laws."""
 
     @property
     def band(self) -> tuple[Array, Array] | None:
@@ -64,6 +66,12 @@ class FieldEstimate:
         with np.errstate(all="ignore"):
             factor = np.exp(BAND * self.std / self.values)
             return self.values / factor, self.values * factor
+
+    def beside(self, own: "FieldEstimate") -> "FieldEstimate":
+        """With the band of the law's `own` estimate, which allows for no other law."""
+        if self.arguments or not (band := own.band):
+            return self
+        return replace(self, given_law=(float(band[0]), float(band[1])))
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,8 @@ _ADDED = (
     *("ensemble", "neighbourhood", "next_trial"),
 )
 """By the second version. An audit is written in the oldest format that holds it."""
+_INTERVALS = ("interval", "given_law")
+"""Of an estimate. The first version lacks them too."""
 
 _PARTS = {
     part.__name__: part
@@ -91,8 +93,7 @@ def _flattened(value: Any, arrays: dict[str, Any]) -> Any:
         return {"array": name}
     if is_dataclass(value):
         parts = {f.name: _flattened(getattr(value, f.name), arrays) for f in fields(value)}
-        if parts.get("interval", True) is None:  # The first version lacks it.
-            del parts["interval"]
+        parts = {k: part for k, part in parts.items() if part or k not in _INTERVALS}
         return {"type": type(value).__name__, "parts": parts}
     if isinstance(value, dict):
         return {"parts": {key: _flattened(item, arrays) for key, item in value.items()}}

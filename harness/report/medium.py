@@ -13,7 +13,16 @@ from hei.display.figures import cell_for, field_rows
 from hei.display.instrument import place_of
 from hei.display.numbers import amount, number
 from hei.display.sheet import CELL, sheet
-from hei.display.table import cells, correlation_cells, roles, table_latex, table_records
+from hei.display.table import (
+    IF_RIGHT,
+    TWO_INTERVALS,
+    cells,
+    correlation_cells,
+    narrow_intervals,
+    roles,
+    table_latex,
+    table_records,
+)
 from hei.display.units import units_caveat
 from hei.evaluation import Audit, Json
 
@@ -26,7 +35,7 @@ def medium(run: Run, audit: Audit, judgement: Judgement | None, gallery: Gallery
     units = run.units
     compared = {field.name: field for field in judgement.fields} if judgement else {}
     truth = {name: comparison.truth for name, comparison in compared.items()}
-    found = values(audit, units)
+    found, narrow = values(audit, units), narrow_intervals(audit)
     panels = {
         value: field_rows(value, audit.axes, units, truth.get(value.estimate.name))
         for value in found
@@ -55,7 +64,8 @@ def medium(run: Run, audit: Audit, judgement: Judgement | None, gallery: Gallery
         "roomy": cell != CELL,
         "correlations": correlation_cells(audit),
         "roles": roles(audit),
-        "caveat": units_caveat(audit.law, units),
+        "narrow": narrow and (IF_RIGHT, narrow),
+        "caveat": f"{TWO_INTERVALS * bool(narrow)} {units_caveat(audit.law, units)}".strip(),
         "latex": latex,
         "terms": _terms(audit),
         "sensors": _sensors(audit, units),

@@ -20,7 +20,7 @@ from hei.language.expand import any_expansions
 BEYOND_CHANCE = 3.0
 """Nats, after its price, by which an inexact law must beat the better baseline."""
 FEWEST_ROWS = 25
-"""Beyond those that the fit takes up. Fewer cannot show that only noise is left."""
+"""Beyond those that the fit takes up. With fewer, it is the forecasts that must show a law."""
 LOOSE = 0.25
 """A relative standard deviation of a conductivity. At twice this, it is not known at all."""
 UNSETTLED = 1.0
@@ -46,6 +46,7 @@ def weigh_the_record(tests: Examination, held_out: HeldOut, *, is_dense: bool) -
         return float(gain - whole.rank * price(posterior.count))
 
     is_faint = nats(whole.model.record.signal, posterior.squares) < CLAIM
+    lead = nats(min(skill.still, skill.ends), skill.law)
     is_unbounded, is_testable = _looseness(whole) > 2 * LOOSE, not is_timed(whole.model.law)
     if not skill.moves and is_faint:
         tests.doubt = STILL
@@ -54,7 +55,7 @@ def weigh_the_record(tests: Examination, held_out: HeldOut, *, is_dense: bool) -
     elif whole.shortfall(whole.count) > UNSETTLED:
         tests.refusal = "The law's fit does not settle, so its values mean nothing."
     elif tests.objections and skill.beats_the_baselines:
-        if nats(min(skill.still, skill.ends), skill.law) < BEYOND_CHANCE:
+        if lead < BEYOND_CHANCE:
             tests.refusal = _CHANCE
         elif skill.ends != skill.still:
             tests.refusal = _between_measured_ends(held_out, tests.terms)
@@ -62,7 +63,7 @@ def weigh_the_record(tests: Examination, held_out: HeldOut, *, is_dense: bool) -
         return
     elif skill.ends < skill.still and (is_unbounded or not skill.tells_from_the_ends):
         tests.doubt = _ONLY_THE_ENDS
-    elif is_faint or is_unbounded or posterior.freedom < FEWEST_ROWS:
+    elif is_faint or is_unbounded or (posterior.freedom < FEWEST_ROWS and lead < CLAIM):
         tests.doubt = tests.doubt or SCARCE
 
 

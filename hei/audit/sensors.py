@@ -21,7 +21,7 @@ from hei.instrument.patterns import Pattern
 
 _FAULTS = {
     "offset": ("offset", "seems to be off by {:+.2g}"),
-    "position": ("misplaced", "seems to lie {:+.2g} from its stated place"),
+    "position": ("misplaced", "seems to be out of place by {:+.2g}"),
     "lag": ("lagging", "seems to lag the others by {:.2g} in time"),
     "gain": ("gain", "seems to have a gain that is off by {:+.1%}"),
     "drift": ("drifting", "seems to drift by {:+.2g} over the record"),

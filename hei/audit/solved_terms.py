@@ -203,6 +203,10 @@ def report(tests: Examination, whole: Fit, neighbours: SolvedNeighbours) -> None
         for each in dict.fromkeys(model.unknowns.values())
     }
     for name, each in found.items():
+        if name in own and not each.arguments:
+            found[name] = each = each.beside(
+                estimate(whole, model.unknowns[name], tests.axes, whole.posterior.covariance)
+            )
         if each.positive and not each.arguments and widenings.get(name, 1) > 1:
             value = float(each.values)
             logarithms = average.ends(name, Value(value, stds[own[name]])) / value - 1

@@ -107,7 +107,8 @@ class WeakNeighbours:
             if estimate.positive:  # Its mean is in doubt by a factor.
                 more *= (estimate.values / fitted.mean[0]) ** 2
             more += np.sum(fitted.values(shapes, tests.axes) ** 2, axis=0)
-            fields.append(replace(estimate, std=np.asarray(np.sqrt(estimate.std**2 + more))))
+            widened = replace(estimate, std=np.asarray(np.sqrt(estimate.std**2 + more)))
+            fields.append(widened.beside(estimate))
         return fields
 
     def _solvable(self, tests: Examination, number: int) -> Hypothesis:

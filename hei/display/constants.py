@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hei.display.numbers import UNDETERMINED, banded, number, unit_of, with_unit
+from hei.display.numbers import (
+    UNDETERMINED,
+    banded,
+    is_undetermined,
+    number,
+    rounded_like,
+    unit_of,
+    with_unit,
+)
 from hei.display.units import coefficient_units
 from hei.evaluation import Audit, FieldEstimate
 from hei.language.notation import typed
@@ -57,9 +65,26 @@ def is_given(field: FieldEstimate) -> bool:
 
 
 def in_words(field: FieldEstimate, unit: str) -> str:
-    """The value with its interval, and then any range over the laws that forecast as well."""
+    """The value with its interval, and then any other that differs much."""
     own = _varying(field, unit) if field.arguments else _constant(field, unit)
-    return own + over_rivals(field)
+    narrow = f"; {given_the_law(field)} if the law is right" * is_widened(field)
+    return own + narrow + over_rivals(field)
+
+
+def is_widened(field: FieldEstimate) -> bool:
+    """Whether most of its interval is owed to doubt about the law's terms."""
+    if not (field.given_law and field.band) or is_undetermined(*field.given_law):
+        return False
+    return bool(np.ptp(field.band) > 2 * np.ptp(field.given_law))
+
+
+def given_the_law(field: FieldEstimate) -> str:
+    """The interval that allows for no other law. Empty if it is not known."""
+    if not field.given_law or is_given(field):
+        return ""
+    if is_undetermined(*field.given_law):
+        return UNDETERMINED
+    return " to ".join(rounded_like(float(field.values), *field.given_law)[1:])
 
 
 def over_rivals(field: FieldEstimate) -> str:

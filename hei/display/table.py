@@ -6,7 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from hei.display.advice import reservations
-from hei.display.constants import Value, is_given, over_rivals, typical_error, values
+from hei.display.constants import (
+    Value,
+    given_the_law,
+    is_given,
+    is_widened,
+    over_rivals,
+    typical_error,
+    values,
+)
 from hei.display.numbers import UNDETERMINED, is_undetermined, number, rounded_like
 from hei.display.terms import role
 from hei.display.units import units_caveat
@@ -17,6 +25,11 @@ from hei.language.names import GREEK
 from hei.language.notation import latex, latex_symbol
 from hei.language.tree import Law
 
+IF_RIGHT = "If the law is right"
+TWO_INTERVALS = (
+    "The first interval allows for other terms that the data cannot rule out, and the second does "
+    "not."
+)
 _ESCAPES = {
     **{sign: f"\\{sign}" for sign in "#$%&_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -36,12 +49,13 @@ def table_records(audit: Audit, units: Mapping[str, str]) -> list[Json]:
         low, high = (None, None) if is_field or not field.band else map(float, field.band)
         std = None if is_field or field.std is None else float(field.std)
         span = _range(value) if is_field else (None, None)
-        rivals = field.across_rivals or (None, None)
+        rivals, narrow = field.across_rivals or (None, None), field.given_law or (None, None)
         records.append(
             {"name": value.label, "value": _mean(value), "lower": low, "upper": high}
             | {"std": std, "unit": value.unit, "minimum": span[0], "maximum": span[1]}
             | {f"correlation_{name}": related.get(value.name, {}).get(name) for name in related}
             | {"rivals_lower": rivals[0], "rivals_upper": rivals[1], "grade": grade}
+            | {"lower_given_law": narrow[0], "upper_given_law": narrow[1]}
         )
     return records
 
@@ -90,21 +104,32 @@ def roles(audit: Audit) -> dict[str, str]:
     return found if any(found.values()) and not audit.law.names else {}
 
 
+def narrow_intervals(audit: Audit) -> dict[str, str]:
+    """Those that allow for no other law, by name. Empty if the other laws matter little."""
+    found = {each.name: each.estimate for each in values(audit, {})}
+    matters = any(map(is_widened, found.values()))
+    return {name: given_the_law(field) for name, field in found.items() if matters}
+
+
 def table_latex(audit: Audit, units: Mapping[str, str]) -> str:
     """A `table` environment that needs only amsmath."""
     related, found, kinds = correlation_cells(audit), finding(audit), roles(audit)
-    rows = [["Symbol", *["Term"] * bool(kinds), "Estimate", r"95\% interval", "Unit"]]
+    narrow = narrow_intervals(audit)
+    figures = ["Estimate", r"95\% interval", *[IF_RIGHT] * bool(narrow)]
+    rows = [["Symbol", *["Term"] * bool(kinds), *figures, "Unit"]]
     for value in values(audit, units):
-        row = [*[kinds.get(value.name, "")] * bool(kinds), *cells(value), value.unit or "--"]
+        row = [*[kinds.get(value.name, "")] * bool(kinds), *cells(value)]
+        row += [*[narrow.get(value.name, "")] * bool(narrow), value.unit or "--"]
         rows.append([f"${latex_symbol(value.name, value.arguments)}$", *map(escaped, row)])
     symbols = {name: f"${latex_symbol(name)}$" for name in related}
     matrix = [[symbols[name], *map(escaped, row)] for name, row in related.items()]
-    tables = [_tabular(rows, "l" * (1 + bool(kinds)) + "ccl")]
+    tables = [_tabular(rows, "l" * (1 + bool(kinds)) + "c" * len(figures) + "l")]
     tables += [_tabular([["Correlation", *symbols.values()], *matrix], "l" + "r" * len(related))]
     caveats = [
         found.headline * found.disowns,
         "The law is approximate, and the intervals are widened to allow for that."
         * (found.grade == "approximate"),
+        TWO_INTERVALS * bool(narrow),
         *reservations(audit),
         units_caveat(audit.law, units),
     ]

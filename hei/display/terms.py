@@ -50,7 +50,7 @@ def kind_of(term: Term, audit: Audit) -> str:
         }
     elif equation.state in law.columns.states:
         kinds |= {
-            rf"\({u}\*{u}_{x}\)_{x}|div\({u}\*grad\({u}\)\)": "nonlinear diffusion",
+            rf"\(([\w^]+\*)?\(?{u}\*{u}_{x}\)+_{x}(/[\w^]+)?|div\({u}\*grad\({u}\)\)": "nonlinear diffusion",
             rf"(C\([\w,]+\)\*)?({spreading})": f"diffusion{varying}",
             rf"(C\([\w,]+\)\*)?{u}_{x}": f"a drift{varying}",
             rf"{u}\*{u}_{x}": "nonlinear advection",
@@ -63,7 +63,12 @@ def kind_of(term: Term, audit: Audit) -> str:
         level = "|".join([r"[\d.]+", *(law.called(f.name) for f in law.fields), r"C\d+"])
         net = "a loss" if slope < 0 else "growth" if slope > 0 else "a loss or growth"
         kinds[rf"{u}|{u} - ({level})|({level}) - {u}"] = net
-    return next((kind for form, kind in kinds.items() if re.fullmatch(form, term.term)), "")
+    kind = next((kind for form, kind in kinds.items() if re.fullmatch(form, term.term)), "")
+    # The law has it with a stated coefficient.
+    twins = (t for t in terms(audit) if t.in_law and (t.state, t.term) == (term.state, term.term))
+    if not term.in_law and (twin := next(twins, None)):
+        return f"a correction to the given {kind_of(twin, audit).removeprefix('a ') or 'term'}"
+    return kind
 
 
 def _slope(audit: Audit, equation: Equation) -> float:

@@ -78,6 +78,7 @@ def _coefficient(value: Value) -> Json:
         "unit": value.unit or None,
         **figures,
         "across_rivals": field.across_rivals,
+        **({"band_given_law": field.given_law} if field.given_law else {}),
     }
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import islice
 
+import numpy as np
+
 from hei.data.experiment import Geometry
 from hei.errors import CodedError
 from hei.forward.form import balance, factors, order_of, summands
@@ -116,7 +118,8 @@ def first_law(record: Record, order: int = 1) -> Law:
             _times(Field(i + 1, ()), source) for i, source in enumerate(sources * (not number))
         ]
         equations.append(Equation(state, _summed(terms), order))
-    return _renumbered(Law.of(equations, columns)).law
+    law, geometry = _renumbered(Law.of(equations, columns)).law, record.experiment.geometry
+    return replace(law, geometry=None if geometry == "cartesian" else geometry)
 
 
 def smaller(law: Law) -> Iterator[Neighbour]:
@@ -263,10 +266,16 @@ def _freed(law: Law, record: Record) -> Iterator[Neighbour]:
 
 
 def allows(law: Law, record: Record, state: str, term: Node) -> bool:
-    """Whether the experiment leaves the term on offer. No uniform flow runs along a radius."""
-    if record.experiment.geometry != "cartesian" and order_of(term, law) == 1:
+    """Whether the experiment leaves the term on offer.
+
+    No uniform flow runs along a radius, and under a uniform source no endless medium stays at 0.
+    """
+    stated = record.experiment
+    if stated.geometry != "cartesian" and order_of(term, law) == 1:
         return False
-    return not record.experiment.without or _terms_of(law, state, term) not in [*_barred(record)]
+    if term == ONE and stated.start == 0 and np.isinf([*stated.extent.values()]).any():
+        return False
+    return not stated.without or _terms_of(law, state, term) not in [*_barred(record)]
 
 
 def _barred(record: Record) -> Iterator[object]:
