@@ -32,6 +32,7 @@ SLIGHT, UNRESOLVED = 0.05, 0.01
 """Of the signal. A missing term that carries less than the first is no objection to the law. One
 that carries less than the second may be an error of the grid, however clearly it shows."""
 MOST_RIVALS = 3
+CALLED_FOR = "The data calls for a term that the law lacks"
 _SETTLE = "The intervals allow for that. A further trial, driven differently, would settle it."
 
 
@@ -154,7 +155,7 @@ class Average:
         tests.terms, tests.rivals = [*present, *absent], self._rivals(MOST_RIVALS)
         if missing := [t.term for t in absent if t.share > SLIGHT and t.probability > SURE]:
             name = "a constant source" if missing[0] == "1" else missing[0]
-            tests.objections.append(f"The data calls for a term that the law lacks: {name}.")
+            tests.objections.append(f"{CALLED_FOR}: {name}.")
         if tests.open_questions:
             tests.open_questions += [*_combination(tests), _SETTLE]
 

@@ -61,8 +61,12 @@ class _Base(NamedTuple):
 
 
 class NearbyLaws:
-    def __init__(self, law: Law, expanded: Expanded, droppable: Sequence[LawTerm]) -> None:
+    def __init__(
+        self, law: Law, expanded: Expanded, droppable: Sequence[LawTerm], *, at_rest: bool = False
+    ) -> None:
+        """About a state `at_rest`, a reaction is a Taylor series, and seldom lacks its first term."""
         self.law, self.terms, self._droppable = law, law_terms(law), droppable
+        self._at_rest = at_rest
         self._expanded, self._library = expanded, expanded.library
         self._first = len(expanded.names) + len(expanded.fixed)
         self._names = np.array(
@@ -155,11 +159,19 @@ class NearbyLaws:
         places = {(c.state, c.text): self._first + k for k, c in enumerate(self._library)}
 
         def price(sets: NDArray[np.intp]) -> Array:
+            def added(u: str, text: str) -> Mask:
+                return np.asarray((sets == places.get((u, text), -1)).any(1))
+
+            def has(u: str, text: str) -> Mask:
+                return added(u, text) | any((t.state, t.text) == (u, text) for t in kept)
+
             total = own + each[sets - self._first].sum(axis=1)
             for u in (c.state for c in self._library if c.is_level):
-                loss, level = ((sets == places.get((u, text), -1)).any(1) for text in (u, "1"))
                 has_loss = any(is_loss(term) and term.state == u for term in kept)
-                total -= PER_TERM * level * (loss | has_loss)
+                total -= PER_TERM * added(u, "1") * (added(u, u) | has_loss)
+            for u in self.law.columns.states[: self._at_rest]:
+                is_orphan = (has(u, f"{u}^2") | has(u, f"{u}^3")) & ~has(u, u)
+                total += (PER_TERM + PER_CONSTANT) * is_orphan
             return np.asarray(total)
 
         return price

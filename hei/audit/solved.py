@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from hei.audit import sensors
+from hei.audit.averaging import CALLED_FOR
 from hei.audit.chance import weigh_the_record
 from hei.audit.disagreement import disagreements
 from hei.audit.ensemble import ensemble, neighbourhood
@@ -59,7 +60,9 @@ def examined(
         tests.objections.append("The sealed frames hold too few measurements to test the law on.")
     if strict:
         tests.misfit, tests.sealed_misfit = strict.misfit, strict.sealed_misfit
-        tests.objections, tests.warnings = strict.objections, strict.warnings
+        # The terms are weighed again below, and the two answers must not both be given.
+        of_the_misfit = [each for each in strict.objections if not each.startswith(CALLED_FOR)]
+        tests.objections, tests.warnings = of_the_misfit or strict.objections, strict.warnings
     tests.objections[:0] = contradictions(whole)
     if blames_every_probe(whole) and not tests.objections:
         tests.objections.append(_EVERY_PROBE)

@@ -33,7 +33,8 @@ class SolvedNeighbours:
         self._fitted = [(n, p) for n, p in self._neighbours() if not is_too_free(p)]
         self._hoped, self.count = point.reweighed(is_final=False), fits.standard().count
         self._expansion = expansion = SolvedExpansion(point, self.count)
-        laws = NearbyLaws(self.law, expansion.expanded, droppable_terms(point))
+        at_rest = fits.record.experiment.start == 0
+        laws = NearbyLaws(self.law, expansion.expanded, droppable_terms(point), at_rest=at_rest)
         self._nearby = [each for each in laws.weighed(expansion.earned) if each.added]
         fitted = [self._summary(*each) for each in self._fitted]
         if far := [a for a, (_, p) in zip(fitted, self._fitted, strict=True) if self._is_far(p)]:

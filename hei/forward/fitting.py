@@ -229,7 +229,9 @@ def settled(point: Fit, is_hopeless: Callable[[Fit], bool] | None = None, care: 
             moved,
             fitted(moved, TOLERANCE / max(care, 1), is_hopeless, partial(_is_stale, moved)),
         )
-        if max(care, 1) * _staleness(best, point) < NEGLIGIBLE:
+        # The error of a quite different solution says nothing of this one's.
+        is_near = np.sum((point.residual - best.residual) ** 2) < COARSE * model.record.signal
+        if is_near and max(care, 1) * _staleness(best, point) < NEGLIGIBLE:
             break
     return point.marked(is_final=True)
 

@@ -21,6 +21,8 @@ RADII = (1.5, 0.5, 0.15, 0.03)
 """Of the trust region, in each parameter's own size."""
 NEAR = 10
 """Within so many tolerances of the mode, a step that fails has met only the model's rounding."""
+STALLED = 0.03
+"""Of the squared residual. With few independent values, a small χ² may still be much of it."""
 CIRCLING = 0.3
 """Of a step. A fit that comes back so near to where it was is caught between two priors."""
 
@@ -143,7 +145,8 @@ def fitted(
         # A radius that the step does not reach would only give the same step again.
         reach = np.max(np.abs(point.posterior.step) / sizes_of(point), initial=0)
         levels = [first, *(n for n in others if RADII[n] < reach), last]
-        if point.posterior.promise < NEAR * tolerance:
+        little = min(tolerance, STALLED * point.count)
+        if point.posterior.promise < NEAR * little:
             levels = levels[:1]
         found = ((n, _stepped(point, RADII[n])) for n in levels)
         level, (new, gain) = next((each for each in found if each[1][1] > 0), (0, (point, 0.0)))
@@ -157,7 +160,7 @@ def fitted(
         if until(point):
             return point
         if (
-            gain < tolerance * (1 + level) / 2
+            gain < little * (1 + level) / 2
             or is_creeping
             or back < CIRCLING * forth
             or (iteration and is_hopeless and is_hopeless(point))
