@@ -13,11 +13,12 @@ from hei.audit.nearby import NearbyLaws
 from hei.audit.solved_expansion import SolvedExpansion, droppable_terms
 from hei.evaluation import BAND, Covariance, Rival
 from hei.forward.estimates import estimate
-from hei.forward.fits import Fits, with_faults
+from hei.forward.fits import Fits, faulty_probes, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.neighbours import Neighbour, bare, is_density, larger, parts_of, reshaped, smaller
 from hei.forward.selection import is_too_free, keeps_its_order, shortlist
 from hei.forward.weighing import curvature, geometry_price, log_likelihood
+from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
 from hei.language.tree import Binary, Law, walk
 
@@ -48,6 +49,7 @@ class SolvedNeighbours:
             ]
         alternatives = [*fitted, *(each.alternative for each in self._nearby)]
         self.size, itself = 1 + len(alternatives), Alternative(lambda: self.law, 0.0, self._own)
+        alternatives += self._with_sound_probes()
         self.average = Average(self.law, [itself, *map(self._as_factors, alternatives)], scored)
 
     def solvable(self, number: int) -> tuple[Neighbour, Fit]:
@@ -93,6 +95,16 @@ class SolvedNeighbours:
                         if new in swap.names
                     }
                     yield Neighbour(swap.law, names, swap.added, swap.new, neighbour.dropped), found
+
+    def _with_sound_probes(self) -> Iterator[Alternative]:
+        """On too few probes to fit a field, an uneven medium passes for their faults."""
+        if self.fits.record.sensors.shape[1] < FEWEST_PROBES and faulty_probes(self.point):
+            plain = self.point.reweighed(tuning="plain", variances={}, is_final=False)
+            means = plain.vector + plain.posterior.step
+            stds = np.sqrt(np.diag(plain.posterior.covariance))
+            places = {name: plain.model.layout.slices[name].start for name in self._own}
+            values = {name: Value(means[k], stds[k]) for name, k in places.items()}
+            yield Alternative(lambda: self.law, -PER_TERM, values)
 
     def _needs_a_fit(self, neighbour: Neighbour) -> bool:
         return _varies(neighbour) or len(neighbour.law.hidden) > len(self.law.hidden)

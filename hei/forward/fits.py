@@ -212,11 +212,16 @@ def has_faults(point: Fit) -> bool:
     return any(point.learned[block.name].any() for block in faults)
 
 
-def blames_every_probe(point: Fit) -> bool:
-    """Whether it needs unstated errors of several kinds in all probes. Those imitate most terms."""
+def faulty_probes(point: Fit) -> list[int]:
+    """For each kind of error that was not stated and is not usual, how many need it, if any do."""
     kinds = {"drift", "lag", "position"} - {*point.model.record.experiment.sensors}
     probes = (np.count_nonzero(point.learned.get(name_of(kind, 0), 0)) for kind in kinds)
-    return len([count for count in probes if count > 1]) > 1
+    return [int(count) for count in probes if count]
+
+
+def blames_every_probe(point: Fit) -> bool:
+    """Whether it needs errors of several kinds in all probes. Those imitate most terms."""
+    return sum(count > 1 for count in faulty_probes(point)) > 1
 
 
 def _explains(faulty: Fit, plain: Fit) -> bool:
