@@ -15,6 +15,7 @@ from benchmarks.terms import print_head, print_row
 from hei.errors import NumericalError
 from hei.language.notation import typed
 from hei.language.sameness import same_law
+from tests.support import hydrology
 from tests.support.probes import LAWS, discovered, family, lawless
 
 
@@ -33,10 +34,10 @@ def compared(found, truth):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=list(LAWS))
+    parser.add_argument("families", nargs="*", default=[*LAWS, *hydrology.LAWS])
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--noise", type=float, default=0.01)
+    parser.add_argument("--noise", type=float, default=0.01, help="but for wells and columns")
     given = parser.parse_args()
     print_head(
         "family", "true terms", "grades", "wrong and adequate", "error", "bands hold", "time"
@@ -47,6 +48,8 @@ if __name__ == "__main__":
             trial, truth = (
                 (lawless(seed), None)
                 if name == "lawless"
+                else hydrology.field_test(name, seed)
+                if name in hydrology.LAWS
                 else family(name, seed, noise=given.noise)
             )
             started = process_time()

@@ -71,8 +71,8 @@ def _data(run: Run) -> Iterator[str]:
     kind = "simulated" if run.truth else "recorded"
     kind += f" in {len(trials)} trials" * (len(trials) > 1)
     yield (
-        f"The data comprise {counted(_readings(trials), 'reading')} of {listed(columns.states)}, {kind} "
-        f"at {places} ({', '.join(spans)}), with "
+        f"The data comprise {counted(_readings(trials), 'reading')} of {listed(columns.states)}, "
+        f"{kind} at {places} ({', '.join(spans)}), with "
         f"{span(columns.time, [trial.times for trial in trials])}."
     )
     if steps := [*_reductions((run.setup.case.get("data") or {}).get("read") or {})]:

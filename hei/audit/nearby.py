@@ -64,7 +64,7 @@ class NearbyLaws:
     def __init__(
         self, law: Law, expanded: Expanded, droppable: Sequence[LawTerm], *, at_rest: bool = False
     ) -> None:
-        """About a state `at_rest`, a reaction is a Taylor series, and seldom lacks its first term."""
+        """About a state `at_rest`, a reaction is a series that seldom lacks its linear term."""
         self.law, self.terms, self._droppable = law, law_terms(law), droppable
         self._at_rest = at_rest
         self._expanded, self._library = expanded, expanded.library

@@ -17,7 +17,7 @@ from hei.forward.fits import Fits, faulty_probes, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.neighbours import Neighbour, bare, is_density, larger, parts_of, reshaped, smaller
 from hei.forward.selection import is_too_free, keeps_its_order, shortlist
-from hei.forward.weighing import curvature, geometry_price, log_likelihood
+from hei.forward.weighing import curvature, geometry_price, is_exact, log_likelihood
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
 from hei.language.tree import Binary, Law, walk
@@ -77,7 +77,7 @@ class SolvedNeighbours:
             if not (less := fits.warm(point, neighbour, None if is_near else point)):
                 continue
             seen.add(neighbour.law)
-            yield neighbour, with_faults(less)
+            yield neighbour, with_faults(less, as_a_rival=is_exact(point))
             gone = {bare(part.node) for part in neighbour.dropped}
             swaps = (
                 each

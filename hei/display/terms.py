@@ -50,7 +50,7 @@ def kind_of(term: Term, audit: Audit) -> str:
         }
     elif equation.state in law.columns.states:
         kinds |= {
-            rf"\(([\w^]+\*)?\(?{u}\*{u}_{x}\)+_{x}(/[\w^]+)?|div\({u}\*grad\({u}\)\)": "nonlinear diffusion",
+            rf"\({u}\*{u}_{x}\)_{x}|div\({u}\*grad\({u}\)\)": "nonlinear diffusion",
             rf"(C\([\w,]+\)\*)?({spreading})": f"diffusion{varying}",
             rf"(C\([\w,]+\)\*)?{u}_{x}": f"a drift{varying}",
             rf"{u}\*{u}_{x}": "nonlinear advection",

@@ -18,7 +18,7 @@ from hei.forward.fitting import (
     unknowns_of,
 )
 from hei.forward.form import exchanges, factors
-from hei.forward.instrument import name_of
+from hei.forward.instrument import can_blame, name_of
 from hei.forward.layers import layered
 from hei.forward.model import ForwardModel
 from hei.forward.neighbours import Neighbour, parts_of
@@ -230,17 +230,17 @@ def _explains(faulty: Fit, plain: Fit) -> bool:
     return has_faults(faulty) and is_exact(faulty, FAR_BETTER if is_most else 1.0)
 
 
-def _hope(plain: Fit) -> Fit:
+def _hope(plain: Fit, *, as_a_rival: bool = False) -> Fit:
     """With the faults allowed, if they promise to explain what it leaves."""
-    if plain.tuning != "plain":
+    if plain.tuning != "plain" or not (as_a_rival or can_blame(plain.model.record)):
         return plain
     point = plain.reweighed(tuning="all", is_final=False)
     return point if _explains(point, plain) else plain
 
 
-def with_faults(plain: Fit) -> Fit:
+def with_faults(plain: Fit, *, as_a_rival: bool = False) -> Fit:
     """The fit with any fault of the sensors that is worth its price."""
-    if (point := _hope(plain)) is plain:
+    if (point := _hope(plain, as_a_rival=as_a_rival)) is plain:
         return plain
     with suppress(*BREAKDOWNS):
         point = settled(fitted(point, ROUGHLY))

@@ -24,19 +24,31 @@ def name_of(kind: str, state: int) -> str:
     return f"sensor {kind} {state}"
 
 
+def _is_telling(record: Record) -> bool:
+    count = record.sensors.shape[1]
+    return count >= FEWEST and len(record.observed) >= FEWEST_ROWS * count
+
+
+def can_blame(record: Record) -> bool:
+    """Whether a law may rest on faults. If not, they can only cast doubt on its terms."""
+    is_dense = record.sensors.shape[1] > FEW_SENSORS
+    return _is_telling(record) or is_dense or bool(record.experiment.sensors)
+
+
 def sensor_blocks(record: Record) -> Iterator[Random]:
     """For each kind of error: all sensors have some of it, or one has much."""
     count, places = record.sensors.shape[1], record.sensors[0]
     if count > MOST_SENSORS:
         return
     is_line = len(record.sensors) == 1 and count > 1 and record.experiment.blur == 0
-    is_telling = count >= FEWEST and len(record.observed) >= FEWEST_ROWS * count
-    kinds = [*WORST][: 2 if count > FEW_SENSORS else 4 + is_line if is_telling else 1]
+    kinds = [*WORST][: 2 if count > FEW_SENSORS else 4 + is_line if _is_telling(record) else 1]
+    if record.experiment.start == 0:
+        # Such readings are changes, and have no offsets. An uneven medium shifts each one's place.
+        kinds = [*kinds[1:], *["position"] * (is_line and not can_blame(record))]
     spacing, stated = np.gradient(places) if is_line else np.ones(count), record.experiment.sensors
     for state, spread in enumerate(record.spreads):
         sizes = {"gain": 1.0, "lag": record.time_scale, "position": spacing}
-        # Readings that start at 0 are changes, and so have no offsets.
-        for kind in dict.fromkeys([*kinds[record.experiment.start == 0 :], *stated]):
+        for kind in dict.fromkeys([*kinds, *stated]):
             name, is_common = name_of(kind, state), kind in ("offset", "gain")
             if stated.get(kind):
                 variances = np.full((1, count), stated[kind] ** 2)

@@ -155,10 +155,12 @@ def larger(law: Law, record: Record) -> Iterator[Neighbour]:
     parts, first = parts_of(law), len(law.fields)
     for state in law.columns.states:
         present = {bare(part.node) for part in parts if part.state == state}
+        # A coefficient that is given as a number may need a correction.
+        fitted = {bare(p.node) for p in parts if p.state == state and _unknowns(p.node)}
         for pieces in _library(record, state, present):
             is_allowed = all(allows(law, record, state, piece) for piece in pieces)
-            if is_allowed and pieces[0] not in present:
-                missing = [piece for piece in pieces if piece not in present]
+            if is_allowed and pieces[0] not in fitted:
+                missing = [pieces[0], *(piece for piece in pieces[1:] if piece not in present)]
                 terms = [_times(Field(first + i, ()), piece) for i, piece in enumerate(missing)]
                 yield _grown(law, _edited(law, state, terms), Part(state, pieces[0]))
         # A flow that changes in time may well be nothing on average.

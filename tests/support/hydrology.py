@@ -5,7 +5,9 @@ import pandas as pd
 from scipy.special import kv
 
 from hei.description import Description, read_described
+from hei.language import parse
 from hei.readers import ReadOptions
+from hei.truth import Truth
 
 LAWS = {
     "aquifer": "u_t = C0*lap(u) + C1*Q",
@@ -18,12 +20,12 @@ ENDLESS = {"extent": {"x": [0, np.inf]}, "start": 0}
 
 
 def field_test(name, seed):
-    """The trial, and the true value of each constant in its law."""
     rng = np.random.default_rng([seed, [*LAWS].index(name)])
     rows, stated, values = (_column if "u_x" in LAWS[name] else _wells)(name, rng)
     table = pd.DataFrame(np.vstack(rows), columns=["t", "x", "u"])
     [trial] = read_described(table, ReadOptions(), Description.of(ENDLESS | stated), None).trials
-    return trial, values
+    law = parse(LAWS[name], trial.columns, wide=True, geometry=trial.experiment.geometry)
+    return trial, Truth(law, {}, {f"C{n}": np.array(value) for n, value in enumerate(values)})
 
 
 def _wells(name, rng):

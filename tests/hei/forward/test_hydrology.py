@@ -1,0 +1,70 @@
+"""Pumping tests and tracer columns, against solutions that share no code with the solver."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hei.display.constants import in_words
+from hei.display.table import narrow_intervals, table_latex, table_records
+from hei.display.terms import terms_sentences
+from hei.language import parse
+from hei.language.sameness import same_law
+from hei.paper import PaperSettings
+from hei.protocols import audit
+from tests.support.hydrology import field_test
+from tests.support.probes import discovered
+
+
+def audited(law, trial):
+    if isinstance(law, str):
+        law = parse(law, trial.columns, wide=True, geometry=trial.experiment.geometry)
+    return audit("full", law, [trial], PaperSettings())
+
+
+@pytest.mark.slow
+def test_the_search_finds_leaks_and_stagnant_water_and_the_intervals_hold():
+    held = []
+    for name, seed in ((n, s) for n in ("aquifer", "leaky", "column", "stagnant") for s in (0, 1)):
+        trial, truth = field_test(name, seed)
+        found = discovered([trial])
+        assert found.verdict.adequate and same_law(found.law, truth.law)
+        held += [f.band[0] <= truth.fields[f.name] <= f.band[1] for f in found.fields]
+    assert np.mean(held) > 0.75
+
+
+def test_one_well_with_few_readings_is_enough_for_theis():
+    trial, truth = field_test("aquifer", 0)
+    one = replace(trial, axes=(trial.axes[0][:1],), state=trial.state[:, :1])
+    found = audited(truth.law, one)
+    assert found.verdict.adequate
+    assert found.fields[1].values == pytest.approx(truth.fields["C1"], rel=0.05)
+    assert "1" not in [term.term for term in found.terms]  # It would move the endless aquifer.
+
+
+def test_a_term_that_only_makes_up_for_two_unlike_wells_is_not_established():
+    law = "u_t = D*lap(u) + a*Q - k*u + b*(s - u); s_t = c*(u - s)"
+    assert not any(audited(law, field_test("uneven", n)[0]).verdict.adequate for n in range(2))
+
+
+def test_a_sharp_front_is_fitted_on_a_mesh_that_resolves_it_though_the_law_is_inexact():
+    trial, truth = field_test("column", 0)
+    wobble = 0.02 * np.sin(20 * trial.times)[:, None]
+    found = audited("u_t = D*u_xx - v*u_x", replace(trial, state=trial.state + wobble))
+    assert found.fields[0].values == pytest.approx(truth.fields["C0"], rel=0.15)
+
+
+def test_a_value_whose_term_is_in_doubt_also_has_its_interval_if_the_law_is_right():
+    trial, truth = field_test("leaky", 0)
+    found = audited(truth.law, trial)
+    leak = found.fields[2]
+    assert leak.band[0] < leak.given_law[0] < truth.fields["C2"] < leak.given_law[1] < leak.band[1]
+    assert f"{narrow_intervals(found)['C2']} if the law is right" in in_words(leak, "")
+    assert table_records(found, {})[2]["upper_given_law"] == leak.given_law[1]
+    assert "If the law is right" in table_latex(found, {})
+
+
+def test_a_term_with_a_given_coefficient_is_not_said_to_be_missing():
+    trial, truth = field_test("column", 1)
+    found = audited(f"u_t = D*u_xx - {-1.1 * truth.fields['C1']:.3f}*u_x", trial)
+    assert "may lack a correction to the given drift" in " ".join(terms_sentences(found))
