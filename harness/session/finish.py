@@ -35,6 +35,8 @@ def run_to_end(folder: Path, pipeline: Pipeline, work: Work, *, report: bool) ->
                 _stop(folder, pipeline, endings.unforeseen(error))
             raise
         result = _stop(folder, pipeline, ending)
+    if report:
+        reporter.begin(folder, "report")
     try:
         pipeline.progress.ended(result)
     finally:  # A pipe that closes on the answer must not cost the report.

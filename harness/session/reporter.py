@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 _standing_by: list[subprocess.Popen[bytes]] = []
 
@@ -30,11 +31,11 @@ def stand_by() -> None:
     atexit.register(_dismiss, process)
 
 
-def begin(folder: Path) -> None:
-    """The search is over, so its chart can be drawn beside the audit."""
+def begin(folder: Path, task: Literal["chart", "report"] = "chart") -> None:
+    """The search's chart can be drawn beside the audit, and the report while the result is shown."""
     if _standing_by and (pipe := _standing_by[-1].stdin):
         with suppress(OSError):
-            pipe.write(_order("chart", folder))
+            pipe.write(_order(task, folder))
 
 
 def report(folder: Path) -> None:
@@ -67,7 +68,9 @@ def _serve() -> None:
     from harness.report import write_report
     from harness.report.gallery import Gallery
     from harness.report.html import compile_templates
+    from harness.report.methods import first_segment
     from harness.report.search import search_chart
+    from hei.data.experiment import MOST_SENSORS
     from hei.display.sheet import warm_up
 
     warm_up()
@@ -77,9 +80,12 @@ def _serve() -> None:
     for task, name in map(str.split, sys.stdin):
         folder = os.fsdecode(bytes.fromhex(name))
         if task == "chart":
-            search_chart(Run(folder), Gallery())
+            search_chart(run := Run(folder), Gallery())
+            if run.trial(0).state[0].size <= MOST_SENSORS:
+                first_segment(run.trial(0))  # The methods paragraph will need its slow imports.
         else:
             write_report(folder)
+            return
 
 
 if __name__ == "__main__":
