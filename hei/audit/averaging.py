@@ -13,13 +13,13 @@ import numpy as np
 from scipy import optimize, special
 
 from hei.audit.examination import Examination
-from hei.audit.law_terms import LawTerm, is_level, law_terms
+from hei.audit.law_terms import LawTerm, is_level, is_loss, law_terms
 from hei.audit.rivals import DECISIVE, has_other_terms
 from hei.data.trial import Array
 from hei.evaluation import BAND, FieldEstimate, Rival, Term
 from hei.forward.neighbours import Part
 from hei.language.sameness import same_law
-from hei.language.tree import Law
+from hei.language.tree import Binary, Column, Field, Law
 
 PER_TERM, PER_CONSTANT = 2.0, 1.0
 """Nats against a law for each of its terms, and for each constant in them."""
@@ -156,6 +156,7 @@ class Average:
         if missing := [t.term for t in absent if t.share > SLIGHT and t.probability > SURE]:
             name = "a constant source" if missing[0] == "1" else missing[0]
             tests.objections.append(f"{CALLED_FOR}: {name}.")
+        tests.remarks += _level(tests, own)
         if tests.open_questions:
             tests.open_questions += [*_combination(tests), _SETTLE]
 
@@ -226,6 +227,20 @@ def _interval(weights: Array, means: Array, stds: Array) -> tuple[float, float]:
 def _mean_band(estimate: FieldEstimate) -> tuple[float, float]:
     low, high = estimate.band or (estimate.values, estimate.values)
     return float(np.mean(low)), float(np.mean(high))
+
+
+def _level(tests: Examination, terms: Sequence[LawTerm]) -> Iterator[str]:
+    """The search writes a loss to a room as a u + b. A reader wants the room's −b/a."""
+    values, known = {each.name: each.values for each in tests.fields}, tests.covariance
+    for term in (t for t in terms if is_loss(t) and len(t.scale) == 2):
+        rate, source = (Field(int(name[1:]), ()) for name in term.scale)
+        is_plain = {Binary("*", rate, Column(term.state)), source} <= {t.node for t in terms}
+        if known and is_plain and values[rate.name] < 0:
+            own = [known.names.index(name) for name in term.scale]
+            level = float(-values[source.name] / values[rate.name])
+            slopes = -np.array([level, 1.0]) / values[rate.name]
+            band = BAND * np.sqrt(np.abs(slopes @ known.matrix[np.ix_(own, own)] @ slopes))
+            yield f"The loss draws {term.state} towards {level:.4g} ± {band:.2g}."
 
 
 def _combination(tests: Examination) -> Iterator[str]:

@@ -61,7 +61,7 @@ class HeldOut:
 
     def _blocks(self, segment: Segment) -> Array:
         bins, _, sensor = np.unravel_index(segment.rows, segment.shape)
-        first = np.maximum((bins - 1) * segment.stride + 1, 0)
+        first = np.searchsorted(segment.bins, bins)
         return np.where(
             _on_the_boundary(segment)[sensor], NEVER, self._frame_blocks(segment)[first]
         )

@@ -45,7 +45,7 @@ def audit(
     if imitation := evaluator.imitation(law):
         if imitation.is_testable:
             tests.objections.insert(0, imitation.sentence)
-        elif not tests.objections or is_free_everywhere(law):
+        elif not tests.objections or evaluator.is_sparse or is_free_everywhere(law):
             tests.doubt = imitation.sentence
     grade, reasons = graded(tests, law.columns)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from hei.data.experiment import MOST_SENSORS
 from hei.data.trial import Array, Mask, Trial
@@ -34,12 +35,17 @@ FAILED = 10.0
 
 
 def failed(residual: Trial) -> list[Mask]:
-    """For each state, the readings of single probes that the law's solution shows to be wild."""
+    """For each state, the readings of single probes that the law's solution shows to be wild.
+
+    A failure sets in at once. A residual that grows by degrees is the law's own.
+    """
     found = []
     for state in residual.states:
         known = np.isfinite(state).reshape(len(state), -1)
         table = np.abs(np.nan_to_num(state)).reshape(known.shape)
-        wild = table > FAILED * np.quantile(table[known], 0.9)
+        limit = FAILED * np.quantile(table[known], 0.9)
+        spells = ndimage.label(table > limit, [[0, 1, 0]] * 3)[0]
+        wild = (spells > 0) & np.isin(spells, spells[np.diff(table, axis=0, prepend=0) > limit / 2])
         others = np.where(wild, 0, table).max(axis=1, keepdims=True)
         is_alone = (wild.sum(axis=1, keepdims=True) == 1) & (table > 5 * others)
         found.append((wild & is_alone & (known.sum(axis=1) > 1)[:, None]).reshape(state.shape))

@@ -16,7 +16,7 @@ from hei.forward.estimates import estimate
 from hei.forward.fits import Fits, faulty_probes, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.neighbours import Neighbour, bare, is_density, larger, parts_of, reshaped, smaller
-from hei.forward.selection import is_too_free, keeps_its_order, shortlist
+from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level, shortlist
 from hei.forward.weighing import curvature, geometry_price, is_exact, log_likelihood
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
@@ -36,7 +36,11 @@ class SolvedNeighbours:
         self._expansion = expansion = SolvedExpansion(point, self.count)
         at_rest = fits.record.experiment.start == 0
         laws = NearbyLaws(self.law, expansion.expanded, droppable_terms(point), at_rest=at_rest)
-        self._nearby = [each for each in laws.weighed(expansion.earned) if each.added]
+        self._nearby = [
+            each
+            for each in laws.weighed(expansion.earned)
+            if each.added and not loses_its_level(point, each.gone)
+        ]
         fitted = [self._summary(*each) for each in self._fitted]
         if far := [a for a, (_, p) in zip(fitted, self._fitted, strict=True) if self._is_far(p)]:
             # The expansion does not reach a law that is far better. It only bounds the other terms.
@@ -72,7 +76,7 @@ class SolvedNeighbours:
         for neighbour in reshaped(self.law, record):
             if found := fits.warm(point, neighbour, point):
                 yield neighbour, found
-        for neighbour in smaller(self.law):
+        for neighbour in (n for n in smaller(self.law) if not loses_its_level(point, n.dropped)):
             is_near = keeps_its_order(neighbour.law, self.law)
             if not (less := fits.warm(point, neighbour, None if is_near else point)):
                 continue

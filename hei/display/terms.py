@@ -132,9 +132,15 @@ def share(value: float) -> str:
 
 def doubts(audit: Audit) -> list[str]:
     """Sentences on the law's terms that may be false, and on those that it may lack."""
-    weak = [t for t in terms(audit) if t.in_law and t.probability < 1 - WORTH_NAMING]
+    weak = [t for t in _own(terms(audit)) if t.probability < 1 - WORTH_NAMING]
     lacking = _said("The law may lack", _likely(audit), audit)
     return [*_said("The data do not establish", weak, audit), *lacking]
+
+
+def _own(found: list[Term]) -> list[Term]:
+    """Those in the law. A constant beside a loss only says to which level that runs."""
+    losses = {t.state for t in found if t.in_law and t.term == t.state}
+    return [t for t in found if t.in_law and not (t.term == "1" and t.state in losses)]
 
 
 def _said(start: str, found: list[Term], audit: Audit) -> list[str]:
@@ -154,7 +160,7 @@ def _likely(audit: Audit) -> list[Term]:
 def terms_sentences(audit: Audit) -> list[str]:
     """How sure each term of the law is, which it may lack, and how large any other could be."""
     found = terms(audit) if finding(audit).grade != "none" else []  # Sure only among wrong laws.
-    own, likely, sentences = [t for t in found if t.in_law], _likely(audit) if found else [], []
+    own, likely, sentences = _own(found), _likely(audit) if found else [], []
     if own:
         words = (next((w for p, w in _SURENESS if t.probability >= p), "not known") for t in own)
         phrases = (f"{label(term, audit)}, {word}" for term, word in zip(own, words, strict=True))

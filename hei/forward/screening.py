@@ -36,7 +36,9 @@ def screened(trial: Trial) -> Screened:
     trial, states, wild, limits, clipped = pooled(trial), [], [], [], []
     for raw in trial.states:
         wild.append(
-            np.apply_along_axis(_wild, 0, raw) if raw[0].size <= 1000 else np.zeros(raw.shape, bool)
+            np.apply_along_axis(_wild, 0, raw, rounding_step(raw))
+            if raw[0].size <= 1000
+            else np.zeros(raw.shape, bool)
         )
         if raw.ndim == 2 and raw.shape[1] > FEW_SENSORS and not trial.scattered:
             wild[-1] |= _blemishes(raw)
@@ -49,7 +51,7 @@ def screened(trial: Trial) -> Screened:
     return Screened(trial.with_states(states), tuple(wild), tuple(limits), tuple(clipped))
 
 
-def _wild(series: Array) -> Mask:
+def _wild(series: Array, rounding: float) -> Mask:
     """A front or a peak lasts, and a rough stretch has many readings that stand out."""
     known, wild = np.isfinite(series), np.zeros(len(series), bool)
     if (values := series[known]).size >= 3 * WINDOW:
@@ -58,7 +60,8 @@ def _wild(series: Array) -> Mask:
         usual = np.maximum(
             ndimage.median_filter(steps, 3 * WINDOW, mode="mirror"), np.quantile(steps, 0.75)
         )
-        wild[known] = off > WILD * np.maximum(usual, rounding_step(values)) + 1e-9 * np.abs(values)
+        usual = np.maximum(usual, max(rounding, rounding_step(values)))
+        wild[known] = off > WILD * usual + 1e-9 * np.abs(values)
         # At its very start a record may change as abruptly as it likes, but stays in its range.
         first = np.flatnonzero(known)[0]
         wild[first] &= abs(values[0] - np.median(values)) > WILD * np.ptp(values[1:])

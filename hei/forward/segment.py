@@ -144,8 +144,7 @@ class Segment:
         for driver in self.drivers.values():
             self.counted[int(self.start is None) :, :, driver.sensor] = False
         self.stride = self._stride()
-        # The first frame stands alone, since it tells the start.
-        self.bins = bins = (np.arange(len(self.times)) + self.stride - 1) // self.stride
+        self.bins = bins = self._bins()
         cells = self.readings[0].size
         frame, cell = np.nonzero(self.counted.reshape(-1, cells))
         self.rows, row, counts = np.unique(
@@ -219,6 +218,12 @@ class Segment:
                 break
             stride = wider
         return stride
+
+    def _bins(self) -> Indices:
+        """They begin short, or a start could swing wildly and average out within the first."""
+        frames, is_film = np.arange(len(self.times)), isinstance(self.trial, Film)
+        is_doubled = (frames & (frames - 1) == 0) & (frames < (1 if is_film else self.stride))
+        return np.asarray(np.cumsum(is_doubled | ((frames - 1) % self.stride == 0)) - 1)
 
     def _grid(self, refinement: int) -> Grid:
         mesh, clock = self.mesh(refinement), self.clock(refinement)

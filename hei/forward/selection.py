@@ -16,15 +16,17 @@ from hei.forward.layers import layered
 from hei.forward.neighbours import (
     ONE,
     Neighbour,
+    Part,
     bare,
     first_law,
     larger,
+    parts_of,
     reshaped,
     smaller,
 )
 from hei.forward.weighing import STANDS_OUT, curvature, freedom_used, is_exact, is_promising
 from hei.instrument.noise import FEW_SENSORS
-from hei.language.tree import Law
+from hei.language.tree import Column, Law
 
 ROUNDS, SHORTLIST = 6, 3
 FAR_OFF = 0.01
@@ -134,8 +136,8 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
         best = _best_of(fits, parent, _additions(parent, fits), best)
         # One term may only be standing in for another.
         for neighbour in smaller(law) if best is parent else ():
-            is_near = keeps_its_order(neighbour.law, law) and not _loses_its_level(
-                parent, neighbour
+            is_near = keeps_its_order(neighbour.law, law) and not loses_its_level(
+                parent, neighbour.dropped
             )
             if is_near and (point := fits.warm(parent, neighbour)):
                 best = leader(fits, [best, point])
@@ -161,10 +163,12 @@ def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
     ]
 
 
-def _loses_its_level(parent: Fit, neighbour: Neighbour) -> bool:
+def loses_its_level(parent: Fit, dropped: Iterable[Part]) -> bool:
     """Whether a loss would run to the zero of the scale, with no reason to think that special."""
-    is_level = [bare(part.node) for part in neighbour.dropped] == [ONE]
-    return is_level and not (curvature(parent.model.law) or is_exact(parent))
+    law = parent.model.law
+    is_level = [bare(part.node) for part in dropped] == [ONE]
+    has_a_loss = any(bare(part.node) == Column(part.state) for part in parts_of(law))
+    return is_level and has_a_loss and not (curvature(law) or is_exact(parent))
 
 
 def keeps_its_order(smaller_law: Law, law: Law) -> bool:
