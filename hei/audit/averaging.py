@@ -32,7 +32,6 @@ SLIGHT, UNRESOLVED = 0.05, 0.01
 """Of the signal. A missing term that carries less than the first is no objection to the law. One
 that carries less than the second may be an error of the grid, however clearly it shows."""
 MOST_RIVALS = 3
-CALLED_FOR = "The data calls for a term that the law lacks"
 _SETTLE = "The intervals allow for that. A further trial, driven differently, would settle it."
 
 
@@ -153,9 +152,10 @@ class Average:
             )
         absent = sorted(self._absent(), key=lambda row: -row.probability)
         tests.terms, tests.rivals = [*present, *absent], self._rivals(MOST_RIVALS)
-        if missing := [t.term for t in absent if t.share > SLIGHT and t.probability > SURE]:
-            name = "a constant source" if missing[0] == "1" else missing[0]
-            tests.objections.append(f"{CALLED_FOR}: {name}.")
+        # What the weak form said of these same terms gives way, unless it is the only objection.
+        others = [each for each in tests.objections if each not in map(_called_for, absent)]
+        missing = [t for t in absent if t.share > SLIGHT and t.probability > SURE]
+        tests.objections = [*others, *map(_called_for, missing[:1])] or tests.objections
         tests.remarks += _level(tests, own)
         if tests.open_questions:
             tests.open_questions += [*_combination(tests), _SETTLE]
@@ -203,6 +203,11 @@ def _beyond_the_grid(neighbours: Sequence[Alternative]) -> list[Alternative]:
     ]
 
 
+def _called_for(term: Term) -> str:
+    name = "a constant source" if term.term == "1" else term.term
+    return f"The data calls for a term that the law lacks: {name}."
+
+
 def _nats(alternative: Alternative) -> float:
     return alternative.nats
 
@@ -240,7 +245,8 @@ def _level(tests: Examination, terms: Sequence[LawTerm]) -> Iterator[str]:
             level = float(-values[source.name] / values[rate.name])
             slopes = -np.array([level, 1.0]) / values[rate.name]
             band = BAND * np.sqrt(np.abs(slopes @ known.matrix[np.ix_(own, own)] @ slopes))
-            yield f"The loss draws {term.state} towards {level:.4g} ± {band:.2g}."
+            digits = 2 + int(np.log10(np.clip(abs(level) / (band or 1), 1, 1e9)))
+            yield f"The loss draws {term.state} towards {level:.{digits}g} ± {band:.2g}."
 
 
 def _combination(tests: Examination) -> Iterator[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from hei.audit import sensors
-from hei.audit.averaging import CALLED_FOR
 from hei.audit.chance import weigh_the_record
 from hei.audit.disagreement import disagreements
 from hei.audit.ensemble import ensemble, neighbourhood
@@ -60,9 +59,7 @@ def examined(
         tests.objections.append("The sealed frames hold too few measurements to test the law on.")
     if strict:
         tests.misfit, tests.sealed_misfit = strict.misfit, strict.sealed_misfit
-        # The terms are weighed again below, and the two answers must not both be given.
-        of_the_misfit = [each for each in strict.objections if not each.startswith(CALLED_FOR)]
-        tests.objections, tests.warnings = of_the_misfit or strict.objections, strict.warnings
+        tests.objections, tests.warnings = strict.objections, strict.warnings
     tests.objections[:0] = contradictions(whole)
     if blames_every_probe(whole) and not tests.objections:
         tests.objections.append(_EVERY_PROBE)
@@ -71,6 +68,12 @@ def examined(
     tests.held_out = [*held_out.forecasts(range(SEALED))]
     tests.residuals = [*held_out.forecasts(range(NEVER, SEALED + 1), is_fit=True)]
     tests.sensors, faults = sensors.probes(whole, [each.wild for each in kept], evaluator.swap)
+    faults += [
+        f"The outer probe at {trial.axes[0][probe]:g} misses too much of the record to serve as a "
+        "boundary, so it is left out."
+        for trial, probes in zip(trials, evaluator.short_lived, strict=True)
+        for probe in probes
+    ]
     tests.warnings += [*faults, *disagreements(whole), *[_UNFINISHED] * neighbours.fits.is_spent]
     tests.remarks += _remarks(whole, held_out)
     report(tests, whole, neighbours)

@@ -68,16 +68,18 @@ class ForwardEvaluator:
         self, trials: Sequence[Trial], laws: Sequence[Law] = (), count: float | None = None
     ) -> None:
         self.laws, self.count, self._lock = laws, count, RLock()
-        self.screened = [screening.screened(trial) for trial in trials]
-        self.record = Record([each.trial for each in self.screened])
+        self.short_lived = [*map(screening.short_lived, trials)]
+        self.swap: int | None = None
+        self.record = Record([screening.screened(trial).trial for trial in self.mended(trials)])
         self.swap = self._swap()
         if self.swap is not None:
-            self.record = Record(self.mended(self.record.trials))
+            self.record = Record([screening.swapped(t, self.swap) for t in self.record.trials])
         self._reference: Fits | None = None
         self._weighed: dict[tuple[Law, tuple[str, ...]], Weighing] = {}
 
     def mended(self, trials: Sequence[Trial]) -> list[Trial]:
-        return [t if self.swap is None else screening.swapped(t, self.swap) for t in trials]
+        kept = map(screening.without_probes, trials, self.short_lived)
+        return [t if self.swap is None else screening.swapped(t, self.swap) for t in kept]
 
     def _swap(self) -> int | None:
         """Two probes are swapped if diffusion then leaves less than a tenth as much."""

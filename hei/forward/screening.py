@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from hei.data.trial import Array, Mask, Trial
 from hei.forward.film import pooled
+from hei.forward.segment import sensors_of, stretches
 from hei.instrument.digitiser import censored, clipping_limits, rounding_step
 from hei.instrument.noise import FEW_SENSORS
 
@@ -80,6 +81,29 @@ def _blemishes(line: Array) -> Mask:
         if (seeds := jump > WILD * usual + 1e-9 * np.nanmax(np.abs(line))).any():
             found[frame] = ndimage.binary_propagation(seeds, mask=jump > usual)
     return found & np.isfinite(line)
+
+
+def short_lived(trial: Trial) -> list[int]:
+    """Outer probes that miss so much of the record that the next one in is a better boundary."""
+
+    def fitted(without: list[int]) -> int:
+        rest = without_probes(trial, without)
+        inner = np.isfinite(sensors_of(rest)[1][..., 1:-1])
+        return sum(int(inner[frames].sum()) for frames in stretches(rest))
+
+    is_line = len(trial.axes) == 1 and not trial.scattered and not trial.experiment.stated
+    alive = np.flatnonzero(sensors_of(trial)[2]).tolist() if is_line else []
+    if len(alive) < 4 or np.isfinite(trial.state[:, [alive[0], alive[-1]]]).all():
+        return []
+    choices = [[], alive[:1], alive[-1:], alive[:1] + alive[-1:]]
+    return max(choices[: 3 + (len(alive) > 4)], key=fitted)
+
+
+def without_probes(trial: Trial, probes: Sequence[int]) -> Trial:
+    if not probes:
+        return trial
+    is_gone = np.isin(np.arange(trial.state.shape[1]), probes)
+    return trial.with_states([np.where(is_gone, np.nan, state) for state in trial.states])
 
 
 def suspected_swap(trials: Sequence[Trial]) -> int | None:

@@ -11,8 +11,10 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 import hei
+from hei.audit.sensors import failed
 from hei.data.experiment import Boundary, Experiment, Given
 from hei.data.split import split, visible
+from hei.forward.screening import screened
 from hei.full import FullEvaluator
 from hei.inference.correlation import variance_inflation
 from hei.language import parse
@@ -302,3 +304,43 @@ def test_probes_on_their_own_clocks_lose_only_a_fifth_of_their_readings_to_the_s
     sealed = np.isfinite(state[split(replace(trial, state=state)).final]).sum()
     assert sealed / np.isfinite(state).sum() == pytest.approx(0.2, abs=0.03)
     assert len(split(trial).final) == 24
+
+
+def test_an_outer_probe_that_dies_does_not_take_the_rest_of_the_record_with_it():
+    trial, truth = short("diffusion")
+    state = trial.state.copy()
+    state[40:, -1] = np.nan
+    found = audited("u_t = D*u_xx", replace(trial, state=state))
+    assert found.verdict.adequate and "probe at 1 misses too much" in " ".join(found.warnings)
+    assert found.fields[0].values == pytest.approx(truth.fields["C0"], rel=0.01)
+
+
+def test_a_probe_that_only_flickers_between_two_digits_has_no_wild_readings():
+    trial = short("diffusion")[0]
+    state = trial.state.round(2)
+    state[:, -1] = 0.01 * (np.arange(len(state)) % 17 == 5)
+    assert not screened(replace(trial, state=state)).wild[0].any()
+
+
+def test_a_residual_that_grows_by_degrees_is_not_blamed_on_a_failed_probe():
+    trial = short("diffusion")[0]
+    noise, late = np.random.default_rng(0).standard_normal(trial.state.shape), np.zeros(120)
+    late[-25:] = np.linspace(0, 60, 25)
+    one = np.arange(noise.shape[1]) == 3
+    assert not failed(replace(trial, state=noise + np.outer(late, one)))[0].any()
+    assert failed(replace(trial, state=noise + 60 * np.outer(late > 0, one)))[0].sum() == 24
+
+
+def test_a_start_does_not_swing_between_frames_that_are_averaged():
+    trial = family("loss", 0, frames=4000, noise=0.001)[0]
+    [fit] = audited("u_t = D*u_xx", trial).residuals
+    errors = np.abs(fit.observed - fit.predicted).max(axis=1)
+    assert errors[:20].max() < 2 * errors[20:].max()
+
+
+def test_a_loss_to_a_room_names_the_room_on_any_scale():
+    trial, truth = short("loss")
+    room = -truth.fields["C2"] / truth.fields["C1"] + 273.15
+    found = audited("u_t = C0*u_xx + C1*u + C2", replace(trial, state=trial.state + 273.15))
+    [(level, band)] = re.findall(r"draws u towards (\S+) ± (\S+)\.", " ".join(found.verdict.reasons))
+    assert abs(float(level) - room) < 2 * float(band) < 0.5
