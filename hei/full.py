@@ -224,10 +224,13 @@ class FullEvaluator:
             return Outcome(log_prior(law), misfit, False, 1.0, found.means, marked_down=why)
         motion = max(still.misfit - 1, 0.0)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
-        is_diffusive = order_of(law.rhs, law) == 2 and law.order == 1 and not found.backwards
+        # The weak form can give an inexact law the wrong sign, so a user's own is solved even then.
+        is_forwards = not found.backwards or law in self._laws
+        is_diffusive = order_of(law.rhs, law) == 2 and law.order == 1 and is_forwards
         if left < HOPELESS * motion and is_diffusive and self.is_smooth:
             with suppress(NumericalError):
-                return self._solved(law)._replace(misfit=misfit, is_exact=False, marked_down=why)
+                solved, why = self._solved(law), None if found.backwards else why
+                return solved._replace(misfit=misfit, is_exact=False, marked_down=why)
         left = _share(left, motion)
         nats = _tempered(law, left, still.freedom / 3) - UNSOUND * found.backwards
         return Outcome(nats, misfit, False, left, found.means, marked_down=why)

@@ -59,7 +59,7 @@ def examined(
         tests.objections.append("The sealed frames hold too few measurements to test the law on.")
     if strict:
         tests.misfit, tests.sealed_misfit = strict.misfit, strict.sealed_misfit
-        tests.objections, tests.warnings = strict.objections, strict.warnings
+        tests.objections, tests.warnings = strict.objections, strict.warnings * (not strict.refusal)
     tests.objections[:0] = contradictions(whole)
     if blames_every_probe(whole) and not tests.objections:
         tests.objections.append(_EVERY_PROBE)

@@ -23,9 +23,10 @@ from hei.forward.layers import layered
 from hei.forward.model import ForwardModel
 from hei.forward.neighbours import Neighbour, parts_of
 from hei.forward.record import Record
-from hei.forward.weighing import NOISE_ONLY, Standard, is_exact, is_promising, log_evidence
+from hei.forward.weighing import Standard, is_exact, is_promising, log_evidence
 from hei.inference.fit import fitted
 from hei.inference.parameters import Random, Values
+from hei.inference.posterior import NOISE_ONLY
 from hei.language.tree import Law
 from hei.numerics.arithmetic import BREAKDOWNS
 
@@ -226,6 +227,10 @@ def blames_every_probe(point: Fit) -> bool:
 
 def _explains(faulty: Fit, plain: Fit) -> bool:
     """Whether faults leave next to nothing. Short of that, they only rename the law's own error."""
+    law = plain.model.law
+    is_uneven = any(field.arguments == law.columns.positions for field in law.fields)
+    if is_uneven and faulty_probes(faulty) and is_exact(plain, FAR_BETTER):
+        return False  # The field has taken them up, and with both there is no end to the fit.
     is_most = faulty.squares < LITTLE_LEFT * plain.squares
     return has_faults(faulty) and is_exact(faulty, FAR_BETTER if is_most else 1.0)
 

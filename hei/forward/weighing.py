@@ -8,14 +8,12 @@ import numpy as np
 
 from hei.forward.fitting import Fit
 from hei.forward.form import is_radial
-from hei.inference.posterior import PER_CHOICE, nuisance_precision, price
+from hei.inference.posterior import NOISE_ONLY, PER_CHOICE, price
 from hei.language.expand import ZERO, any_expansions, jets, partial
 from hei.language.structure import structure
 from hei.language.tree import Binary, Column, Equation, Field, Law, Node, Number
 from hei.likelihood.parsimony import description
 
-NOISE_ONLY = 1.8
-"""A mean squared residual, in variances of the noise."""
 STANDS_OUT = 3.0
 """Standard deviations."""
 HOPE, SLACK = 3.0, 0.03
@@ -98,7 +96,7 @@ def freedom_used(point: Fit) -> float:
     The start and the boundary take up as many as half of them.
     """
     posterior = point.posterior
-    is_nuisance = nuisance_precision(point.model.layout) > 0
+    is_nuisance = point.quadratic.nuisance > 0
     level = np.sqrt(posterior.squares / posterior.freedom)
     shapes = np.sum(point.model.record.components > STANDS_OUT * level)
     left = max(shapes - posterior.leverages[is_nuisance].sum() / 2, shapes / 2)

@@ -22,6 +22,8 @@ SWEEPS, MANY = 3, 400
 Tuning: TypeAlias = Literal["plain", "all", "none"]
 """Which priors are tuned. `plain` leaves out the faults, which mislead a fit that is far off."""
 FEWEST_VALUES = 10.0
+NOISE_ONLY = 1.8
+"""A mean squared residual, in variances of the noise."""
 
 
 def price(count: float) -> float:
@@ -54,7 +56,8 @@ class Elimination(NamedTuple):
 class Quadratic:
     """The squared residual ≈ squares − 2 gradientᵀδ + δᵀ hessian δ, at the point `centre` + δ.
 
-    The priors of the nuisances are part of it, as if they were further readings.
+    The priors of the nuisances are part of it, as if they were further readings. Those are weighed
+    by the misfit, or a law that leaves much would bend its start and its boundary as much.
     """
 
     layout: Layout
@@ -63,14 +66,21 @@ class Quadratic:
     gradient: Array
     hessian: Array
     rows: int
+    nuisance: Array
+    """The precisions of those priors."""
 
     @classmethod
     def of(cls, layout: Layout, centre: Array, residual: Array, jacobian: Array) -> "Quadratic":
-        precision = nuisance_precision(layout)
-        squares = float(residual @ residual + precision @ centre**2)
-        gradient = residual @ jacobian - precision * centre
-        hessian = _gram(jacobian) + np.diag(precision)
-        return cls(layout, centre, squares, gradient, hessian, len(residual))
+        own, pull, gram = float(residual @ residual), residual @ jacobian, _gram(jacobian)
+
+        def with_priors(precision: Array) -> "Quadratic":
+            squares, gradient = own + float(precision @ centre**2), pull - precision * centre
+            hessian = gram + np.diag(precision)
+            return cls(layout, centre, squares, gradient, hessian, len(residual), precision)
+
+        first = with_priors(nuisance_precision(layout))
+        misfit = (first.squares - np.sum(first.flat_eliminated.alone**2)) / len(residual)
+        return with_priors(misfit / NOISE_ONLY * first.nuisance) if misfit > NOISE_ONLY else first
 
     def at(self, step: Array) -> float:
         left = self.squares - step @ (2 * self.gradient - self.hessian @ step)
@@ -91,7 +101,7 @@ class Quadratic:
     @cached_property
     def nuisance_occam(self) -> float:
         """Nats. A law pays for as much of its start and boundary as it lets the readings see."""
-        precision = nuisance_precision(self.layout)
+        precision = self.nuisance
         own = np.ix_(precision > 0, precision > 0)
         return (
             float(np.linalg.slogdet(self.hessian[own])[1] - np.log(precision[precision > 0]).sum())
@@ -241,17 +251,13 @@ class Posterior:
     @cached_property
     def leverages(self) -> Array:
         """How much of one degree of freedom each parameter takes."""
-        information = self.weight * (self.model.hessian - np.diag(self._nuisance))
+        information = self.weight * (self.model.hessian - np.diag(self.model.nuisance))
         return np.asarray(np.sum(self.covariance * information, axis=1))
 
     @property
     def freedom(self) -> float:
         """The rows that are left once the parameters have taken their share."""
         return max(1.0, self.model.rows - float(self.leverages.sum()))
-
-    @property
-    def _nuisance(self) -> Array:
-        return nuisance_precision(self.model.layout)
 
     def cost(self, point: Array, squares: float) -> float:
         """−2 log posterior, up to a constant."""

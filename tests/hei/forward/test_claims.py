@@ -14,6 +14,7 @@ import hei
 from hei.audit.sensors import failed
 from hei.data.experiment import Boundary, Experiment, Given
 from hei.data.split import split, visible
+from hei.forward.evaluator import ForwardEvaluator
 from hei.forward.screening import screened
 from hei.full import FullEvaluator
 from hei.inference.correlation import variance_inflation
@@ -331,16 +332,19 @@ def test_a_residual_that_grows_by_degrees_is_not_blamed_on_a_failed_probe():
     assert failed(replace(trial, state=noise + 60 * np.outer(late > 0, one)))[0].sum() == 24
 
 
-def test_a_start_does_not_swing_between_frames_that_are_averaged():
-    trial = family("loss", 0, frames=4000, noise=0.001)[0]
-    [fit] = audited("u_t = D*u_xx", trial).residuals
-    errors = np.abs(fit.observed - fit.predicted).max(axis=1)
-    assert errors[:20].max() < 2 * errors[20:].max()
+def test_an_inexact_law_does_not_bend_its_start_beyond_the_prior():
+    trial = family("drift", 0, frames=2000, noise=0.0005, places=np.linspace(0, 1, 5))[0]
+    law = parse("u_t = D*u_xx", trial.columns, wide=True)
+    point = ForwardEvaluator([trial], [law]).weigh(law).point
+    [start] = (block for block in point.model.layout.blocks if block.name.startswith("start"))
+    assert np.abs(point.values[start.name] / np.sqrt(start.variances)).max() < 5
 
 
 def test_a_loss_to_a_room_names_the_room_on_any_scale():
     trial, truth = short("loss")
     room = -truth.fields["C2"] / truth.fields["C1"] + 273.15
     found = audited("u_t = C0*u_xx + C1*u + C2", replace(trial, state=trial.state + 273.15))
-    [(level, band)] = re.findall(r"draws u towards (\S+) ± (\S+)\.", " ".join(found.verdict.reasons))
+    [(level, band)] = re.findall(
+        r"draws u towards (\S+) ± (\S+)\.", " ".join(found.verdict.reasons)
+    )
     assert abs(float(level) - room) < 2 * float(band) < 0.5
