@@ -32,7 +32,7 @@ def stand_by() -> None:
 
 
 def begin(folder: Path, task: Literal["chart", "report"] = "chart") -> None:
-    """The search's chart can be drawn beside the audit, and the report while the result is shown."""
+    """The search's chart is drawn beside the audit, and the report while the result is shown."""
     if _standing_by and (pipe := _standing_by[-1].stdin):
         with suppress(OSError):
             pipe.write(_order(task, folder))

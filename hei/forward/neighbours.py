@@ -251,9 +251,10 @@ def _freed(law: Law, record: Record) -> Iterator[Neighbour]:
             continue
         part, order = own[0], order_of(own[0].node, law)
         is_diffusion = len(own) == 1 and bare(part.node) == diffusion(record, part.state, None)
-        # On fewer probes, a field of position could be only their own faults.
+        # On fewer probes, only a conductivity between two measured ends can be told from faults.
         is_resolved = record.sensors.shape[1] >= FEWEST_PROBES
-        if is_resolved and is_diffusion and [*factors(part.node)] == [field]:
+        is_enclosed = all(len(s.drivers) == 2 < s.sensors.shape[1] - 1 for s in record.segments)
+        if (is_resolved or is_enclosed) and is_diffusion and [*factors(part.node)] == [field]:
             term = diffusion(record, part.state, Field(field.index, columns.positions))
             edited = _edited(law, part.state, [term], [part])
             yield replace(edited, added=Part(part.state, term), new=(edited.names[field.name],))

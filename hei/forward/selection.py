@@ -25,7 +25,7 @@ from hei.forward.neighbours import (
     smaller,
 )
 from hei.forward.weighing import STANDS_OUT, curvature, freedom_used, is_exact, is_promising
-from hei.instrument.noise import FEW_SENSORS
+from hei.instrument.noise import FEW_SENSORS, FEWEST_PROBES
 from hei.language.tree import Column, Law
 
 ROUNDS, SHORTLIST = 6, 3
@@ -68,6 +68,27 @@ def select(fits: Fits) -> None:
     best = leader(fits, fits.found.values())
     if best.model.law != plain.model.law or has_faults(best):
         _climb(fits, best, best)
+    _prune(fits)
+
+
+def _prune(fits: Fits) -> None:
+    """A constant that does not earn its price goes, whatever effort is left.
+
+    The shorter law is fitted afresh, since an earlier fit of it may have had a coarser mesh.
+    """
+    best, standard = leader(fits, fits.found.values()), fits.standard()
+    law, variances = best.model.law, np.diag(best.tempered(standard.count).covariance)
+    for each in smaller(law):
+        gone = [f for f in law.fields if f.name not in each.names and not f.arguments]
+        own = [best.model.layout.slices[field.name].start for field in gone]
+        is_spare = len(own) == 1 and best.vector[own] ** 2 < 2 * standard.price * variances[own]
+        if is_spare and keeps_its_order(each.law, law) and not loses_its_level(best, each.dropped):
+            aside = Fits(fits.record, fits.count)
+            aside.found[law] = best
+            if (point := aside.warm(best, each)) and leader(fits, [best, point]) is point:
+                fits.found[each.law] = point
+                _prune(fits)
+                return
 
 
 def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
@@ -184,8 +205,24 @@ def _best_of(fits: Fits, parent: Fit, neighbours: Iterable[Neighbour], best: Fit
             glance, best, fits.standard(glance.reweighed(known_count=None))
         ):
             continue  # An earlier one has since taken a clear lead.
-        best = leader(fits, [best, fits.warm(parent, neighbour, best) or best])
+        if glance and _is_a_guess(glance, parent, FAR_BETTER):
+            continue
+        point = fits.warm(parent, neighbour, best)
+        if point and _is_a_guess(point, parent):
+            del fits.found[point.model.law]
+        else:
+            best = leader(fits, [best, point or best])
     return best
+
+
+def _is_a_guess(point: Fit, parent: Fit, leniency: float = 1.0) -> bool:
+    """On few probes a field of position can take up any error, so it must leave only noise."""
+    before, after = (
+        sum(field.arguments == law.columns.positions for field in law.fields)
+        for law in (parent.model.law, point.model.law)
+    )
+    is_few = point.model.record.sensors.shape[1] < FEWEST_PROBES
+    return is_few and after > before and not is_exact(point, leniency)
 
 
 def shortlist(
