@@ -46,6 +46,9 @@ def is_exact(point: Fit, leniency: float = 1.0) -> bool:
 
 def log_likelihood(point: Fit, count: float) -> float:
     """Over "nothing changes", with every learned prior's Occam factor and price."""
+    if is_exact(point) and point.count > 2 * count:
+        # At a count that is not its own, the priors would pull an exact law away from its fit.
+        return log_likelihood(point, point.count) * count / point.count
     posterior = point.tempered(count)
     unattained = point.shortfall(count) if point.is_final else 0.0
     return float(
