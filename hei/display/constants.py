@@ -72,10 +72,10 @@ def in_words(field: FieldEstimate, unit: str) -> str:
 
 
 def is_widened(field: FieldEstimate) -> bool:
-    """Whether most of its interval is owed to doubt about the law's terms."""
+    """Whether its interval is over ±5%, and mostly owed to doubt about the law's terms."""
     if not (field.given_law and field.band) or is_undetermined(*field.given_law):
         return False
-    return bool(np.ptp(field.band) > 2 * np.ptp(field.given_law))
+    return bool(np.ptp(field.band) > max(2 * np.ptp(field.given_law), abs(field.values) / 10))
 
 
 def given_the_law(field: FieldEstimate) -> str:
