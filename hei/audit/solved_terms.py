@@ -13,7 +13,7 @@ from hei.audit.nearby import NearbyLaws
 from hei.audit.solved_expansion import SolvedExpansion, droppable_terms
 from hei.evaluation import BAND, Covariance, Rival
 from hei.forward.estimates import estimate
-from hei.forward.fits import Fits, faulty_probes, with_faults
+from hei.forward.fits import Fits, blames_every_probe, faulty_probes, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.neighbours import Neighbour, bare, is_density, larger, parts_of, reshaped, smaller
 from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level, shortlist
@@ -101,8 +101,9 @@ class SolvedNeighbours:
                     yield Neighbour(swap.law, names, swap.added, swap.new, neighbour.dropped), found
 
     def _with_sound_probes(self) -> Iterator[Alternative]:
-        """On too few probes to fit a field, an uneven medium passes for their faults."""
-        if self.fits.record.sensors.shape[1] < FEWEST_PROBES and faulty_probes(self.point):
+        """The faults of a few probes, or many faults of all, may only be an uneven medium."""
+        is_few = self.fits.record.sensors.shape[1] < FEWEST_PROBES
+        if (is_few and faulty_probes(self.point)) or blames_every_probe(self.point):
             plain = self.point.reweighed(tuning="plain", variances={}, is_final=False)
             means = plain.vector + plain.posterior.step
             stds = np.sqrt(np.diag(plain.posterior.covariance))

@@ -25,7 +25,7 @@ def name_of(kind: str, state: int) -> str:
 
 
 def _is_telling(record: Record) -> bool:
-    count = record.sensors.shape[1]
+    count: int = record.sensors.shape[1]
     return count >= FEWEST and len(record.observed) >= FEWEST_ROWS * count
 
 

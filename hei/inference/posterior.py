@@ -79,7 +79,7 @@ class Quadratic:
             return cls(layout, centre, squares, gradient, hessian, len(residual), precision)
 
         first = with_priors(nuisance_precision(layout))
-        misfit = (first.squares - np.sum(first.flat_eliminated.alone**2)) / len(residual)
+        misfit = (first.squares - float(np.sum(first.flat_eliminated.alone**2))) / len(residual)
         return with_priors(misfit / NOISE_ONLY * first.nuisance) if misfit > NOISE_ONLY else first
 
     def at(self, step: Array) -> float:
