@@ -184,7 +184,7 @@ class Posterior:
         offset = offset[learned]
         least = 1e-9 * model.squares + 1e-300
         squares = model.squares - float(whole.alone @ whole.alone)
-        squares = max(squares + offset @ (2 * gradient + hessian @ offset), least)
+        squares = max(squares + float(offset @ (2 * gradient + hessian @ offset)), least)
         gradient = gradient + hessian @ offset
         variances, numbers = self.variances[learned], np.cumsum(learned) - 1
         blocks = [
