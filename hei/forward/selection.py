@@ -68,10 +68,10 @@ def select(fits: Fits) -> None:
     best = leader(fits, fits.found.values())
     if best.model.law != plain.model.law or has_faults(best):
         _climb(fits, best, best)
-    _prune(fits)
+    prune(fits)
 
 
-def _prune(fits: Fits) -> None:
+def prune(fits: Fits) -> None:
     """A constant that does not earn its price goes, whatever effort is left.
 
     The shorter law is fitted afresh, since an earlier fit of it may have had a coarser mesh.
@@ -87,7 +87,7 @@ def _prune(fits: Fits) -> None:
             aside.found[law] = best
             if (point := aside.warm(best, each)) and leader(fits, [best, point]) is point:
                 fits.found[each.law] = point
-                _prune(fits)
+                prune(fits)
                 return
 
 

@@ -15,7 +15,10 @@ from hei.audit.sensors import failed
 from hei.data.experiment import Boundary, Experiment, Given
 from hei.data.split import split, visible
 from hei.forward.evaluator import ForwardEvaluator
+from hei.forward.fits import Fits
+from hei.forward.record import Record
 from hei.forward.screening import screened
+from hei.forward.selection import leader, prune
 from hei.full import FullEvaluator
 from hei.inference.correlation import variance_inflation
 from hei.language import parse
@@ -348,3 +351,18 @@ def test_a_loss_to_a_room_names_the_room_on_any_scale():
         r"draws u towards (\S+) ± (\S+)\.", " ".join(found.verdict.reasons)
     )
     assert abs(float(level) - room) < 2 * float(band) < 0.5
+
+
+@pytest.mark.slow
+def test_an_uneven_medium_on_four_probes_is_not_taken_for_their_faults():
+    clean, truth = experiment("layers", "four probes", 95054)
+    assert same_law(discovered(measured(clean, 95054, noise=0.02, offsets=0.1)).law, truth.law)
+
+
+def test_a_constant_that_earns_nothing_is_pruned_though_no_effort_is_left():
+    trial, truth = short("diffusion")
+    fits = Fits(Record([trial]))
+    fits.cold(parse("u_t = C0*u_xx + C1*u_x", trial.columns, wide=True))
+    fits.allowance = 0
+    prune(fits)
+    assert same_law(leader(fits, fits.found.values()).model.law, truth.law)
