@@ -3,6 +3,7 @@
     python -m benchmarks.speed peer FOLDER       # over one weak PySINDy fit, on public files
     python -m benchmarks.speed fits FOLDER       # `score` over TTim, and over a plain SciPy fit
     python -m benchmarks.speed rows              # a hundred times the rows from the same probes
+    python -m benchmarks.speed wells             # four pumping tests seen from 100 wells, over 25
     python -m benchmarks.speed release CHECKOUT  # over another checkout, small and large
     python -m benchmarks.speed lawless           # a record that no law fits, over one that fits
     python -m benchmarks.speed growth            # ten times the frames, and the scattered sensors
@@ -33,7 +34,9 @@ from scipy.interpolate import RectBivariateSpline, make_interp_spline
 from benchmarks.plain_fit import WELLS
 from benchmarks.records import ON_A_LINE, record
 from benchmarks.terms import print_head, print_row
-from harness.problem import load_problem
+from harness.case import Case
+from harness.problem import load_problem, problem_of
+from hei.data.trial import Trial
 from hei.simulate import add_noise
 from tests.support.instruments import measured
 from tests.support.laboratory import experiment
@@ -144,6 +147,31 @@ def rows(bench):
     bench.compare("100,000 rows of 8 probes, over 1,000", *(bench.run(*each) for each in files))
 
 
+def wells(bench):
+    places = [{"x": x, "y": y} for x in (0.27, 0.73) for y in (0.27, 0.73)]
+    pumps = [{"trial": n, "at": at, "value": -1, "until": 0.8} for n, at in enumerate(places, 1)]
+    known = {"extent": {"x": [0, 1], "y": [0, 1]}, "boundary": "insulated", "start": 0}
+    known["inputs"], described = {"Q": pumps}, bench.scratch / "pumps.json"
+    described.write_text(json.dumps(known))
+    axis = {"start": 0.14, "stop": 0.86, "points": 10}
+    system = {
+        "law": "u_t = div(K(x,y)*grad(u)) + Q",
+        "fields": {"K": {"kind": "formula", "value": "0.03*exp(0.7*sin(5*x + 1)*cos(4*y))"}},
+        "grid": {"t": {"start": 0, "stop": 1.5, "points": 46}, "x": axis, "y": axis},
+        "excitations": {"trials": 4},
+    }
+    case = {"name": "wells", "system": system, "experiment": known, "noise": 0.01}
+    trials = problem_of(Case.model_validate(case | {"seed": bench.seed})).trials
+
+    def every(step):
+        x, y = map(np.ravel, np.meshgrid(*(a[::step] for a in trials[0].axes), indexing="ij"))
+        states = (trial.state[:, ::step, ::step].reshape(-1, len(x)) for trial in trials)
+        own = [Trial(trials[0].columns, trials[0].times, (x, y), u, scattered=True) for u in states]
+        return bench.run(*bench.saved(f"every-{step}", own), "--experiment", described)
+
+    bench.compare("100 wells, over 25", every(1), every(2))
+
+
 def release(bench, checkout):
     """The large record is the clean `advection` case on a finer grid, with 5% noise added."""
 
@@ -188,7 +216,7 @@ def growth(bench):
         trials = experiment("loss", "probes", bench.seed, length=times)[0]
         return bench.run(*bench.saved(f"probes-{times}", measured(trials, bench.seed, noise=0.02)))
 
-    def wells(count):
+    def scattered(count):
         x, y = (rng.uniform(axis[0], axis[-1], count) for axis in clean[0].axes)
         read = ([RectBivariateSpline(*t.axes, u).ev(x, y) for u in t.state] for t in clean)
         pairs = zip(clean, map(np.array, read), strict=True)
@@ -196,7 +224,7 @@ def growth(bench):
         return bench.run(*bench.saved(f"wells-{count}", measured(trials, bench.seed)))
 
     bench.compare("3,000 frames of probes, over 300", probes(10), probes(1))
-    bench.compare("3,000 wells, over 300", wells(3000), wells(300))
+    bench.compare("3,000 wells, over 300", scattered(3000), scattered(300))
 
 
 def check(bench):
@@ -207,7 +235,8 @@ def check(bench):
 
 
 if __name__ == "__main__":
-    studies = {each.__name__: each for each in (peer, fits, rows, release, lawless, growth, check)}
+    every_study = peer, fits, rows, wells, release, lawless, growth, check
+    studies = {each.__name__: each for each in every_study}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("folder", type=lambda name: [Path(name).resolve()], nargs="?", default=[])

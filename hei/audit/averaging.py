@@ -17,6 +17,7 @@ from hei.audit.law_terms import LawTerm, is_level, is_loss, law_terms
 from hei.audit.rivals import DECISIVE, has_other_terms
 from hei.data.trial import Array
 from hei.evaluation import BAND, FieldEstimate, Rival, Term
+from hei.forward.form import order_of
 from hei.forward.neighbours import Part
 from hei.language.sameness import same_law
 from hei.language.tree import Binary, Column, Field, Law
@@ -156,7 +157,7 @@ class Average:
         others = [each for each in tests.objections if each not in map(_called_for, absent)]
         missing = [t for t in absent if t.share > SLIGHT and t.probability > SURE]
         tests.objections = [*others, *map(_called_for, missing[:1])] or tests.objections
-        tests.remarks += _level(tests, own)
+        tests.remarks += _level(tests, [t for t in own if not order_of(t.node, self.law)])
         if tests.open_questions:
             tests.open_questions += [*_combination(tests), _SETTLE]
 
@@ -234,12 +235,12 @@ def _mean_band(estimate: FieldEstimate) -> tuple[float, float]:
     return float(np.mean(low)), float(np.mean(high))
 
 
-def _level(tests: Examination, terms: Sequence[LawTerm]) -> Iterator[str]:
+def _level(tests: Examination, reactions: Sequence[LawTerm]) -> Iterator[str]:
     """The search writes a loss to a room as a u + b. A reader wants the room's −b/a."""
     values, known = {each.name: each.values for each in tests.fields}, tests.covariance
-    for term in (t for t in terms if is_loss(t) and len(t.scale) == 2):
+    for term in (t for t in reactions if is_loss(t) and len(t.scale) == 2):
         rate, source = (Field(int(name[1:]), ()) for name in term.scale)
-        is_plain = {Binary("*", rate, Column(term.state)), source} <= {t.node for t in terms}
+        is_plain = {Binary("*", rate, Column(term.state)), source} == {t.node for t in reactions}
         if known and is_plain and values[rate.name] < 0:
             own = [known.names.index(name) for name in term.scale]
             level = float(-values[source.name] / values[rate.name])
