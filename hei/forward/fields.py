@@ -19,6 +19,8 @@ LENGTHS = np.array([0.04, 0.1, 0.25, 0.6])
 """The correlation lengths on offer, as shares of the range."""
 VARIATIONS = np.geomspace(0.03, 2, 12)
 """The standard deviations on offer for the logarithm of a field that keeps its sign."""
+CONTRAST = 25.0
+"""The logarithm of the greatest ratio between two layers. A thin one may be known no better."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,9 @@ class Unknown:
             return
         yield Constant(self.name, self.unit / FAINT, self.is_one_signed, self.given)
         size = 1.0 if self.is_one_signed else self.unit
+        contrast = Given(-CONTRAST, CONTRAST) if self.is_one_signed else Given()
         for number, (_, place) in enumerate(self.jumps):
-            yield Constant(f"{self.name} jump {number}", size)
+            yield Constant(f"{self.name} jump {number}", size, given=contrast)
             if place is None and self.modes:
                 low, high = self.modes.ranges[0]
                 yield Constant(

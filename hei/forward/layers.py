@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -27,8 +28,8 @@ def layered(smooth: Fit) -> Fit:
     if len(names) != 1 or others or model.unknowns[names[0]].jumps:
         return smooth
 
-    def is_hopeless(point: Fit) -> bool:
-        return not is_promising(point, best, Standard.of([point, best]), UNCORRECTED)
+    def is_hopeless(point: Fit, margin: float = UNCORRECTED) -> bool:
+        return not is_promising(point, best, Standard.of([point, best]), margin)
 
     name, places = names[0], np.linspace(*record.ranges[axis], PLACES)
     (field,) = model.unknowns[name].on(smooth.values, {axis: places}, [axis]).value
@@ -45,7 +46,9 @@ def layered(smooth: Fit) -> Fit:
             values[f"{name} place {number}"] = (places[[cut - 1]] + places[cut]) / 2
         with suppress(*BREAKDOWNS):
             start = linearised(replace(model, unknowns=unknowns_of(law, record, jumps)), values)
-            point = settled(fitted(start, ROUGHLY, is_hopeless), is_hopeless)
+            # A score test cannot see what a jump would gain by moving past a probe.
+            rough = fitted(start, ROUGHLY, partial(is_hopeless, margin=1.0))
+            point = settled(rough, is_hopeless)
             standard = Standard.of([point, best])
             best = max(best, point, key=lambda each: log_evidence(each, standard))
             if best is point and point.squares < smooth.squares * (1 + UNCORRECTED):

@@ -80,6 +80,13 @@ def test_layers_are_found_with_their_places():
     assert any("in layers" in reason for reason in found.verdict.reasons)
 
 
+@pytest.mark.parametrize("seed", [97007, 97008])
+def test_a_jump_is_found_just_beside_a_probe(seed):
+    trial, truth = family("wall", seed)
+    found = audited("u_t = (C0(x)*u_x)_x", trial)
+    np.testing.assert_allclose(found.fields[0].values, truth.fields["C0"], rtol=0.02)
+
+
 def test_nothing_depends_on_how_a_law_is_spelled():
     trial = short("loss")[0]
     texts = (
