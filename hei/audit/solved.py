@@ -16,7 +16,7 @@ from hei.errors import NumericalError
 from hei.evaluation import Rival
 from hei.forward.estimates import Noise, axes_of
 from hei.forward.evaluator import ForwardEvaluator
-from hei.forward.fits import blames_every_probe
+from hei.forward.fits import Fits, blames_every_probe
 from hei.forward.fitting import Fit, carried, settled
 from hei.forward.record import Record
 from hei.forward.screening import Screened, screened
@@ -45,9 +45,13 @@ def examined(
     seen = evaluator.weigh(law).point
     whole, noise, kept = _on_all_frames(seen, evaluator.mended(trials))
     held_out = HeldOut(whole, noise)
-    neighbours = SolvedNeighbours(seen, evaluator.fits(seen), rivals)
     visible, sealed = held_out.misfit(sealed=False), held_out.misfit(sealed=True)
     assert visible
+    if visible.passes and sealed and not sealed.passes:
+        # A term that acts late, such as a leak, shows only in the frames that the search never saw.
+        neighbours = SolvedNeighbours(whole, Fits.about(whole), ())
+    else:
+        neighbours = SolvedNeighbours(seen, evaluator.fits(seen), rivals)
     axes = axes_of(law, whole.model.record)
     tests = Examination(axes, (), visible.value, sensors.instrument(whole, noise, kept))
     tests.noise = tuple(noise.sizes.ravel().tolist())

@@ -28,6 +28,8 @@ class SolvedExpansion:
         law, record = self.law, point.model.record
         fixed = [term for term in droppable_terms(point) if {*term.unknowns} <= inner_fields(law)]
         ranges = {name: np.array(ends) for name, ends in record.ranges.items()}
+        if record.experiment.start == 0:  # The readings may all be far from where the state began.
+            ranges[law.columns.state] = np.append(ranges[law.columns.state], 0.0)
         library = [
             each
             for each in candidates(law, (), ranges, record.experiment.geometry)

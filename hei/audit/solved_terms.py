@@ -15,7 +15,17 @@ from hei.evaluation import BAND, Covariance, Rival
 from hei.forward.estimates import estimate
 from hei.forward.fits import Fits, blames_every_probe, faulty_probes, with_faults
 from hei.forward.fitting import Fit
-from hei.forward.neighbours import Neighbour, bare, is_density, larger, parts_of, reshaped, smaller
+from hei.forward.neighbours import (
+    ONE,
+    Neighbour,
+    Part,
+    bare,
+    is_density,
+    larger,
+    parts_of,
+    reshaped,
+    smaller,
+)
 from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level, shortlist
 from hei.forward.weighing import curvature, geometry_price, is_exact, log_likelihood
 from hei.instrument.noise import FEWEST_PROBES
@@ -123,12 +133,14 @@ class SolvedNeighbours:
 
     def _nats(self, neighbour: Neighbour, point: Fit) -> float:
         terms = bool(neighbour.added) - bool(neighbour.dropped)
+        terms += sum(part.node != ONE for part in _lower_terms(neighbour).values())
         # A score test is credited with what one more step would gain, so the law is too.
         own = self.point if point.is_final else self._hoped
         gain = log_likelihood(point, self.count) - log_likelihood(own, self.count)
         constants = point.rank - self.point.rank
         gain -= PER_STORE * (len(point.model.law.hidden) - len(self.law.hidden))
         gain -= geometry_price(point) - geometry_price(self.point)
+        gain -= max(curvature(point.model.law) - curvature(self.law), 0)
         return gain - PER_TERM * terms - PER_CONSTANT * constants
 
     @cached_property
@@ -142,6 +154,9 @@ class SolvedNeighbours:
             value = self._value(point, neighbour.new[0]) if neighbour.new and not varies else None
             share = self.share(point, neighbour.new, only_variation=varies)
             adds[added.state, text_of(neighbour.law, added.node)] = Addition(value, share)
+        for name, part in _lower_terms(neighbour).items():
+            lower = Addition(self._value(point, name), self.share(point, [name]))
+            adds[part.state, text_of(neighbour.law, part.node)] = lower
         # Far from zero, a power of the state changes what the other coefficients mean.
         is_curved = curvature(neighbour.law) > curvature(self.law)
         is_alike = is_density(self.fits.record) or not is_curved
@@ -205,6 +220,16 @@ class SolvedNeighbours:
 def _varies(neighbour: Neighbour) -> bool:
     added = neighbour.added
     return bool(added and any(field.arguments for field in unknowns_of(added.node)))
+
+
+def _lower_terms(neighbour: Neighbour) -> dict[str, Part]:
+    """Those that come with its new term, as a loss does with a square. By their constants."""
+    return {
+        field.name: Part(part.state, bare(part.node))
+        for part in parts_of(neighbour.law)
+        for field in unknowns_of(part.node)
+        if field.name in neighbour.new[1:]
+    }
 
 
 def report(tests: Examination, whole: Fit, neighbours: SolvedNeighbours) -> None:

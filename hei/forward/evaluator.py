@@ -126,9 +126,7 @@ class ForwardEvaluator:
     def fits(self, point: Fit) -> Fits:
         """A copy of what is known, to which the neighbours of this fit may be added."""
         count = None if is_exact(point) else self.count
-        fits = Fits(self.record, count, earlier=None if self.count else self.reference)
-        fits.found[point.model.law] = point
-        return fits
+        return Fits.about(point, count, None if self.count else self.reference)
 
     def _fit(self, law: Law, guesses: Values | None) -> Fit:
         if self.count:

@@ -67,6 +67,13 @@ class Fits:
         """Those that were left behind before the sensors' faults were weighed."""
         self._glances: dict[tuple[Fit, Law], list[Fit]] = dict(earlier._glances) if earlier else {}
 
+    @classmethod
+    def about(cls, point: Fit, count: float | None = None, earlier: "Fits | None" = None) -> "Fits":
+        """On this fit's record, and holding it."""
+        fits = cls(point.model.record, count, earlier)
+        fits.found[point.model.law] = point
+        return fits
+
     @property
     def is_spent(self) -> bool:
         """Then no further neighbour is tried."""

@@ -83,8 +83,7 @@ def prune(fits: Fits) -> None:
         own = [best.model.layout.slices[field.name].start for field in gone]
         is_spare = len(own) == 1 and best.vector[own] ** 2 < 2 * standard.price * variances[own]
         if is_spare and keeps_its_order(each.law, law) and not loses_its_level(best, each.dropped):
-            aside = Fits(fits.record, fits.count)
-            aside.found[law] = best
+            aside = Fits.about(best, fits.count)
             if (point := aside.warm(best, each)) and leader(fits, [best, point]) is point:
                 fits.found[each.law] = point
                 prune(fits)

@@ -15,6 +15,7 @@ LAWS = {
     "uneven": "u_t = C0*lap(u) + C1*Q + C2*u",
     "column": "u_t = C0*u_xx + C1*u_x",
     "stagnant": "u_t = C0*u_xx + C1*u_x + C2*(H0 - u); H0_t = C3*(u - H0)",
+    "tight": "u_t = C0*lap(u) + C1*Q + C2*u",
 }
 ENDLESS = {"extent": {"x": [0, np.inf]}, "start": 0}
 
@@ -29,11 +30,14 @@ def field_test(name, seed):
 
 
 def _wells(name, rng):
-    """Two to four wells. In an uneven aquifer, each acts as if a tenth nearer or further."""
+    """Two to four wells. In an uneven aquifer, each acts as if a tenth nearer or further.
+
+    A tight one leaks so little that only the last readings show it.
+    """
     storage, transmissivity = 1e-3 * rng.lognormal(), 500 * rng.lognormal(0, 0.5)
     radii = np.round(20 * 2.0 ** np.arange(rng.integers(2, 5)))
     end = 100 * radii[-1] ** 2 * storage / transmissivity
-    leak, rows = (name != "aquifer") * rng.uniform(2, 6) / end, []
+    leak, rows = {"aquifer": 0, "tight": 0.15}.get(name, 1) * rng.uniform(2, 6) / end, []
     for radius in radii:
         times = end * np.geomspace(1e-3, 1, 22) * rng.uniform(0.9, 1.1, 22)
         reach = radius * rng.lognormal(0, 0.1 * (name == "uneven"))

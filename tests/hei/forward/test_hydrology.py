@@ -12,7 +12,7 @@ from hei.language import parse
 from hei.language.sameness import same_law
 from hei.paper import PaperSettings
 from hei.protocols import audit
-from tests.support.hydrology import field_test
+from tests.support.hydrology import LAWS, field_test
 from tests.support.probes import discovered
 
 
@@ -68,3 +68,21 @@ def test_a_term_with_a_given_coefficient_is_not_said_to_be_missing():
     trial, truth = field_test("column", 1)
     found = audited(f"u_t = D*u_xx - {-1.1 * truth.fields['C1']:.3f}*u_x", trial)
     assert "may lack a correction to the given drift" in " ".join(terms_sentences(found))
+
+
+def test_a_leak_that_shows_only_in_the_sealed_frames_is_named_as_missing():
+    laws = (audited(LAWS["aquifer"], field_test("tight", seed)[0]) for seed in range(4, 8))
+    chances = [{term.term: term.probability for term in found.terms} for found in laws]
+    assert sum(each["u"] > 0.9 for each in chances) >= 3
+    assert all(each.get("u^3", 0) < 0.3 for each in chances)
+
+
+def test_the_loss_that_is_weighed_runs_to_the_start_though_no_reading_is_near_it():
+    trial = field_test("aquifer", 0)[0]
+    is_late = trial.state[:, :1] < 0.6 * np.nanmin(trial.state[:, 0])
+    late = replace(
+        trial, axes=(trial.axes[0][:1],), state=np.where(is_late, trial.state[:, :1], np.nan)
+    )
+    laws = [each.variant.law for each in audited(LAWS["aquifer"], late).neighbourhood.hypotheses]
+    leaky = field_test("leaky", 0)[1].law
+    assert any(same_law(law, leaky) for law in laws)
