@@ -51,7 +51,7 @@ def examined(
         # A term that acts late, such as a leak, shows only in the frames that the search never saw.
         neighbours = SolvedNeighbours(whole, Fits.about(whole), ())
     else:
-        neighbours = SolvedNeighbours(seen, evaluator.fits(seen), rivals)
+        neighbours = SolvedNeighbours(seen, evaluator.fits(seen, is_inexact=bool(strict)), rivals)
     axes = axes_of(law, whole.model.record)
     tests = Examination(axes, (), visible.value, sensors.instrument(whole, noise, kept))
     tests.noise = tuple(noise.sizes.ravel().tolist())

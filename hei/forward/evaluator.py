@@ -123,9 +123,12 @@ class ForwardEvaluator:
             return Standard(self.count, PER_FREEDOM)
         return self.reference.standard() if self.reference.found else Standard.of([point])
 
-    def fits(self, point: Fit) -> Fits:
-        """A copy of what is known, to which the neighbours of this fit may be added."""
-        count = None if is_exact(point) else self.count
+    def fits(self, point: Fit, *, is_inexact: bool = False) -> Fits:
+        """A copy of what is known, to which the neighbours of this fit may be added.
+
+        A law may be known to be inexact, though its residual is small.
+        """
+        count = self.count if is_inexact or not is_exact(point) else None
         return Fits.about(point, count, None if self.count else self.reference)
 
     def _fit(self, law: Law, guesses: Values | None) -> Fit:

@@ -46,8 +46,9 @@ def is_exact(point: Fit, leniency: float = 1.0) -> bool:
 
 def log_likelihood(point: Fit, count: float) -> float:
     """Over "nothing changes", with every learned prior's Occam factor and price."""
-    if is_exact(point) and point.count > 2 * count:
+    if is_exact(point) and point.count > max(2 * count, len(point.residual) / 2):
         # At a count that is not its own, the priors would pull an exact law away from its fit.
+        # A residual that is small but far from white does not make a law exact.
         return log_likelihood(point, point.count) * count / point.count
     posterior = point.tempered(count)
     unattained = point.shortfall(count) if point.is_final else 0.0
