@@ -11,7 +11,7 @@ from hei.forward.dual import Dual
 from hei.forward.fields import Unknown
 from hei.forward.film import Film
 from hei.forward.fitting import Fit
-from hei.forward.record import Record
+from hei.forward.record import FEW_FRAMES, Record
 from hei.forward.segment import sensors_of
 from hei.forward.surroundings import dense
 from hei.instrument.noise import Level
@@ -20,8 +20,6 @@ from hei.likelihood.misfit import Misfit
 from hei.likelihood.weak.domain import common_axis
 
 POINTS, DRAWS = 65, 200
-FEWEST_FRAMES = 16
-"""With fewer, a fit takes up so much of the noise that its residual understates it."""
 
 
 def axes_of(law: Law, record: Record) -> dict[str, Array]:
@@ -100,7 +98,7 @@ def noise_left(point: Fit, residuals: Sequence[Trial]) -> Array:
     """By trial and state. With the law's solution taken out, quick changes are no longer in it."""
     record = point.model.record
     found = [
-        record.noise_of(trial) if len(trial.times) >= FEWEST_FRAMES else noise
+        record.noise_of(trial) if len(trial.times) >= FEW_FRAMES else noise
         for trial, noise in zip(residuals, record.noise, strict=True)
     ]
     return np.minimum(found, record.noise)

@@ -18,12 +18,14 @@ from hei.forward.record import Record
 from hei.forward.scales import Scales
 from hei.inference.fit import TOLERANCE, Point, fitted, reachable, sizes_of, surroundings_fitted
 from hei.inference.parameters import Values
+from hei.instrument.noise import FEW_SENSORS
 from hei.language.tree import Field, Law
 from hei.numerics.arithmetic import BREAKDOWNS
 
 TIME_MODES, STATE_MODES, MOST_MODES = 64, 10, (32, 150, 150)
-PACES = (30.0, 3.0, 0.3, 0.03)
-"""In the state's own time scale: the times in which a first guess may cross the medium."""
+PACES = (30.0, 3.0, 0.3, 0.03, 300.0)
+"""In the state's own time scale: the times in which a first guess may cross the medium. The last
+is for detail that only many sensors show."""
 ROUGHLY = 2.0
 """As a χ², the tolerance of a fit that is still to be corrected."""
 UNCORRECTED = 0.1
@@ -189,8 +191,9 @@ def _guesses(model: ForwardModel, values: Values) -> Iterator[tuple[float, Fit]]
     leading = [max(own, key=lambda term: order_of(term, law)) for own in terms]
     names = [field.name for term in leading for field in [*factors(term)][:1]]
     is_diffusive = all(order_of(term, law) in (0, 2) for term in leading) and one_signed(law)
+    paces = PACES[: -1 if model.record.sensors.shape[1] <= FEW_SENSORS else None]
     for flipped in (c for size in range(len(names) + 1) for c in combinations(names, size)):
-        for pace in PACES[: 1 if names and {*names} <= {*values} else None]:
+        for pace in paces[: 1 if names and {*names} <= {*values} else None]:
             time = pace * model.record.time_scale
             starts = _scales(law, model.record, time).starts
             signs = {name: -np.array([starts[name]]) for name in flipped}

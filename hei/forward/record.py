@@ -17,6 +17,8 @@ from hei.instrument.noise import FEW_SENSORS
 FLOOR = 3e-4
 """Of the state's spread. Less than this is the mesh's own error, so no noise counts as less."""
 FEWEST_READINGS = 8
+FEW_FRAMES = 16
+"""With fewer, differences in time overstate the noise, and a fit's residual understates it."""
 
 
 class Record:
@@ -86,6 +88,8 @@ class Record:
             yield size(trial.times, state.T[:: 1 + state.shape[1] // 200])
             if len(places) == 1 and places.size > FEW_SENSORS:
                 yield size(places[0], state[:: 1 + len(state) // 200])
+                if 1 < len(state) < FEW_FRAMES:  # Then only this leaves out the sensors' offsets.
+                    yield size(places[0], np.diff(state, axis=0) / np.sqrt(2))
 
         return np.maximum([min(along(state)) for state in readings.swapaxes(0, 1)], self.floors)
 

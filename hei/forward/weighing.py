@@ -61,16 +61,16 @@ def log_likelihood(point: Fit, count: float) -> float:
 def log_evidence(point: Fit, standard: Standard) -> float:
     """Each combination of constants that has an effect pays alike, however the law is spelled.
 
-    So does each number that the law states, other than a power. The level towards which a loss
-    draws the state is nearly free, and wholly so in an inexact linear law, since the zero of the
-    scale is arbitrary.
+    So does each number that the law states, other than a power. In a linear law, the level towards
+    which a loss draws the state is nearly free, and wholly so if the law is inexact, since the zero
+    of the scale is arbitrary.
     """
     law = point.model.law
     powers = {n.right for n in law.nodes if isinstance(n, Binary) and n.operator == "^"}
     numbers = {n for n in law.nodes if isinstance(n, Number) and n.value not in (0, 1)} - powers
     nats = standard.price * (point.rank + len(numbers)) + description(law)["variation"]
-    level = PER_CHOICE * bool(curvature(law) or is_exact(point))
-    nats -= (standard.price - level) * _has_a_level(law)
+    if _has_a_level(law) and not curvature(law):
+        nats -= standard.price - PER_CHOICE * is_exact(point)
     nats += PER_CHOICE * curvature(law)
     return log_likelihood(point, standard.count) - nats - geometry_price(point)
 
@@ -97,10 +97,11 @@ def is_promising(point: Fit, leader: Fit, standard: Standard, margin: float = 0.
 def freedom_used(point: Fit) -> float:
     """Of the shapes in the signal that stand out of its residual, the share that it fits freely.
 
-    The start and the boundary take up as many as half of them.
+    The start, the boundary and the instrument take up as many as half of them.
     """
-    posterior = point.posterior
-    is_nuisance = point.quadratic.nuisance > 0
+    posterior, model = point.posterior, point.model
+    own = (block for unknown in model.unknowns.values() for block in unknown.blocks)
+    is_nuisance = model.layout.vector({block.name: np.ones(block.size) for block in own}) == 0
     level = np.sqrt(posterior.squares / posterior.freedom)
     shapes = np.sum(point.model.record.components > STANDS_OUT * level)
     left = max(shapes - posterior.leverages[is_nuisance].sum() / 2, shapes / 2)
@@ -109,9 +110,11 @@ def freedom_used(point: Fit) -> float:
 
 @cache
 def _has_a_level(law: Law) -> bool:
-    """Whether, multiplied out, it has both a loss and a source."""
+    """Whether, multiplied out, it has both a loss and a source. A full store is no loss."""
 
     def generic(node: Node) -> Node:
+        if isinstance(node, Column) and node.name in law.hidden:
+            return Column(law.columns.state)
         return Number(0.3 + node.index**0.5 / 7) if isinstance(node, Field) else node
 
     first, *others = law.columns.states

@@ -87,6 +87,36 @@ def test_a_jump_is_found_just_beside_a_probe(seed):
     np.testing.assert_allclose(found.fields[0].values, truth.fields["C0"], rtol=0.02)
 
 
+def test_offsets_are_not_taken_for_noise_where_there_are_few_frames():
+    clean = experiment("layers", "frames", 0)[0]
+    record = Record(measured(clean, 0, noise=0.02, offsets=0.1))
+    assert record.noise.mean() == pytest.approx(0.02 * clean[0].state.std(), rel=0.4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("law", "record", "seed", "flaws"),
+    [
+        ("layers", "frames", 98059, {"offsets": 0.1, "clipped": 0.03}),
+        ("growth", "frames", 97023, {"following": True}),
+        ("growth", "probes", 98033, {"clipped": 0.03}),
+    ],
+)
+def test_a_flawed_instrument_neither_hides_a_term_nor_adds_one(law, record, seed, flaws):
+    trials, truth = experiment(law, record, seed)
+    assert same_law(discovered(measured(trials, seed, noise=0.02, **flaws)).law, truth.law)
+
+
+def test_a_source_beside_a_store_is_not_the_level_of_a_loss():
+    trial, store = short("store")[0], "k*(s - u); s_t = b*(u - s)"
+    laws = [
+        parse(f"u_t = D*u_xx - v*u_x + {t}{store}", trial.columns, wide=True) for t in ("", "q + ")
+    ]
+    evaluator = FullEvaluator(visible([trial]), PaperSettings(), laws)
+    without, with_it = (evaluator.score(law).log_evidence for law in laws)
+    assert without - with_it > 4
+
+
 def test_nothing_depends_on_how_a_law_is_spelled():
     trial = short("loss")[0]
     texts = (
