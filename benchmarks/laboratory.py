@@ -100,7 +100,7 @@ if __name__ == "__main__":
             covered += [f["coverage"] for f in fields]
         counts["exact terms"] += result["truth"]["recovered"]
         counts["wrong and adequate"] += grade == "adequate" and not result["truth"]["recovered"]
-        if any("is faint: " in reason for reason in result["verdict"]["reasons"]):
+        if any("is faint: " in reason for reason in result.get("verdict", {}).get("reasons", ())):
             grade += ", faint"
         print_row(seed, *names, grade, found, f"{process_time() - started:.0f} s")
     print(f"\nOf {given.runs}: {dict(counts)}.")

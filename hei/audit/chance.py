@@ -85,7 +85,7 @@ def _between_measured_ends(held_out: HeldOut, terms: Sequence[Term]) -> str | No
         steps, weights = held_out.preferred(index)
         shares = steps / point.vector[index]
         if weights @ shares**2 > LOOSE**2:
-            ratio = np.exp(np.ptp(shares[weights > weights.max() / 10]))
+            ratio = np.exp(min(np.ptp(shares[weights > weights.max() / 10]), 25))
             absent = [term.term for term in terms if not term.in_law and term.probability > 0.1]
             return (
                 "The law leaves more than noise, and the parts of the record differ in their "

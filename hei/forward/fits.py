@@ -126,8 +126,10 @@ class Fits:
             known = self.found.get(neighbour.law)
             if not (known or neighbour.new) and neighbour.law in self.passed:
                 known = self.found[neighbour.law] = with_faults(self.passed[neighbour.law])
-            # A longer law that fits worse than its parent has missed its optimum.
-            if known and not (neighbour.new and known.squares > parent.squares):
+            # A longer law that fits worse than its parent has missed its optimum, unless it does
+            # without the parent's faults.
+            is_worse = known and neighbour.new and known.squares > parent.squares
+            if known and (not is_worse or (has_faults(parent) and is_exact(known))):
                 return known
             if self.is_spent:
                 return known

@@ -26,6 +26,8 @@ TIME_MODES, STATE_MODES, MOST_MODES = 64, 10, (32, 150, 150)
 PACES = (30.0, 3.0, 0.3, 0.03, 300.0)
 """In the state's own time scale: the times in which a first guess may cross the medium. The last
 is for detail that only many sensors show."""
+FAR_OFF = 0.01
+"""Of the signal."""
 ROUGHLY = 2.0
 """As a χ², the tolerance of a fit that is still to be corrected."""
 UNCORRECTED = 0.1
@@ -168,9 +170,9 @@ def fit(model: ForwardModel, values: Values | None = None) -> Fit:
     }
     rough = replace(model, unknowns=uniform) if len(model.law.columns.positions) > 1 else model
     given = {name: np.array([value]) for name, value in model.law.start}
-    guesses = sorted(_guesses(rough, {**(values or {}), **given}), key=lambda pair: pair[0])
+    guesses = list(_guesses(rough, {**(values or {}), **given}))
     found, error = [], NumericalError("blow_up", "The law's solution blows up from every guess.")
-    for _, point in guesses:
+    for _, point in sorted(guesses, key=lambda pair: pair[0]):
         try:
             start = point if rough is model else linearised(model, point.values)
             found.append(fitted(start, ROUGHLY))
@@ -181,6 +183,11 @@ def fit(model: ForwardModel, values: Values | None = None) -> Fit:
             break
     if not found:
         raise error
+    # Far off, a law does best by following its ends, and its true optimum is slower than that.
+    is_far = found[0].quadratic.squares > FAR_OFF * model.record.signal
+    if is_far and rough is model and model.record.sensors.shape[1] > FEW_SENSORS and guesses[1:]:
+        with suppress(NumericalError):
+            found.append(fitted(guesses[-1][1], ROUGHLY))
     return settled(min(found, key=lambda point: point.quadratic.squares))
 
 

@@ -10,7 +10,7 @@ from hei.errors import NumericalError
 from hei.forward.curves import bent
 from hei.forward.estimates import Noise
 from hei.forward.fits import FAR_BETTER, Fits, blames_every_probe, has_faults, with_faults
-from hei.forward.fitting import Fit
+from hei.forward.fitting import FAR_OFF, Fit
 from hei.forward.form import order_of
 from hei.forward.layers import layered
 from hei.forward.neighbours import (
@@ -24,13 +24,19 @@ from hei.forward.neighbours import (
     reshaped,
     smaller,
 )
-from hei.forward.weighing import STANDS_OUT, curvature, freedom_used, is_exact, is_promising
+from hei.forward.weighing import (
+    STANDS_OUT,
+    Standard,
+    curvature,
+    freedom_used,
+    is_exact,
+    is_promising,
+    log_evidence,
+)
 from hei.instrument.noise import FEW_SENSORS, FEWEST_PROBES
 from hei.language.tree import Column, Law
 
 ROUNDS, SHORTLIST = 6, 3
-FAR_OFF = 0.01
-"""Of the signal."""
 LITTLE = 0.1
 """Of the signal. If the best law leaves more, the record may be a wave."""
 FEWEST_SHAPES = 40
@@ -72,22 +78,31 @@ def select(fits: Fits) -> None:
 
 
 def prune(fits: Fits) -> None:
-    """A constant that does not earn its price goes, whatever effort is left.
+    """A constant that does not earn its price goes, whatever effort is left, if its law then leads.
 
     The shorter law is fitted afresh, since an earlier fit of it may have had a coarser mesh.
     """
     best, standard = leader(fits, fits.found.values()), fits.standard()
-    law, variances = best.model.law, np.diag(best.tempered(standard.count).covariance)
-    for each in smaller(law):
-        gone = [f for f in law.fields if f.name not in each.names and not f.arguments]
-        own = [best.model.layout.slices[field.name].start for field in gone]
-        is_spare = len(own) == 1 and best.vector[own] ** 2 < 2 * standard.price * variances[own]
-        if is_spare and keeps_its_order(each.law, law) and not loses_its_level(best, each.dropped):
-            aside = Fits.about(best, fits.count)
-            if (point := aside.warm(best, each)) and leader(fits, [best, point]) is point:
+    bar = log_evidence(best, standard) - standard.price
+    for longer in fits.ranked(p for p in fits.found.values() if log_evidence(p, standard) > bar):
+        for each in _without_a_spare_constant(longer, standard):
+            if longer is not best and each.law in fits.found:
+                continue
+            point = Fits.about(longer, fits.count).warm(longer, each)
+            if point and leader(fits, [best, point]) is point:
                 fits.found[each.law] = point
                 prune(fits)
                 return
+
+
+def _without_a_spare_constant(point: Fit, standard: Standard) -> Iterator[Neighbour]:
+    law, variances = point.model.law, np.diag(point.tempered(standard.count).covariance)
+    for each in smaller(law):
+        gone = [f for f in law.fields if f.name not in each.names and not f.arguments]
+        own = [point.model.layout.slices[field.name].start for field in gone]
+        is_spare = len(own) == 1 and point.vector[own] ** 2 < 2 * standard.price * variances[own]
+        if is_spare and keeps_its_order(each.law, law) and not loses_its_level(point, each.dropped):
+            yield each
 
 
 def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:

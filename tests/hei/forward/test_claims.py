@@ -99,12 +99,20 @@ def test_offsets_are_not_taken_for_noise_where_there_are_few_frames():
     [
         ("layers", "frames", 98059, {"offsets": 0.1, "clipped": 0.03}),
         ("growth", "frames", 97023, {"following": True}),
+        ("growth", "frames", 99063, {"offsets": 0.1, "gains": 0.02}),
         ("growth", "probes", 98033, {"clipped": 0.03}),
     ],
 )
 def test_a_flawed_instrument_neither_hides_a_term_nor_adds_one(law, record, seed, flaws):
     trials, truth = experiment(law, record, seed)
     assert same_law(discovered(measured(trials, seed, noise=0.02, **flaws)).law, truth.law)
+
+
+@pytest.mark.slow
+def test_an_uneven_medium_is_weighed_beside_probes_that_seem_misplaced():
+    trials = experiment("layers", "probes", 99029)[0]
+    found = discovered(measured(trials, 99029, noise=0.02, gains=0.02, clipped=0.03))
+    assert {term.term: term.probability for term in found.terms}["(C(x)*u_x)_x"] > 0.5
 
 
 def test_a_source_beside_a_store_is_not_the_level_of_a_loss():
