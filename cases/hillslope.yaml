@@ -5,5 +5,5 @@ system:
   grid:
     t: {stop: 1, points: 81}
     x: {stop: 1, points: 97}
-  excitations: {spread: 0.1}
+  excitations: {spread: 0.07}
 noise: 0.01
