@@ -155,7 +155,9 @@ class Average:
         tests.terms, tests.rivals = [*present, *absent], self._rivals(MOST_RIVALS)
         # What the weak form said of these same terms gives way, unless it is the only objection.
         others = [each for each in tests.objections if each not in map(_called_for, absent)]
-        missing = [t for t in absent if t.share > SLIGHT and t.probability > SURE]
+        # A coefficient can change by a fifth, far beyond its interval, and carry 2% of the signal.
+        certain = (t for t in absent if t.probability > SURE)
+        missing = [t for t in certain if t.share > (SLIGHT if t.band else UNRESOLVED)]
         tests.objections = [*others, *map(_called_for, missing[:1])] or tests.objections
         tests.remarks += _level(tests, [t for t in own if not order_of(t.node, self.law)])
         if tests.open_questions:

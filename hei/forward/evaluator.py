@@ -140,7 +140,8 @@ class ForwardEvaluator:
         if law in reference.passed and not is_named:
             return with_faults(reference.passed[law])
         values = {}
-        for best in reference.ranked(reference.found.values())[:1]:
+        if reference.found:
+            best = reference.ranked(reference.found.values())[0]
             blocks = (b.name for b in best.model.layout.blocks if isinstance(b, Nuisance))
             values = {name: best.values[name] for name in blocks}
         return with_faults(Fits(self.record).cold(law, values))

@@ -19,6 +19,7 @@ from hei.forward.scales import Scales
 from hei.inference.fit import TOLERANCE, Point, fitted, reachable, sizes_of, surroundings_fitted
 from hei.inference.parameters import Values
 from hei.instrument.noise import FEW_SENSORS
+from hei.language.expand import inner_fields
 from hei.language.tree import Field, Law
 from hei.numerics.arithmetic import BREAKDOWNS
 
@@ -178,13 +179,13 @@ def fit(model: ForwardModel, values: Values | None = None) -> Fit:
             found.append(fitted(start, ROUGHLY))
         except NumericalError as failure:
             error = failure
-        # A store's rate has local optima.
-        if len(found) > bool(model.law.hidden):
+        is_far = all(each.quadratic.squares > FAR_OFF * model.record.signal for each in found)
+        # A store's rate has local optima, and so has a constant inside a function.
+        if len(found) > bool(model.law.hidden) and not (is_far and inner_fields(model.law)):
             break
     if not found:
         raise error
     # Far off, a law does best by following its ends, and its true optimum is slower than that.
-    is_far = found[0].quadratic.squares > FAR_OFF * model.record.signal
     if is_far and rough is model and model.record.sensors.shape[1] > FEW_SENSORS and guesses[1:]:
         with suppress(NumericalError):
             found.append(fitted(guesses[-1][1], ROUGHLY))

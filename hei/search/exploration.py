@@ -21,7 +21,7 @@ from hei.search.edits import without
 from hei.search.library import Library
 from hei.search.regression import AT_THE_NOISE, COARSE, Pilot, Regression
 from hei.search.spelling import revalued, spelled
-from hei.search.terms import Terms
+from hei.search.terms import Terms, moved_in, summed
 
 GUESSES = ((2, 1.0), (4, 10.0))
 """Before a law is known, noise is allowed for as a derivative of this order would pass it on, if
@@ -59,8 +59,19 @@ class Exploration:
                 guess = self._guess(replace(self._library, order=order), derivative, size)
                 if not is_settled and (derivative == GUESSES[0][0] or not self._library.wide):
                     self._follow(guess)
+                    self._try_medium(guess)
                 else:
                     self._try_constants(guess, is_settled)
+
+    def _try_medium(self, guess: Pilot) -> None:
+        """Where the state has one chief slope, other terms outrun a rough conductivity at first."""
+        if self.leader and self.is_adequate(self.leader):
+            return
+        everywhere, leader = guess.library.everywhere, self.leader
+        medium = summed(moved_in(term, everywhere).on(everywhere) for term in guess.terms)
+        self._better(guess, medium, self._climb(guess))
+        if self.leader and self.leader is not leader:
+            self._follow(self.leader)
 
     def _try_constants(self, guess: Pilot, is_settled: bool) -> None:
         leader, climb = self.leader, self._climb(guess)
@@ -136,7 +147,8 @@ class Exploration:
         shorter = next((terms for terms in climb.ranked() if len(terms) < len(best)), ())
         # A spare field may only be standing in for the detail that coarse fields lack.
         is_spare = climb.misfit(shorter) < COARSE * max(climb.misfit(best), 1.0)
-        is_spare &= sum(len(term.support) > 1 for term in best) > 1
+        supports = sorted(len(term.support) for term in best if term.support)
+        is_spare &= len(supports) > 1 and supports[-1] > 1
         if is_spare or climb.evidence(shorter) > climb.evidence(best) - margin:
             here = self._better(here, shorter, climb)
         if here.misfit > AT_THE_NOISE and (here is pilot or not self.is_adequate(here)):

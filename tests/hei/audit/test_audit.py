@@ -62,8 +62,9 @@ def test_a_missing_term_is_inadequate():
     assert any("above" in reason for reason in verdict.reasons)
 
 
-def test_a_coefficient_that_changes_in_time_is_inadequate_and_named():
-    verdict = audited(CONSERVATIVE, rods(speeding=0.4)).verdict
+@pytest.mark.parametrize("speeding", [0.15, 0.4])
+def test_a_coefficient_that_changes_in_time_is_inadequate_and_named(speeding):
+    verdict = audited(CONSERVATIVE, rods(speeding=speeding)).verdict
     assert not verdict.adequate
     assert any("the law lacks: C(t)*u_xx" in reason for reason in verdict.reasons)
 

@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import hei
+from benchmarks import true_laws
+from harness.problem import load_problem
 from hei.display.constants import in_words
 from hei.display.table import narrow_intervals, table_latex, table_records
 from hei.display.terms import terms_sentences
+from hei.errors import HeiError
 from hei.language import parse
 from hei.language.sameness import same_law
 from hei.paper import PaperSettings
@@ -86,3 +90,16 @@ def test_the_loss_that_is_weighed_runs_to_the_start_though_no_reading_is_near_it
     laws = [each.variant.law for each in audited(LAWS["aquifer"], late).neighbourhood.hypotheses]
     leaky = field_test("leaky", 0)[1].law
     assert any(same_law(law, leaky) for law in laws)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [501, 511, 513, 101000])
+def test_a_law_of_sorption_is_fitted_from_a_poor_first_guess(seed):
+    assert true_laws.graded("sorbing-column", seed)[0] == "adequate"
+
+
+def test_a_law_that_no_guess_can_solve_is_refused_in_a_sentence():
+    trial = load_problem(["sorbing-column"]).trials[0]
+    data = {"t": trial.times, "x": trial.axes[0], "c": trial.state}
+    with pytest.raises(HeiError, match="blows up"):
+        hei.score(data, "c_t = D*c_xx + 1e6*exp(50*c)")
