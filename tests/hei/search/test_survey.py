@@ -6,10 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.integrate import solve_ivp
-from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import expm_multiply
 
 from harness.problem import load_problem
 from hei.audit.judge import recovers
@@ -77,28 +74,6 @@ def finds(trials, truth, wide=True):
 @pytest.mark.parametrize("name", ["burgers", "bistable", "layers"])
 def test_it_finds_the_law(name):
     assert finds(*recorded(name))
-
-
-def filling(seed, size=41):
-    """An aquifer of rough conductivity between two rivers, after one of them has risen."""
-    rough = gaussian_filter(np.random.default_rng(seed).standard_normal((size, size)), 3)
-    conductivity = np.exp(0.6 * rough / rough.std())
-    step, across = sparse.diags([-1.0, 1.0], [0, 1], (size - 1, size)), sparse.identity(size)
-    slopes = sparse.vstack([sparse.kron(step, across), sparse.kron(across, step)])
-    faces = abs(slopes) @ conductivity.ravel() / 2
-    inside = np.tile(np.r_[0, np.ones(size - 2), 0], size)
-    rates = -sparse.diags(inside) @ slopes.T @ sparse.diags(faces) @ slopes
-    start = np.tile(np.r_[2.0, np.zeros(size - 1)], size)
-    heads = 200 + expm_multiply(rates, start, 5, 250, 50).reshape(50, size, size)
-    axis = np.arange(float(size))
-    return [Trial(Columns(), np.linspace(5, 250, 50), (axis, axis), heads)]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("seed", "noise"), [(0, 0.0), (1, 0.05), (2, 0.05)])
-def test_a_rough_conductivity_is_found_under_one_chief_slope(seed, noise):
-    truth = parse("D(u,t) = D(C0(x,y)*D(u,x),x) + D(C0(x,y)*D(u,y),y)", Columns(), wide=True)
-    assert finds(add_noise(filling(seed), noise, seed), truth)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -239,3 +214,12 @@ def test_a_law_far_from_fitting_is_extended_though_the_doubt_favours_a_shorter_o
     """Here the drifts are found first, and leave a misfit of 160 until the diffusion joins them."""
     problem = load_problem(["advection"], seed=70002, noise=0.05)
     assert finds(problem.trials, problem.truth.law)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_a_rough_conductivity_is_found_under_one_chief_slope(shared, noise):
+    heads = np.fromfile(shared / "public/hin-pde/h_5.bin").reshape(50, 51, 51)
+    trial = Trial(Columns(), 0.2 * np.arange(50), (20.0 * np.arange(51),) * 2, heads)
+    truth = parse("D(u,t) = D(C0(x,y)*D(u,x),x) + D(C0(x,y)*D(u,y),y)", Columns(), wide=True)
+    assert finds(add_noise([trial], noise, 0), truth)
