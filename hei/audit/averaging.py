@@ -158,7 +158,9 @@ class Average:
         # A coefficient can change by a fifth, far beyond its interval, and carry 2% of the signal.
         certain = (t for t in absent if t.probability > SURE)
         missing = [t for t in certain if t.share > (SLIGHT if t.band else UNRESOLVED)]
-        tests.objections = [*others, *map(_called_for, missing[:1])] or tests.objections
+        # Where only noise is left, it may just be the other side of an unsettled term.
+        if tests.objections or not tests.open_questions:
+            tests.objections = [*others, *map(_called_for, missing[:1])] or tests.objections
         tests.remarks += _level(tests, [t for t in own if not order_of(t.node, self.law)])
         if tests.open_questions:
             tests.open_questions += [*_combination(tests), _SETTLE]

@@ -101,6 +101,7 @@ def test_offsets_are_not_taken_for_noise_where_there_are_few_frames():
         ("growth", "frames", 97023, {"following": True}),
         ("growth", "frames", 99063, {"offsets": 0.1, "gains": 0.02}),
         ("growth", "probes", 98033, {"clipped": 0.03}),
+        ("diffusion", "probes", 101085, {"gains": 0.02, "following": True}),
     ],
 )
 def test_a_flawed_instrument_neither_hides_a_term_nor_adds_one(law, record, seed, flaws):
@@ -411,3 +412,10 @@ def test_a_constant_that_earns_nothing_is_pruned_though_no_effort_is_left():
     fits.allowance = 0
     prune(fits)
     assert same_law(leader(fits, fits.found.values()).model.law, truth.law)
+
+
+def test_a_growth_that_the_range_hardly_shows_is_undecided_and_not_refused():
+    trials, truth = experiment("growth", "line", 101148)
+    found = discovered(measured(trials, 101148, noise=0.02, gains=0.02, following=True))
+    assert same_law(found.law, truth.law)
+    assert found.verdict.grade in ("adequate", "undecided")
