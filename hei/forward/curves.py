@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hei.forward.form import factors, order_of
-from hei.forward.neighbours import Neighbour, Part, bare, diffusion, extended, parts_of
+from hei.forward.neighbours import Neighbour, Part, allows, bare, diffusion, extended, parts_of
 from hei.forward.record import Record
 from hei.language.tree import Binary, Column, Derivative, Field, Law, Node, typed_derivative, walk
 
@@ -36,5 +36,6 @@ def bent(law: Law, record: Record) -> Iterator[Neighbour]:
         yield from (instead(diffusion(record, state, f), 2, plain) for f in (of_state, of_slope))
         yield instead(Binary("*", of_state, plain), 2, plain)
     yield instead(of_state, 0)
-    yield instead(Binary("*", of_state, slope), 1, slope)
-    yield instead(of_slope, None)
+    if allows(law, record, state, slope):
+        yield instead(Binary("*", of_state, slope), 1, slope)
+        yield instead(of_slope, None)
