@@ -103,3 +103,8 @@ def test_a_law_that_no_guess_can_solve_is_refused_in_a_sentence():
     data = {"t": trial.times, "x": trial.axes[0], "c": trial.state}
     with pytest.raises(HeiError, match="blows up"):
         hei.score(data, "c_t = D*c_xx + 1e6*exp(50*c)")
+
+
+def test_a_store_that_unlike_wells_could_imitate_is_not_certain():
+    found = discovered([field_test("uneven", 101001)[0]])
+    assert all(term.probability < 0.5 for term in found.terms if "H0" in term.term)
