@@ -122,6 +122,17 @@ class FullEvaluator:
         return len(self.columns.positions) == 1 and not self.columns.others
 
     @cached_property
+    def weak(self) -> WeakEvaluator:
+        """That of a sparse record, where it can be had at all. The paper's language needs it."""
+        try:
+            with strict_arithmetic():
+                return WeakEvaluator(*calibrated(self.visible.trials))
+        except InputError as error:
+            raise NumericalError(
+                "too_sparse", f"The survey needs a denser record. {error}"
+            ) from None
+
+    @cached_property
     def forward(self) -> ForwardEvaluator:
         """That of a dense record."""
         with strict_arithmetic():

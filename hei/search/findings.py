@@ -5,10 +5,9 @@ from contextlib import suppress
 from itertools import islice
 
 from hei.data.columns import Columns
-from hei.errors import CodedError, InputError, NumericalError
+from hei.errors import CodedError, NumericalError
 from hei.evaluation import Json
 from hei.full import FullEvaluator, Outcome
-from hei.instrument.calibration import calibrated
 from hei.language import Law, canonical, parse
 from hei.likelihood.weak.evaluator import WeakEvaluator
 from hei.numerics.arithmetic import strict_arithmetic
@@ -31,9 +30,7 @@ def survey(evaluator: FullEvaluator, *, wide: bool) -> Json:
     On a dense record the regression looks for an exact law. The search by the forward model takes
     over on a line where it finds none, and goes first on one measured trial, which is seldom exact.
     """
-    if not wide and evaluator.is_sparse:
-        return _explored(_weak_at_any_cost(evaluator), wide)
-    if evaluator.is_sparse:
+    if wide and evaluator.is_sparse:
         return _selected(_solved(evaluator))
     if not wide or evaluator.columns.others:
         return _explored(evaluator.weak, wide)
@@ -78,15 +75,6 @@ def first_laws(columns: Columns) -> list[Law]:
         canonical(parse(f"D({u},{columns.time}) = {side}", columns, wide=True)) for side in sides
     )
     return [parse(text, columns, wide=True) for text in texts]
-
-
-def _weak_at_any_cost(evaluator: FullEvaluator) -> WeakEvaluator:
-    """The paper's language has only the regression."""
-    try:
-        with strict_arithmetic():
-            return WeakEvaluator(*calibrated(evaluator.visible.trials))
-    except InputError as error:
-        raise NumericalError("too_sparse", f"The survey needs a denser record. {error}") from None
 
 
 def _listed(record: Json, evaluator: FullEvaluator) -> Iterator[Law]:
