@@ -137,11 +137,11 @@ def first_segment(trial: Trial) -> "Segment":
 
 def _solved(run: Run, audit: Audit) -> Iterator[str]:
     segment = first_segment(run.trial(0))
-    sensors = "outermost sensor" + "s" * (len(segment.drivers) > 1)
+    sensors = "outermost sensor" + "s" * (len(segment.driving) > 1)
     driven = f", with the smoothed readings of the {sensors} as Dirichlet boundary values"
     yield (
         "The law was solved by finite volumes with implicit time steps"
-        f"{driven * bool(segment.drivers)}, and fitted by nonlinear least squares."
+        f"{driven * bool(segment.driving)}, and fitted by nonlinear least squares."
     )
     unknown = ["the initial state"] * (segment.start is None)
     unknown += ["the values on the open boundaries"] * bool(segment.open_sides)

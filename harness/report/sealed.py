@@ -80,7 +80,7 @@ def fitted_curves(run: Run, gallery: Gallery) -> list[Picture]:
     audit, units = run.audit, run.units
     shown = _compared(run, audit.residuals, "fit") or _compared(run, audit.held_out, "forecast")
     probes = [
-        probe_curves(each, units, _name(run, n), first_segment(run.trial(n)).drivers)
+        probe_curves(each, units, _name(run, n), first_segment(run.trial(n)).driving)
         for n, each in shown
         if each.is_of_probes
     ]

@@ -38,7 +38,7 @@ def intervals(frames: int) -> Intervals:
 def split(trial: Trial) -> Intervals:
     """Sensors on their own clocks may crowd the last frames. Then a fifth of the readings go."""
     usual, frames = intervals(len(trial.times)), len(trial.times)
-    counts = np.array([np.isfinite(frame).sum() for frame in trial.state])
+    counts = np.isfinite(trial.state).reshape(frames, -1).sum(axis=1)
     remaining = np.cumsum(counts[::-1])[::-1] / max(counts.sum(), 1)
     if remaining[usual.final.start] <= CROWDED:
         return usual

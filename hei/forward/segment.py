@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -139,10 +139,10 @@ class Segment:
         is_first = not np.isfinite(readings[: frames.start]).all(axis=(1, 2)).any()
         self.start = self.experiment.start if is_first else None
         self.origin = float(self.times[0] if self.start is None else min(0.0, self.times[0]))
-        self.drivers = {side: self._driver(sensor) for side, sensor in _driving(trial).items()}
+        self.driving = _driving(trial)
+        """The sensor, for each side that follows one."""
         self.counted: Mask = np.isfinite(self.readings)
-        for driver in self.drivers.values():
-            self.counted[int(self.start is None) :, :, driver.sensor] = False
+        self.counted[int(self.start is None) :, :, [*self.driving.values()]] = False
         self.stride = self._stride()
         self.bins = bins = self._bins()
         cells = self.readings[0].size
@@ -157,6 +157,10 @@ class Segment:
         )
         self.observed: Array = self.binning @ np.nan_to_num(self.readings).ravel()
         self.grid = cache(self._grid)
+
+    @cached_property
+    def drivers(self) -> dict[int, Driver]:
+        return {side: self._driver(sensor) for side, sensor in self.driving.items()}
 
     def boundary(self, side: int) -> Boundary:
         """Nothing crosses an end at infinity, a centre, or a side that a film's medium misses."""
@@ -174,7 +178,7 @@ class Segment:
     def open_sides(self) -> list[int]:
         """Those whose value is neither stated nor logged, and so is fitted."""
         sides = [*range(self.extent.size), *[SHORE] * (self.experiment.mask is not None)]
-        return [s for s in sides if self.boundary(s).kind == "measured" and s not in self.drivers]
+        return [s for s in sides if self.boundary(s).kind == "measured" and s not in self.driving]
 
     @property
     def reach(self) -> Array:
