@@ -27,13 +27,10 @@ from hei.forward.neighbours import (
     smaller,
 )
 from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level, shortlist
-from hei.forward.weighing import curvature, geometry_price, is_exact, log_likelihood
+from hei.forward.weighing import PER_STORE, curvature, geometry_price, is_exact, log_likelihood
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
 from hei.language.tree import Binary, Law, walk
-
-PER_STORE = 4.0
-"""Nats, beyond its term and constants. Its rate is chosen from many, and few media have one."""
 
 
 class SolvedNeighbours:

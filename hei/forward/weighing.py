@@ -16,6 +16,8 @@ from hei.likelihood.parsimony import description
 
 STANDS_OUT = 3.0
 """Standard deviations."""
+PER_STORE = 4.0
+"""Nats, beyond its term and constants. Its rate is chosen from many, and few media have one."""
 HOPE, SLACK = 3.0, 0.03
 """Nats. A neighbour is fitted while its score test leaves it no further behind than so many,
 and this share of the gain that it promises."""

@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 import hei
+from harness.problem import load_problem
 from hei.audit.sensors import failed
 from hei.data.experiment import Boundary, Experiment, Given
 from hei.data.split import split, visible
@@ -25,6 +26,7 @@ from hei.language import parse
 from hei.language.sameness import same_law
 from hei.paper import PaperSettings
 from hei.protocols import audit
+from hei.readers import ReadOptions
 from tests.support.instruments import measured
 from tests.support.laboratory import experiment
 from tests.support.probes import discovered, family, lawless
@@ -418,3 +420,13 @@ def test_a_growth_that_the_range_hardly_shows_is_undecided_and_not_refused():
     trials = experiment("growth", "line", 101148)[0]
     found = discovered(measured(trials, 101148, noise=0.02, gains=0.02, following=True))
     assert found.verdict.grade in ("adequate", "undecided")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("end", [2800, 3190])
+def test_a_store_that_only_takes_a_share_of_a_real_rods_errors_is_not_chosen(shared, end):
+    flags = {"axes": "t,x", "step": "t=2s,x=5cm", "var": "u[:,2:11:2]", "keep": f"t=:{end}"}
+    rod = shared / "measured/aluminium-rod/albar.csv"
+    found = discovered(load_problem([rod], read=ReadOptions.from_flags(**flags)).trials)
+    assert not found.law.hidden
+    assert found.fields[0].values == pytest.approx(0.66, rel=0.05)
