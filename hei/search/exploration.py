@@ -52,7 +52,7 @@ class Exploration:
 
     def run(self) -> None:
         for (derivative, size), order in product(GUESSES, (1, 2) if self._library.wide else (1,)):
-            is_settled = self.leader is not None and self.is_adequate(self.leader)
+            is_settled = self._is_settled()
             if is_settled and not self._may_imitate():
                 return
             with suppress(*BREAKDOWNS):
@@ -63,15 +63,17 @@ class Exploration:
                 else:
                     self._try_constants(guess, is_settled)
 
+    def _is_settled(self) -> bool:
+        return self.leader is not None and self.is_adequate(self.leader)
+
     def _try_medium(self, guess: Pilot) -> None:
         """Where the state has one chief slope, other terms outrun a rough conductivity at first."""
-        if self.leader and self.is_adequate(self.leader):
+        if self._is_settled():
             return
         everywhere, leader = guess.library.everywhere, self.leader
         medium = summed(moved_in(term, everywhere).on(everywhere) for term in guess.terms)
         self._better(guess, medium, self._climb(guess))
-        if self.leader and self.leader is not leader:
-            self._follow(self.leader)
+        self._follow_successor(leader)
 
     def _try_constants(self, guess: Pilot, is_settled: bool) -> None:
         leader, climb = self.leader, self._climb(guess)
@@ -80,7 +82,10 @@ class Exploration:
             self._plain(guess, plain, climb)
         elif climb.misfit(plain) < PLAUSIBLE:
             self._better(guess, plain, climb)
-        if self.leader and self.leader is not leader:
+        self._follow_successor(leader)
+
+    def _follow_successor(self, former: Pilot | None) -> None:
+        if self.leader and self.leader is not former:
             self._follow(self.leader)
 
     def _may_imitate(self) -> bool:
