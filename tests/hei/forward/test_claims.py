@@ -416,7 +416,7 @@ def test_a_constant_that_earns_nothing_is_pruned_though_no_effort_is_left():
     assert same_law(leader(fits, fits.found.values()).model.law, truth.law)
 
 
-def test_a_growth_that_the_range_hardly_shows_is_undecided_and_not_refused():
+def test_a_growth_that_the_range_hardly_shows_is_not_refused():
     trials = experiment("growth", "line", 101148)[0]
     found = discovered(measured(trials, 101148, noise=0.02, gains=0.02, following=True))
     assert found.verdict.grade in ("adequate", "undecided")
