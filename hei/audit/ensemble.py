@@ -34,7 +34,8 @@ def neighbourhood(whole: Fit, neighbours: SolvedNeighbours, terms: Sequence[Term
         return _hypothesis(point, point.tempered(neighbours.count).covariance, neighbour.new)
 
     found = hypotheses.hypotheses(neighbours.average, terms, neighbours.size, solvable)
-    noise = whole.model.record.noise.mean(axis=0) / np.sqrt(whole.posterior.weight)
+    sizes = np.hstack([each.noise for each in whole.model.record.segments])
+    noise = np.sqrt(np.mean(sizes**2, axis=1) / whole.posterior.weight)
     return Neighbourhood(found, tuple(noise.tolist()), whole.posterior.count)
 
 

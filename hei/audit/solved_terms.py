@@ -12,7 +12,7 @@ from hei.audit.law_terms import text_of, unknowns_of
 from hei.audit.nearby import NearbyLaws
 from hei.audit.solved_expansion import SolvedExpansion, droppable_terms
 from hei.evaluation import BAND, Covariance, Rival
-from hei.forward.estimates import Noise, estimate
+from hei.forward.estimates import estimate
 from hei.forward.fits import Fits, blames_every_probe, faulty_probes, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.neighbours import (
@@ -74,7 +74,6 @@ class SolvedNeighbours:
         point, fits, record = self.point, self.fits, self.fits.record
         droppable = {part for term in droppable_terms(point) for part in term.parts}
         additions, seen = list(larger(self.law, record)), {self.law}
-        leaves_noise = is_exact(point) or Noise(point).misfit.passes
         for neighbour in shortlist(fits, point, additions, point):
             fits.warm(point, neighbour, point)
         for neighbour in additions:
@@ -89,7 +88,7 @@ class SolvedNeighbours:
             if not (less := fits.warm(point, neighbour, None if is_near else point)):
                 continue
             seen.add(neighbour.law)
-            yield neighbour, with_faults(less, as_a_rival=leaves_noise)
+            yield neighbour, with_faults(less, as_a_rival=is_exact(point))
             gone = {bare(part.node) for part in neighbour.dropped}
             swaps = (
                 each

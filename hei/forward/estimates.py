@@ -11,7 +11,8 @@ from hei.forward.dual import Dual
 from hei.forward.fields import Unknown
 from hei.forward.film import Film
 from hei.forward.fitting import Fit
-from hei.forward.record import FEW_FRAMES, Record
+from hei.forward.noise import FEW_FRAMES, noise_of
+from hei.forward.record import Record
 from hei.forward.segment import sensors_of
 from hei.forward.surroundings import dense
 from hei.instrument.noise import Level
@@ -94,16 +95,6 @@ def on_its_sensors(trial: Trial, values: Array) -> Trial:
     return trial.with_states([each.reshape(trial.state.shape) for each in whole.swapaxes(0, 1)])
 
 
-def noise_left(point: Fit, residuals: Sequence[Trial]) -> Array:
-    """By trial and state. With the law's solution taken out, quick changes are no longer in it."""
-    record = point.model.record
-    found = [
-        record.noise_of(trial) if len(trial.times) >= FEW_FRAMES else noise
-        for trial, noise in zip(residuals, record.noise, strict=True)
-    ]
-    return np.minimum(found, record.noise)
-
-
 class Noise:
     """What noise alone would leave in each row: the sensor's own, and that of the boundary."""
 
@@ -111,20 +102,25 @@ class Noise:
         model, record = point.model, point.model.record
         self.point, self.frames = point, model.frames(point.vector)
         self.residuals = residual_trials(point, self.frames)
-        self.sizes = noise_left(point, self.residuals)
-        self.own = self.by_row(self.sizes)
+        # With the law's solution taken out, quick changes no longer pass for noise.
+        left = [
+            np.minimum(noise_of(trial, record.floors), noise)
+            if len(trial.times) >= FEW_FRAMES
+            else noise
+            for trial, noise in zip(self.residuals, record.noise, strict=True)
+        ]
+        self.sizes = np.sqrt([np.mean(each**2, axis=1) for each in left])
+        """By trial and state."""
+        self.own = np.concatenate(
+            [
+                (s.at_sensors(left[s.number]) / s.noise).ravel()[s.rows % s.noise.size] ** 2
+                for s in record.segments
+            ]
+        )
         self.boundary = 0 * self.own
         if any(segment.drivers for segment in record.segments):
             off = model.frames(point.vector, boundary_error=True)
             self.boundary = (model.rows(off) - model.rows(self.frames)) ** 2
-
-    def by_row(self, sizes: Array) -> Array:
-        """The variance of each row, if the readings have these standard deviations."""
-        record = self.point.model.record
-        shares = (sizes / record.noise) ** 2
-        return np.concatenate(
-            [shares[s.number][np.unravel_index(s.rows, s.shape)[1]] for s in record.segments]
-        )
 
     @property
     def levels(self) -> list[Level]:

@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from hei.forward.estimates import Noise
 from hei.forward.fitting import (
     ROUGHLY,
     UNCORRECTED,
@@ -241,13 +240,8 @@ def _explains(faulty: Fit, plain: Fit) -> bool:
     is_uneven = any(field.arguments == law.columns.positions for field in law.fields)
     if is_uneven and faulty_probes(faulty) and is_exact(plain, FAR_BETTER):
         return False  # The field has taken them up, and with both there is no end to the fit.
-    if not has_faults(faulty):
-        return False
-    if is_exact(faulty, FAR_BETTER if faulty.squares < LITTLE_LEFT * plain.squares else 1.0):
-        return True
-    # The livelier probes may really be noisier. Only the residual of a finished fit can tell.
-    is_possible = is_exact(faulty, 1 / faulty.model.record.quiet)
-    return is_possible and (not faulty.is_final or Noise(faulty).misfit.passes)
+    leniency = FAR_BETTER if faulty.squares < LITTLE_LEFT * plain.squares else 1.0
+    return has_faults(faulty) and is_exact(faulty, leniency)
 
 
 def _hope(plain: Fit, *, as_a_rival: bool = False) -> Fit:

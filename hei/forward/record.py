@@ -1,24 +1,20 @@
 """Trials as the forward model takes them: in segments, with their noise and their ranges."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from hei.data.trial import Array, Trial, trial_name
 from hei.errors import InputError
-from hei.forward.segment import Segment, sensors_of, stretches
+from hei.forward.noise import noise_of
+from hei.forward.segment import Segment, stretches
 from hei.forward.slopes import slope_ranges
-from hei.forward.smoothing import differences
 from hei.inference.correlation import components
 from hei.instrument.digitiser import rounding_step
-from hei.instrument.noise import FEW_SENSORS
 
 FLOOR = 3e-4
 """Of the state's spread. Less than this is the mesh's own error, so no noise counts as less."""
 FEWEST_READINGS = 8
-FEW_FRAMES = 16
-"""With fewer, differences in time overstate the noise, and a fit's residual understates it."""
 
 
 class Record:
@@ -37,7 +33,8 @@ class Record:
         self.floors: Array = np.maximum(
             FLOOR * self.spreads, [rounding_step(state) / np.sqrt(12) for state in states]
         )
-        self.noise: Array = like.noise if like else np.array([*map(self.noise_of, trials)])
+        self.noise: list[Array] = like.noise if like else [noise_of(t, self.floors) for t in trials]
+        """For each trial, indexed (state, sensor)."""
         self.segments = [
             Segment(number, trial, frames, self.noise[number])
             for number, trial in enumerate(trials)
@@ -74,42 +71,6 @@ class Record:
 
     def spend(self, microseconds: float) -> None:
         self.effort += microseconds / 1e6
-
-    def noise_of(self, trial: Trial) -> Array:
-        """By state: what differences leave, along time or along a dense line, whichever is less."""
-        places, readings, _ = sensors_of(trial)
-
-        def size(axis: Array, series: Array) -> float:
-            order = min(3, len(axis) - 1)
-            found = np.concatenate([differences(axis, each, order) for each in series])
-            return float(np.sqrt(np.mean(found**2))) if len(found) else float(np.nanstd(series))
-
-        def along(state: Array) -> Iterator[float]:
-            yield size(trial.times, state.T[:: 1 + state.shape[1] // 200])
-            if len(places) == 1 and places.size > FEW_SENSORS:
-                yield size(places[0], state[:: 1 + len(state) // 200])
-                if 1 < len(state) < FEW_FRAMES:  # Then only this leaves out the sensors' offsets.
-                    yield size(places[0], np.diff(state, axis=0) / np.sqrt(2))
-
-        return np.maximum([min(along(state)) for state in readings.swapaxes(0, 1)], self.floors)
-
-    @cached_property
-    def quiet(self) -> float:
-        """The noise's variance as the calmer probes show it, over that of all.
-
-        Where frames are far apart, the quick changes of the livelier ones pass for noise.
-        """
-        shares = [
-            max(np.mean(found**2), floor**2) / noise**2
-            for segment in self.segments
-            if segment.sensors.shape[1] <= FEW_SENSORS
-            for state, noise, floor in zip(
-                segment.readings.T.swapaxes(0, 1), segment.noise, self.floors, strict=True
-            )
-            for series in state
-            if len(found := differences(segment.times, series)) > FEWEST_READINGS
-        ]
-        return min(float(np.quantile(shares, 0.3)), 1.0) if shares else 1.0
 
     def _time_scale(self) -> float:
         """In which the first state changes by its spread, at its usual pace."""

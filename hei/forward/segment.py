@@ -23,6 +23,8 @@ FEWEST_TO_DRIVE = 32
 LONG_GAP, MOST_GAPS = 12, 8
 """In the usual intervals. Over such a gap the boundary is lost, so the state starts anew."""
 MOST_BENDS = 48
+CALM = 0.3
+"""No sensor weighs more than this quantile of the noise allows: a very quiet one may be stuck."""
 CELLS = (24, 20, 8)
 """Across the sensors, in one, two and three dimensions, before any refinement."""
 FEWEST_STEPS, MOST_STEPS = 40, 3000
@@ -132,9 +134,12 @@ class Segment:
     """Quick readings are fitted as means over a few frames, and the model's values likewise."""
 
     def __init__(self, number: int, trial: Trial, frames: slice, noise: Array) -> None:
-        self.number, self.trial, self.frames, self.noise = number, trial, frames, noise
+        """`noise` is indexed (state, sensor), and one column stands for all sensors."""
+        self.number, self.trial, self.frames = number, trial, frames
         self.experiment, self.extent = trial.experiment, extent_of(trial)
         self.sensors, readings, self.used = sensors_of(trial)
+        noise = self.at_sensors(noise)
+        self.noise = np.maximum(noise, np.quantile(noise, CALM, axis=1, keepdims=True))
         self.times, self.readings = trial.times[frames], readings[frames]
         is_first = not np.isfinite(readings[: frames.start]).all(axis=(1, 2)).any()
         self.start = self.experiment.start if is_first else None
@@ -151,12 +156,15 @@ class Segment:
             bins[frame] * cells + cell, return_inverse=True, return_counts=True
         )
         self.shape = (int(bins[-1]) + 1, *self.readings.shape[1:])
-        weights = 1 / (np.sqrt(counts[row]) * noise[cell // self.sensors.shape[1]])
+        weights = 1 / (np.sqrt(counts[row]) * self.noise.ravel()[cell])
         self.binning = sparse.csr_array(
             (weights, (row, frame * cells + cell)), (len(self.rows), self.readings.size)
         )
         self.observed: Array = self.binning @ np.nan_to_num(self.readings).ravel()
         self.grid = cache(self._grid)
+
+    def at_sensors(self, values: Array) -> Array:
+        return np.broadcast_to(values, (len(values), len(self.used)))[:, self.used]
 
     @cached_property
     def drivers(self) -> dict[int, Driver]:
@@ -201,10 +209,10 @@ class Segment:
         each = [smoothed(times, values, rng) for values in self.readings[read, :, sensor].T]
         *parts, variances, bends = zip(*each, strict=True)
         curve, error = (CubicSpline(times, np.transpose(part)) for part in parts)
-        largest = np.argsort(-np.max(bends / self.noise[:, None], axis=0))[:MOST_BENDS]
+        largest = np.argsort(-np.max(bends / self.noise[:, [sensor]], axis=0))[:MOST_BENDS]
         abrupt = np.sort(largest[np.any(bends, axis=0)[largest]])
         sizes = np.array(bends)[:, abrupt]
-        floors = (self.noise / 10) ** 2
+        floors = (self.noise[:, sensor] / 10) ** 2
         return Driver(sensor, curve, error, tuple(np.maximum(variances, floors)), abrupt, sizes)
 
     def _stride(self) -> int:
@@ -212,7 +220,7 @@ class Segment:
         stride, count = -(-len(self.times) // MOST_STEPS), len(self.times)
         if isinstance(self.trial, Film):
             return min(-(-self.readings.size // MOST_FILM_ROWS), -(-count // FEWEST_BINS))
-        scaled = np.ma.masked_invalid(self.readings / self.noise[:, None])
+        scaled = np.ma.masked_invalid(self.readings / self.noise)
         signal = scaled.var(axis=0).mean()
         while (wider := max(stride + 1, int(1.4 * stride))) * 4 * FEWEST_STEPS <= count:
             means = scaled[: count // wider * wider].reshape(-1, wider, *scaled.shape[1:]).mean(1)

@@ -43,7 +43,7 @@ class Standard:
 
 def is_exact(point: Fit, leniency: float = 1.0) -> bool:
     """Or nearly so."""
-    return point.squares < leniency * NOISE_ONLY * point.model.record.quiet * len(point.residual)
+    return point.squares < leniency * NOISE_ONLY * len(point.residual)
 
 
 def log_likelihood(point: Fit, count: float) -> float:
