@@ -107,7 +107,7 @@ class Study:
     def __init__(self, problem):
         self.truth, self._regressions = problem.truth, {}
         self.evaluator = full.FullEvaluator(visible(problem.trials), PaperSettings())
-        self._caches = [screen._log_prior, self.evaluator.outcome, self.evaluator.imitation]
+        self._caches = [screen._log_prior, self.evaluator.outcome, self.evaluator.stand_ins]
         with suppress(CodedError):
             self.evaluator.weak.fit = cache(self.evaluator.weak.fit)
             self._caches.append(self.evaluator.weak.score)

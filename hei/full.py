@@ -16,7 +16,7 @@ from scipy import fft
 
 from hei.data.split import Visible
 from hei.data.trial import Trial
-from hei.errors import InputError, NumericalError
+from hei.errors import CodedError, InputError, NumericalError
 from hei.evaluation import FieldEstimate, Json, Score
 from hei.forward import diagnostics
 from hei.forward.evaluator import ForwardEvaluator, Weighing, needs_solving
@@ -30,21 +30,18 @@ from hei.instrument.gaps import bridged
 from hei.instrument.noise import Level
 from hei.language.algebra import ONE
 from hei.language.expand import Jet, expansions, inner_fields
-from hei.language.tree import Law
+from hei.language.tree import Column, Law
 from hei.likelihood.fields.estimate import Means
+from hei.likelihood.freedom import is_free_everywhere, why_too_free
 from hei.likelihood.misfit import RESOLUTION
 from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.likelihood.weak.evaluator import WeakEvaluator
+from hei.likelihood.weak.evaluator import Weighing as WeakWeighing
 from hei.likelihood.weak.evidence import LEAST_TESTED
-from hei.likelihood.weak.imitations import (
-    Imitation,
-    is_free_everywhere,
-    of_the_instrument,
-    too_free,
-)
-from hei.likelihood.weak.optics import fitted_blur, transport
+from hei.likelihood.weak.optics import fit_behind, fitted_blur, transport
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperEvaluator, PaperSettings
+from hei.stand_ins import FAINT, StandIn, blurs, stores
 
 INDEPENDENT = 100
 """The most values that an inexact law's errors count as. A term must cut them by a fifth."""
@@ -92,7 +89,11 @@ class FullEvaluator:
         """`laws` are all that will be scored, where those are known. `blur` has been fitted."""
         self._settings, self.blur = settings, blur
         self.visible, self.columns, self._laws = visible, visible.columns, laws
-        self.outcome, self.imitation = cache(self._outcome), cache(self._imitation)
+        self.outcome, self.stand_ins = cache(self._outcome), cache(self._stand_ins)
+        self.blurred, self._blur_of = (
+            cache(self._blurred),
+            cache(lambda w: fitted_blur(w, self.weak)),
+        )
         self.is_sparse = needs_solving(visible.trials)
         self.is_one_measurement = False
         with strict_arithmetic():
@@ -157,24 +158,29 @@ class FullEvaluator:
 
     def focused(self, law: Law) -> "FullEvaluator":
         """With the blur that this law shows, if one is to be fitted or would make it exact."""
-        stated = self.visible.trials[0].experiment.blur
-        if stated or self.must_solve(law) or self.trials[0].scattered:
+        if self.must_solve(law) or self.trials[0].scattered:
             return self
+        is_unknown = self.visible.trials[0].experiment.blur is None
+        if is_unknown or (not self.weak.score(law).misfit.passes and self.blurred(law)):
+            with strict_arithmetic():
+                return FullEvaluator(self.visible, self._settings, self._laws, self._blur_of(law))
+        return self
+
+    def _blurred(self, law: Law) -> WeakWeighing | None:
+        """The law behind a blur that nobody stated, if it then leaves only noise."""
         # A linear law with constant coefficients holds for the blurred state too. And no law is
         # exact on one measured line, with a blur or without.
-        commutes = not curvature(law) and not any(field.arguments for field in law.fields)
-        is_unlikely = commutes or self.is_one_measurement
-        if stated == 0 and (is_unlikely or self.weak.score(law).misfit.passes):
-            return self
-        with strict_arithmetic():
-            blur = fitted_blur(law, self.weak)
-        if stated == 0 and not blur.values:
-            return self
-        other = FullEvaluator(self.visible, self._settings, self._laws, blur)
-        found = other.weak.score(law)
-        # Undoing a wide blur amplifies the noise, until any law would pass.
-        is_shown = found.misfit.passes and found.tested_share > 5 * LEAST_TESTED
-        return other if stated is None or is_shown else self
+        is_local = any(Column(name) in law.nodes for name in self.columns.positions)
+        commutes = not (curvature(law) or is_local or any(f.arguments for f in law.fields))
+        if commutes or self.is_one_measurement or self.weak.blur or self.trials[0].scattered:
+            return None
+        with suppress(NumericalError), strict_arithmetic():
+            if width := float(self._blur_of(law).values):
+                found = self.weak.weighing(law, fit_behind(law, self.weak, width))
+                # Undoing a wide blur amplifies the noise, until any law would pass.
+                if found.misfit.passes and found.tested_share > 5 * LEAST_TESTED:
+                    return found._replace(log_evidence=found.log_evidence - PER_FREEDOM)
+        return None
 
     def must_solve(self, law: Law) -> bool:
         """Whether the weak form cannot take it."""
@@ -185,16 +191,27 @@ class FullEvaluator:
         found = self.weak.score(law)
         return found.misfit.nearly_passes and not (found.backwards or self.imitation(law))
 
-    def _imitation(self, law: Law) -> Imitation | None:
-        """What the law may only be imitating, however well it fits."""
-        if self.is_sparse:
-            is_timed = any(self.columns.time in field.arguments for field in law.fields)
-            is_confounded = is_timed and curvature(law) and len(self.visible.trials) == 1
-            return Imitation(_CONFOUNDED, is_testable=False) if is_confounded else None
-        found = too_free(law, self.trials, self.is_one_measurement)
-        if found or self.must_solve(law) or not self.weak.score(law).misfit.nearly_passes:
-            return found
-        return of_the_instrument(law, self.weak)
+    def why_untestable(self, law: Law) -> str | None:
+        if not self.is_sparse:
+            return why_too_free(law, self.trials, self.is_one_measurement)
+        is_timed = any(self.columns.time in field.arguments for field in law.fields)
+        is_confounded = is_timed and curvature(law) and len(self.visible.trials) == 1
+        return _CONFOUNDED if is_confounded else None
+
+    def _stand_ins(self, law: Law) -> list[StandIn]:
+        found: list[StandIn] = []
+        if not self.must_solve(law) and self.weak.score(law).misfit.nearly_passes:
+            found += blurs(law, self.weak, self.blurred)
+            with suppress(CodedError):
+                found += stores(law, self.weak)
+        return sorted(found, key=lambda each: -each.nats)
+
+    def imitation(self, law: Law) -> str | None:
+        """Why it does not count as exact, however well it fits."""
+        if why := self.why_untestable(law):
+            return why
+        cause = next((each.cause for each in self.stand_ins(law) if each.nats > 0), None)
+        return cause and f"The record is better explained with {cause} in place of some terms."
 
     def score(self, law: Law) -> Score:
         outcome, score = self.outcome(law), Score()
@@ -234,6 +251,8 @@ class FullEvaluator:
         if self.imitation(law) or is_free_everywhere(law):
             return Outcome(log_prior(law), misfit, False, 1.0, found.means, marked_down=why)
         motion = max(still.misfit - 1, 0.0)
+        if misfit - 1 < FAINT * motion and (behind := self.blurred(law)) and not behind.backwards:
+            return Outcome(behind.log_evidence, behind.misfit.value, True, 0.0, behind.means)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
         # The weak form can give an inexact law the wrong sign, so a user's own is solved even then.
         is_forwards = not found.backwards or law in self._laws
@@ -249,7 +268,7 @@ class FullEvaluator:
     def _why_marked_down(self, law: Law) -> str | None:
         found = self.weak.score(law)
         if imitation := self.imitation(law):
-            return imitation.sentence
+            return imitation
         if found.backwards:
             return "It is ill posed as fitted: short waves grow, as in backward diffusion."
         if found.tested_share < LEAST_TESTED:

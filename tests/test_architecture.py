@@ -32,8 +32,8 @@ FORBIDDEN = {
 LAYERS = {
     "hei": "errors lazy data language numerics instrument readers keywords yamlfile description "
     "evaluation paper "
-    "likelihood likelihood.fields likelihood.windows likelihood.weak inference forward full search "
-    "archive actions truth simulate audit "
+    "likelihood likelihood.fields likelihood.windows likelihood.weak inference forward stand_ins "
+    "full search archive actions truth simulate audit "
     "protocols display comparison prediction design result api",
     "harness": "errors bundled rules record agents case problem controller report session "
     "bench cli api",

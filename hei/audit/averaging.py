@@ -61,6 +61,8 @@ class Alternative:
     lacks: frozenset[Part] = frozenset()
     adds: Mapping[tuple[str, str], Addition] = field(default_factory=dict)
     """By the state and the text of each term."""
+    cause: str | None = None
+    """What it has that is no term, such as a blur."""
 
     def extends(self, other: "Alternative") -> bool:
         """Whether it is that law, perhaps with more terms."""
@@ -89,7 +91,9 @@ class Average:
         """The likely laws that lack a term, unless they only add to a likelier one."""
         ranked = sorted(self.alternatives, key=lambda each: -each.nats)
         found: list[Alternative] = []
-        for each in (e for e in ranked if e.lacks and e.nats > ranked[0].nats - DECISIVE):
+        for each in (
+            e for e in ranked if e.lacks and not e.cause and e.nats > ranked[0].nats - DECISIVE
+        ):
             if not (each.adds and any(map(each.extends, found))):
                 found.append(each)
         return [Rival(each.law(), -each.nats) for each in found[:most]]
@@ -191,6 +195,7 @@ class Average:
         known = {(each.state, each.text) for each in law_terms(self.law)}
         others = [t.text for t in law_terms(other.law()) if (t.state, t.text) not in known]
         others = [text for text in others if text != "1"] or ["a constant"] * bool(others)
+        others = [other.cause] if other.cause else others
         instead = f", since {' and '.join(others)} may stand in its place" * bool(others)
         return f"This record does not establish the term {term.text}{instead}."
 

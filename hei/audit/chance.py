@@ -33,10 +33,6 @@ _ONLY_THE_ENDS = (
     "The inner sensors only follow the outer ones, as they would under any quick enough "
     "diffusion. Record quicker changes, or set the sensors further apart."
 )
-_UNBOUNDED = (
-    "The law leaves more than noise, and other laws that fit as well have under a tenth of its "
-    "diffusivity. Say what is known of the geometry and the boundaries, under `experiment`."
-)
 _CHANCE = "A smooth record with no law behind it would often be fitted as well."
 
 
@@ -63,8 +59,6 @@ def weigh_the_record(tests: Examination, held_out: HeldOut, *, is_dense: bool) -
             tests.refusal = _CHANCE
         elif skill.ends != skill.still:
             tests.refusal = _between_measured_ends(held_out, tests.terms)
-        if not tests.refusal and _owes_its_diffusion_to_its_terms(whole, tests):
-            tests.doubt = _UNBOUNDED
     elif tests.objections:
         return
     elif skill.ends < skill.still and (is_unbounded or not skill.tells_from_the_ends):
@@ -94,13 +88,6 @@ def _between_measured_ends(held_out: HeldOut, terms: Sequence[Term]) -> str | No
                 * bool(absent)
             )
     return None
-
-
-def _owes_its_diffusion_to_its_terms(point: Fit, tests: Examination) -> bool:
-    """Whether the laws that fit as well leave a conductivity unknown to a factor of ten."""
-    names = {f.name for node in conductivities(point.model.law) for f in factors(node)}
-    own = (each for each in tests.fields if each.name in names and each.interval)
-    return any(10 * each.interval[0] < each.values for each in own if each.interval)
 
 
 def _scales(point: Fit) -> Iterator[int]:

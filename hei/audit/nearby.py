@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hei.audit.averaging import PER_CONSTANT, PER_TERM, Addition, Alternative, Value
-from hei.audit.law_terms import LawTerm, is_level, is_loss, law_terms
+from hei.audit.law_terms import LawTerm, is_level, is_loss, law_terms, text_of
 from hei.audit.library import Candidate, intricacy
 from hei.data.trial import Array, Mask
 from hei.evaluation import BAND
-from hei.forward.form import order_of
+from hei.forward.form import order_of, summands
 from hei.forward.neighbours import Part, bare, changed
 from hei.inference.subsets import Expansion, Solution
 from hei.language.expand import inner_fields
@@ -72,6 +72,10 @@ class NearbyLaws:
         self._names = np.array(
             [*expanded.names, *[""] * (len(expanded.fixed) + len(self._library))]
         )
+        self._pieces = {
+            term: {(term.state, text_of(law, piece)) for piece in summands(bare(term.node))}
+            for term in self.terms
+        }
         self.places = {name: expanded.names.index(name) for name in expanded.names}
 
     def most_gain(self) -> float:
@@ -93,12 +97,19 @@ class NearbyLaws:
             least = own.gain - own_price - reach if own else -np.inf
             for rough in expansion.solutions(start, free, offered, price, least):
                 own = own or rough
+                if not is_held and self._restores(rough, dropped):
+                    continue
                 found = expansion.without_noise(rough, own.mean)
                 nats = earned(found.gain - own.gain) + own_price
                 nats -= price(np.array([found.added], np.intp))[0]
                 if nats > -NEGLIGIBLE or not dropped:
                     found = found._replace(root=inflation * found.root)
                     yield self._summary(found, base, float(nats))
+
+    def _restores(self, found: Solution, dropped: Collection[LawTerm]) -> bool:
+        """Whether it only spells a dropped term again, as u and u² do for u − u²."""
+        added = {(c.state, c.text) for c in (self._library[k - self._first] for k in found.added)}
+        return any(self._pieces[term] <= added for term in dropped if not term.is_field)
 
     def share(self, found: Solution, term: LawTerm, only_variation: bool) -> float:
         own = np.isin(self._names, term.scale) | self._factors([term])

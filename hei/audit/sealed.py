@@ -17,8 +17,8 @@ from hei.full import PAPER_SAMPLES, FullEvaluator
 from hei.language.expand import is_plain
 from hei.language.sameness import same_law
 from hei.language.tree import Law
+from hei.likelihood.freedom import is_free_everywhere
 from hei.likelihood.weak.evidence import LEAST_TESTED
-from hei.likelihood.weak.imitations import is_free_everywhere
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.numerics.parallel import side_by_side
 
@@ -42,11 +42,8 @@ def audit(
     tests, errors = side_by_side(lambda step: step(), steps, worthwhile=is_small)
     search_error, sealed_error = errors
     tests.conditions = tests.conditions or [*filter(None, [evaluator.blur])]
-    if imitation := evaluator.imitation(law):
-        if imitation.is_testable:
-            tests.objections.insert(0, imitation.sentence)
-        elif not tests.objections or evaluator.is_sparse or is_free_everywhere(law):
-            tests.doubt = imitation.sentence
+    if not tests.objections or evaluator.is_sparse or is_free_everywhere(law):
+        tests.doubt = evaluator.why_untestable(law) or tests.doubt
     grade, reasons = graded(tests, law.columns)
 
     close += tuple(r for r in tests.rivals if not any(same_law(r.law, c.law) for c in close))

@@ -1,16 +1,16 @@
 """A law's neighbours in weak form, and its values once they are allowed for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from hei.audit.averaging import Average
+from hei.audit.averaging import Alternative, Average, Value
 from hei.audit.examination import Examination
 from hei.audit.hypotheses import hypotheses
-from hei.audit.law_terms import law_terms
+from hei.audit.law_terms import law_terms, unknowns_of
 from hei.audit.library import candidates
 from hei.audit.nearby import Nearby, NearbyLaws
 from hei.audit.rivals import DECISIVE
@@ -20,13 +20,15 @@ from hei.errors import CodedError
 from hei.evaluation import Covariance, FieldEstimate, Hypothesis, Neighbourhood, Rival
 from hei.forward.neighbours import Part
 from hei.forward.selection import keeps_its_order
+from hei.full import FullEvaluator
 from hei.language.tree import Law
+from hei.likelihood.fields.estimate import roles
 from hei.likelihood.misfit import Misfit
 from hei.likelihood.weak.domain import Domain
-from hei.likelihood.weak.evaluator import WeakEvaluator
 from hei.likelihood.weak.evidence import Figures
 from hei.likelihood.weak.fit import Fit
 from hei.likelihood.weak.system import System
+from hei.stand_ins import BLUR, StandIn
 
 MOST_FITS = 4
 
@@ -35,13 +37,14 @@ class WeakNeighbours:
     def __init__(
         self,
         law: Law,
-        weak: WeakEvaluator,
+        evaluator: FullEvaluator,
         domain: Domain,
         system: System,
         fit: Fit,
         misfit: Misfit,
     ) -> None:
-        self.law, self._fit, self._misfit, self._weak = law, fit, misfit, weak
+        self.law, self._fit, self._misfit = law, fit, misfit
+        self._evaluator, self._weak = evaluator, evaluator.weak
         library = candidates(law, law_terms(law), domain.ranges | domain.axes)
         self._expanded = expanded(law, system, fit, library)
         self._laws = NearbyLaws(law, self._expanded, law_terms(law))
@@ -78,7 +81,8 @@ class WeakNeighbours:
         return nearby
 
     def report(self, tests: Examination, scored: Sequence[Rival]) -> None:
-        average = Average(self.law, [each.alternative for each in self._nearby], scored)
+        nearby = (each.alternative for each in self._nearby)
+        average = Average(self.law, [*nearby, *map(self._alternative, self._stand_ins())], scored)
         tests.fields, own = self._widened(tests, average), self._nearby[0].solution
         constants = [each for each in tests.fields if not each.arguments]
         root = own.root[:, [self._laws.places[each.name] for each in constants]]
@@ -89,6 +93,21 @@ class WeakNeighbours:
         noise = np.reshape([e.noise for e in self._weak.levels], (-1, len(self.law.columns.states)))
         noise = noise.mean(axis=0) * self._inflation * np.sqrt(max(self._fit.misfit, 1.0))
         tests.neighbourhood = Neighbourhood(found, tuple(noise.tolist()))
+
+    def _stand_ins(self) -> Iterator[StandIn]:
+        """A blur may stand in for a term of the law, or for one that the data seems to call for."""
+        yield from self._evaluator.stand_ins(self.law)
+        is_short = any(each.alternative.nats > DECISIVE for each in self._nearby)
+        if is_short and (found := self._evaluator.blurred(self.law)):
+            nats = found.log_evidence - self._weak.score(self.law).log_evidence
+            yield StandIn(BLUR, self.law, frozenset(), nats, found.means)
+
+    def _alternative(self, other: StandIn) -> Alternative:
+        gone = {field for part in other.lacks for field in unknowns_of(part.node)}
+        values = {field.name: Value(0.0, 0.0) for field in gone}
+        pairs = zip(self.law.fields, roles(self.law), strict=True)
+        values |= {f.name: Value(*other.means[role]) for f, role in pairs if role in other.means}
+        return Alternative(lambda: other.law, other.nats, values, other.lacks, cause=other.cause)
 
     def _widened(self, tests: Examination, average: Average) -> list[FieldEstimate]:
         """Until each band allows for the laws that the record cannot rule out."""

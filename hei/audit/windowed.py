@@ -80,7 +80,7 @@ def examined(
             fields = [replace(f, root=f.root * misfit.inflation) for f in fields]
         tests.fields = side_by_side(lambda field: field.on(tests.axes), fields)
         try:
-            WeakNeighbours(law, weak, domain, system, reported, misfit).report(tests, rivals)
+            WeakNeighbours(law, evaluator, domain, system, reported, misfit).report(tests, rivals)
         except BREAKDOWNS:
             tests.open_questions.append(_UNWEIGHED)
     _forecast(tests, law, fields, trials, evaluator)

@@ -23,7 +23,8 @@ START_MODES = (48, 120, 120)
 SIDE_MODES = (24, 36, 36)
 """The most, in one, two and three dimensions."""
 SLOW_MODES = 12
-"""Of a driving sensor's noise. These reach every sensor, and would pass for a term if left out."""
+"""Of a driving sensor's noise. These reach every sensor, and would pass for a term if left out.
+One that is noisier than the others gets more, since they can tell more of its noise."""
 SCALES = np.geomspace(1e-3, 10, 13)
 LENGTH, FILM_LENGTH, VAGUE = 0.3, 0.08, 1.5
 """The priors' correlation lengths, as shares of the range, and their size in the spreads."""
@@ -105,7 +106,9 @@ class Surroundings:
         for side, driver in self.segment.drivers.items():
             for state, variance in enumerate(driver.variances):
                 count = len(driver.curve.x)
-                variances = np.full(min(SLOW_MODES, count // 4), variance / count)
+                noise = self.segment.noise[state]
+                slow = round(SLOW_MODES * min(noise[driver.sensor] / np.median(noise), 4))
+                variances = np.full(min(max(slow, SLOW_MODES), count // 4), variance / count)
                 variances = np.r_[variances, variance + driver.bends[state] ** 2]
                 yield Nuisance(f"slow {self._side_name(side, state)}", variances)
 

@@ -101,7 +101,9 @@ class Solver:
     ) -> None:
         self._trial, self._sizes = trial, sizes
         self._starts, self._frames = starts, frames
-        self._segment = Segment(0, trial, slice(0, len(trial.times)), np.ones((len(trial.states), 1)))
+        self._segment = Segment(
+            0, trial, slice(0, len(trial.times)), np.ones((len(trial.states), 1))
+        )
         self.refinement = 1
         self.effort = 0.0
         """About the seconds of solving so far, counted from the work."""

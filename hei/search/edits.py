@@ -96,6 +96,8 @@ def like_pairs(parent: Terms) -> Iterator[tuple[Term, Term]]:
         # No medium has one field both inside a derivative and outside it, but a blur can seem to.
         is_astride = len({len(t.operator[0].outer) for t in (a, b) if t.support}) > 1
         is_alike = kind(a.on(wider)) == kind(b.on(wider))
+        # The zero of a scale is arbitrary, so no source is a multiple of another term.
+        is_alike &= bool(wider or (a.operator[0].factors and b.operator[0].factors))
         if {*a.support, *b.support} == set(wider) and is_alike and not is_astride:
             yield a, b
 

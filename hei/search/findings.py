@@ -16,6 +16,7 @@ from hei.search.exploration import Exploration
 from hei.search.library import Library
 from hei.search.spelling import spelled
 from hei.search.terms import Terms
+from hei.stand_ins import BLUR
 
 MOST_LAWS = 5
 MOST_REVISIONS = 3
@@ -82,8 +83,10 @@ def _listed(record: Json, evaluator: FullEvaluator) -> Iterator[Law]:
 
 
 def _leaders(record: Json, evaluator: FullEvaluator) -> Iterator[Law]:
-    """The first two that imitate nothing."""
-    return islice((law for law in _listed(record, evaluator) if not evaluator.imitation(law)), 2)
+    """The first two that imitate nothing, after any that a blur makes better than the first."""
+    laws = [*_listed(record, evaluator)]
+    yield from (each.law for each in evaluator.stand_ins(laws[0]) if each.cause == BLUR)
+    yield from islice((law for law in laws if not evaluator.imitation(law)), 2)
 
 
 def _selected(weighed: dict[Law, Outcome]) -> Json:

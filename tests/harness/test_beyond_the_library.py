@@ -54,8 +54,10 @@ def test_on_probes_the_leftover_names_one_that_is_at_fault():
 def test_on_one_trial_of_probes_a_field_of_time_and_a_nonlinear_term_are_not_testable():
     evaluator = FullEvaluator(visible(problem("rockfill").trials), PaperSettings())
     linear, both = (
-        evaluator.imitation(parse(f"h_t = D*h_xx + v(t)*h_x {more}", evaluator.columns, wide=True))
+        evaluator.why_untestable(
+            parse(f"h_t = D*h_xx + v(t)*h_x {more}", evaluator.columns, wide=True)
+        )
         for more in ("", "+ a*h^2")
     )
     assert linear is None
-    assert not both.is_testable
+    assert "second trial" in both

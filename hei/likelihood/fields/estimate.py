@@ -82,10 +82,6 @@ def order_of(role: Role) -> int:
     return max((sum(jet.orders) for _, term in role for jet in jets(term)), default=0)
 
 
-def highest_jets(role: Role) -> set[Jet]:
-    return {jet for _, term in role for jet in jets(term) if sum(jet.orders) == order_of(role)}
-
-
 def means(law: Law, fields: Sequence[FittedField]) -> Means:
     found = ((float(f.mean[0]), float(np.sqrt(f.variances[0]))) for f in fields)
     return dict(zip(roles(law), found, strict=True))

@@ -42,6 +42,8 @@ class Weighing(NamedTuple):
     means: Means
     values: dict[str, float]
     """Of each constant, and the mean of each field."""
+    stakes: list[float]
+    """For each field, about the χ² that it saves: Wald's statistic, summed over its modes."""
 
 
 class WeakEvaluator:
@@ -78,16 +80,20 @@ class WeakEvaluator:
 
     def _score(self, law: Law) -> Weighing:
         with strict_arithmetic():
-            fitted = self.fit(law)
-            return Weighing(
-                self.weigher.log_evidence(law, fitted),
-                Misfit(fitted.misfit, fitted.freedom, self.levels),
-                fitted.stepping,
-                self.weigher.tested_share(fitted),
-                self._runs_backwards(law, fitted),
-                means(law, fitted.fields(law)),
-                {f.name: float(c[0]) for f, c in zip(law.fields, fitted.coefficients, strict=True)},
-            )
+            return self.weighing(law, self.fit(law))
+
+    def weighing(self, law: Law, fitted: Fit) -> Weighing:
+        fields = fitted.fields(law)
+        return Weighing(
+            self.weigher.log_evidence(law, fitted),
+            Misfit(fitted.misfit, fitted.freedom, self.levels),
+            fitted.stepping,
+            self.weigher.tested_share(fitted),
+            self._runs_backwards(law, fitted),
+            means(law, fields),
+            {f.name: float(c[0]) for f, c in zip(law.fields, fitted.coefficients, strict=True)},
+            [float(np.sum(f.mean**2 / (f.variances + 1e-200))) for f in fields],
+        )
 
     def evidence(self, law: Law) -> Json:
         with strict_arithmetic():

@@ -11,7 +11,7 @@ from hei.evaluation import BAND, FieldEstimate
 from hei.language.tree import Binary, Column, Derivative, Equation, Field, Law, Node
 from hei.language.vectors import diffusion
 from hei.likelihood.weak.evaluator import SEARCH_MODES, WeakEvaluator
-from hei.likelihood.weak.fit import fit
+from hei.likelihood.weak.fit import Fit, fit
 from hei.likelihood.windows.window import behind
 
 WIDTHS = np.arange(8) * 0.6
@@ -22,15 +22,18 @@ TRUNCATION = 0.02
 """The relative error of a width that comes from undoing it in a finite number of modes."""
 
 
+def fit_behind(law: Law, weak: WeakEvaluator, width: float) -> Fit:
+    return fit(weak.system(law, behind(weak.windows, width)), SEARCH_MODES)
+
+
 def fitted_blur(law: Law, weak: WeakEvaluator) -> FieldEstimate:
     """The first clear minimum of the misfit as the blur grows, or else 0 with an upper bound."""
-    windows = weak.windows
-    finest = max(np.pi * len(w.frame.tests[1]) / w.frame.bases[1].length for w in windows)
+    finest = max(np.pi * len(w.frame.tests[1]) / w.frame.bases[1].length for w in weak.windows)
 
     @cache
     def solved(square: float) -> tuple[float, float]:
         with suppress(NumericalError):
-            found = fit(weak.system(law, behind(windows, square**0.5 / finest)), SEARCH_MODES)
+            found = fit_behind(law, weak, square**0.5 / finest)
             return found.misfit, found.freedom
         return np.inf, 1.0
 

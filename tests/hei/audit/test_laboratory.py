@@ -10,12 +10,14 @@ from hei.data.split import visible
 from hei.data.trial import Trial
 from hei.errors import InputError
 from hei.full import FullEvaluator
+from hei.language.sameness import same_law
 from hei.paper import PaperSettings
 from hei.protocols import audit
 from hei.search import survey
 from tests.support.instruments import measured
 from tests.support.laboratory import XX, blurred, experiment
 from tests.support.media import CONSERVATIVE, LINE, audited, law, noisy, rods
+from tests.support.probes import discovered
 
 DIFFUSION = f"D(u,t) = C0()*{XX}"
 
@@ -171,21 +173,45 @@ def test_the_papers_protocol_refuses_scattered_sensors():
         audit("paper", law("D(u,t) = C0(x,y)*u", trials[0].columns), trials, PaperSettings())
 
 
-def test_a_faint_term_that_a_blur_would_add_is_not_reported_as_physics():
-    trials = rods()
-    padded = CONSERVATIVE + " + C1()*D(u,x)^N2"
-    verdict = audited(padded, trials).verdict
-    assert verdict.grade == "approximate"
-    assert any("blur" in reason for reason in verdict.reasons)
-    assert verdict.log_evidence < 0
+def test_a_faint_term_is_improbable_where_a_blur_explains_it():
+    probabilities = []
+    for seed in range(4):
+        trials = measured(blurred(experiment("layers", "line", seed)[0], 2.0), seed, noise=0.02)
+        found = audited("u_t = (K(x)*u_x)_x + (E(x)*u_xx)_x", trials)
+        probabilities.append([term.probability for term in found.terms if term.in_law])
+    assert np.all(np.abs(np.subtract(probabilities, [1, 0])) < 0.1)
 
 
 @pytest.mark.parametrize(("seed", "speed"), [(11026, "C1(x)"), (40060, "C1()/x")])
 def test_the_blur_of_layers_is_no_drift(seed, speed):
     trials = measured(blurred(experiment("layers", "line", seed)[0], 2.0), seed, noise=0.02)
-    verdict = audited(f"D(u,t) = D(C0(x)*D(u,x),x)+{speed}*D(u,x)", trials).verdict
-    assert verdict.misfit < 1.3 and not verdict.adequate
-    assert "blur" in " ".join(verdict.reasons)
+    found = audited(f"D(u,t) = D(C0(x)*D(u,x),x)+{speed}*D(u,x)", trials)
+    assert found.verdict.misfit < 1.3 and found.terms[1].probability < 0.1
+    assert "a blur may stand in its place" in " ".join(found.verdict.reasons)
+
+
+@pytest.mark.slow
+def test_blurred_layers_are_found_with_no_further_term():
+    for seed in range(4):
+        clean, truth = experiment("layers", "line", seed)
+        found = discovered(measured(blurred(clean, 2.0), seed, noise=0.02))
+        assert found.verdict.adequate and same_law(found.law, truth.law)
+
+
+def test_a_loss_draws_the_state_to_a_level_of_its_own_though_that_is_near_one():
+    for seed in range(4):
+        clean, truth = experiment("loss", "line", seed)
+        level = -truth.fields["C2"] / truth.fields["C1"]
+        moved = [replace(trial, state=trial.state + 1 - level) for trial in clean]
+        assert same_law(discovered(measured(moved, seed, noise=0.02)).law, truth.law)
+
+
+def test_a_term_is_not_doubted_for_its_own_pieces():
+    for seed in range(4):
+        trials = measured(experiment("growth", "line", seed)[0], seed, noise=0.02)
+        found = audited("u_t = D*u_xx + r*(u - u^2)", trials)
+        for rival in (each for each in found.neighbourhood.hypotheses if each.lacks):
+            assert not {"u", "u^2"} <= {found.terms[row].term for row in rival.gains}
 
 
 def test_a_hidden_store_is_claimed_as_the_law_of_second_order_that_it_obeys():
@@ -199,14 +225,13 @@ def test_the_memory_of_a_hidden_store_is_no_change_in_time():
     trials = measured(experiment("loss", "line", 9039, hidden=0.5)[0], 9039, noise=0.02)
     verdict = audited(f"D(u,t) = C0(x,t)*{XX}+C1(t)*u+C2(t)", trials).verdict
     assert verdict.misfit < 2 and not verdict.adequate
-    assert "not measured" in " ".join(verdict.reasons)
+    assert "a hidden store may stand" in " ".join(verdict.reasons)
 
 
 def test_flicker_is_no_loss_that_varies_in_time():
     trials = measured(experiment("loss", "line", 40096)[0], 40096, noise=0.02, flicker=0.01)
-    verdict = audited(f"{DIFFUSION}+C1(t)*u+C2()", trials).verdict
-    assert verdict.misfit < 1.3 and not verdict.adequate
-    assert "flicker" in " ".join(verdict.reasons)
+    found = audited(f"{DIFFUSION}+C1(t)*u+C2()", trials)
+    assert found.verdict.misfit < 1.3 and found.terms[1].probability < 0.5
 
 
 def test_a_loss_that_does_vary_in_time_shows_through_flicker():

@@ -92,7 +92,7 @@ def test_a_jump_is_found_just_beside_a_probe(seed):
 def test_offsets_are_not_taken_for_noise_where_there_are_few_frames():
     clean = experiment("layers", "frames", 0)[0]
     record = Record(measured(clean, 0, noise=0.02, offsets=0.1))
-    assert record.noise.mean() == pytest.approx(0.02 * clean[0].state.std(), rel=0.4)
+    assert np.mean(record.noise) == pytest.approx(0.02 * clean[0].state.std(), rel=0.4)
 
 
 @pytest.mark.slow
@@ -430,3 +430,15 @@ def test_a_store_that_only_takes_a_share_of_a_real_rods_errors_is_not_chosen(sha
     found = discovered(load_problem([rod], read=ReadOptions.from_flags(**flags)).trials)
     assert not found.law.hidden
     assert found.fields[0].values == pytest.approx(0.66, rel=0.05)
+
+
+@pytest.mark.parametrize("probe", [0, 3])
+def test_one_noisy_probe_neither_spoils_the_grade_nor_widens_the_interval(probe):
+    for seed in range(3):
+        trial, truth = family("diffusion", seed, frames=150)
+        hiss = np.random.default_rng(seed).normal(0, 0.08 * trial.state.std(), len(trial.times))
+        noisy = replace(trial, state=trial.state + np.outer(hiss, np.arange(8) == probe))
+        calm, found = (audit("full", truth.law, [t], PaperSettings()) for t in (trial, noisy))
+        assert found.verdict.adequate
+        assert abs(found.fields[0].values - truth.fields["C0"]) < 4 * found.fields[0].std
+        assert found.fields[0].std < (2 if probe else 8) * calm.fields[0].std
