@@ -11,7 +11,7 @@ from hei.audit.law_terms import LawTerm, text_of
 from hei.data.experiment import Geometry
 from hei.data.trial import Array
 from hei.forward.form import balance, order_of
-from hei.forward.neighbours import NEAR_ZERO, NEW, ONE, bare
+from hei.forward.neighbours import NEW, ONE, bare, is_anchored
 from hei.forward.weighing import curvature
 from hei.language.algebra import Expr, FieldPart, Jet, evaluate_all, parts
 from hei.language.expand import any_expansions, partial
@@ -51,7 +51,7 @@ def candidates(
 
     Far from zero, u·u_x is nearly u_x. So such a state is taken about its middle.
     """
-    far = [u for u in (*law.columns.states, *law.columns.inputs) if not _is_anchored(ranges[u])]
+    far = [u for u in (*law.columns.states, *law.columns.inputs) if not is_anchored(ranges[u])]
     middles = {Column(u): Number(float(f"{np.mean(ranges[u]):.6g}")) for u in far}
 
     def centred(node: Node) -> Node:
@@ -93,12 +93,6 @@ def candidates(
                         )
                     )
     return found
-
-
-def _is_anchored(values: Array) -> bool:
-    """Whether they come so near to zero that it may mean something."""
-    reach = NEAR_ZERO * np.ptp(values)
-    return bool(values.min() - reach < 0 < values.max() + reach)
 
 
 def intricacy(law: Law, state: str, node: Node) -> int:

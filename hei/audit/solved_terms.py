@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hei.audit.averaging import PER_CONSTANT, PER_TERM, Addition, Alternative, Average, Value
 from hei.audit.examination import Examination
-from hei.audit.law_terms import text_of, unknowns_of
+from hei.audit.law_terms import LawTerm, is_level, text_of, unknowns_of
 from hei.audit.nearby import NearbyLaws
 from hei.audit.solved_expansion import SolvedExpansion, droppable_terms
 from hei.evaluation import BAND, Covariance, Rival
@@ -20,6 +20,7 @@ from hei.forward.neighbours import (
     Neighbour,
     Part,
     bare,
+    changed,
     is_density,
     larger,
     parts_of,
@@ -30,7 +31,7 @@ from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level,
 from hei.forward.weighing import PER_STORE, curvature, geometry_price, is_exact, log_likelihood
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
-from hei.language.tree import Binary, Law, walk
+from hei.language.tree import Binary, Field, Law, walk
 
 
 class SolvedNeighbours:
@@ -60,7 +61,7 @@ class SolvedNeighbours:
             ]
         alternatives = [*fitted, *(each.alternative for each in self._nearby)]
         self.size, itself = 1 + len(alternatives), Alternative(lambda: self.law, 0.0, self._own)
-        alternatives += self._with_sound_probes()
+        alternatives += [*self._displacing(fitted), *self._with_sound_probes()]
         self.average = Average(self.law, [itself, *map(self._as_factors, alternatives)], scored)
 
     def solvable(self, number: int) -> tuple[Neighbour, Fit]:
@@ -106,6 +107,22 @@ class SolvedNeighbours:
                         if new in swap.names
                     }
                     yield Neighbour(swap.law, names, swap.added, swap.new, neighbour.dropped), found
+
+    def _displacing(self, fitted: Sequence[Alternative]) -> Iterator[Alternative]:
+        """A field or a store may leave a term nothing to do. Wald's test weighs it in its place."""
+        known, terms = [({*e.adds}, e.lacks) for e in fitted], droppable_terms(self.point)
+        for (neighbour, _), each in zip(self._fitted, fitted, strict=True):
+            for term in terms if self._needs_a_fit(neighbour) and not each.lacks else ():
+                mean, std = each.values.get(term.scale[0] if term.scale else "", (0, 0))
+                is_new = ({*each.adds}, term.parts) not in known
+                if std and is_new and not (is_level(term, terms) or term.scale[1:]):
+                    yield replace(
+                        each,
+                        law=partial(_without, neighbour, term),
+                        nats=each.nats + PER_TERM + PER_CONSTANT - (mean / std) ** 2 / 2,
+                        values={**each.values, term.scale[0]: Value(0.0, 0.0)},
+                        lacks=term.parts,
+                    )
 
     def _with_sound_probes(self) -> Iterator[Alternative]:
         """The faults of a few probes, or many faults of all, may only be an uneven medium."""
@@ -212,6 +229,12 @@ class SolvedNeighbours:
         doubt = np.sum(hessian * posterior.covariance[np.ix_(own, own)])
         most = np.sqrt(max(mean @ hessian @ mean, 0)) + BAND * np.sqrt(max(doubt, 0))
         return float(min(most / np.sqrt(point.model.record.signal), 1.0))
+
+
+def _without(neighbour: Neighbour, term: LawTerm) -> Law:
+    field = Field(int(neighbour.names[term.scale[0]][1:]), ())
+    own = [part for part in parts_of(neighbour.law) if field in walk(part.node)]
+    return changed(neighbour.law, own, ()).law
 
 
 def _varies(neighbour: Neighbour) -> bool:

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from hei.data.experiment import Geometry
+from hei.data.trial import Array
 from hei.errors import CodedError
 from hei.forward.form import balance, factors, order_of, summands
 from hei.forward.record import Record
@@ -216,8 +217,14 @@ def extended(law: Law, part: Part, without: Collection[Part] = ()) -> Neighbour:
     return _grown(law, _edited(law, part.state, [part.node], without), part)
 
 
+def is_anchored(values: Array) -> bool:
+    """Whether they come so near to zero that it may mean something."""
+    reach = NEAR_ZERO * np.ptp(values)
+    return bool(values.min() - reach < 0 < values.max() + reach)
+
+
 def is_density(record: Record, state: str | None = None) -> bool:
-    """Whether the zero of the state's scale may mean something."""
+    """Whether the state starts at zero, or comes near to it from above."""
     low, high = record.ranges[state or record.columns.state]
     return -NEAR_ZERO / 2 < low / (high - low or 1) < NEAR_ZERO or record.experiment.start == 0
 
@@ -227,13 +234,13 @@ def _library(record: Record, state: str, present: set[Node]) -> Iterator[list[No
     columns, u = record.columns, Column(state)
     slopes: list[Node] = [Derivative(u, axis) for axis in columns.positions]
     square, cube = (Binary("^", u, Number(power)) for power in (2, 3))
-    is_anchored = is_density(record, state)
+    has_a_zero = is_density(record, state)
     yield from ([slope] for slope in slopes)
     yield [u] if record.experiment.start == 0 else [u, ONE]
     # One reaction at a time: a free polynomial in the state follows any shape that fades.
     if present.isdisjoint((square, cube)):
-        yield [square, u] if is_anchored else [square, u, ONE]
-        yield [cube, u] if is_anchored else [cube, square, u, ONE]
+        yield [square, u] if has_a_zero else [square, u, ONE]
+        yield [cube, u] if has_a_zero else [cube, square, u, ONE]
     yield from ([_times(u, slope), slope] for slope in slopes)
     yield [diffusion(record, state, u)]
     for w in (Column(name) for name in (*columns.inputs, *columns.states) if name != state):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from hei.forward.neighbours import (
     Part,
     bare,
     first_law,
+    is_anchored,
     larger,
     parts_of,
     reshaped,
@@ -116,13 +116,17 @@ def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
 
 
 def _afresh(fits: Fits, first: Law) -> None:
-    """Diffusion alone may be too far off for a score test, so the commonest terms start cold."""
+    """Diffusion alone may be too far off for a score test, so the commonest terms start cold:
+    an exchange with each logged input, a drift, a loss and a growth.
+    """
     best = leader(fits, fits.found.values())
     is_near = is_exact(best) or best.squares < FAR_OFF * fits.record.signal
     # Beside a fit with faults, a score test promises too little to be followed up.
     if fits.is_spent or (is_near and not has_faults(fits.found[first])):
         return
-    for neighbour in islice(larger(first, fits.record), len(first.columns.positions) + 2):
+    additions, inputs = [*larger(first, fits.record)], {*map(Column, first.columns.inputs)}
+    exchanges = (n for n in additions if n.added and n.added.node in inputs and len(n.new) > 1)
+    for neighbour in (*exchanges, *additions[: len(first.columns.positions) + 2]):
         with suppress(NumericalError):
             fits.cold(neighbour.law)
     if (new := leader(fits, fits.found.values())) is not best:
@@ -200,10 +204,13 @@ def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
 
 def loses_its_level(parent: Fit, dropped: Iterable[Part]) -> bool:
     """Whether a loss would run to the zero of the scale, with no reason to think that special."""
-    law = parent.model.law
+    law, record = parent.model.law, parent.model.record
     is_level = [bare(part.node) for part in dropped] == [ONE]
     has_a_loss = any(bare(part.node) == Column(part.state) for part in parts_of(law))
-    return is_level and has_a_loss and not (curvature(law) or is_exact(parent))
+    has_an_input = any(Column(name) in law.nodes for name in law.columns.inputs)
+    is_near = is_anchored(np.array(record.ranges[law.columns.state]))
+    is_special = has_an_input or is_near or record.experiment.start == 0
+    return is_level and has_a_loss and not (curvature(law) or (is_special and is_exact(parent)))
 
 
 def keeps_its_order(smaller_law: Law, law: Law) -> bool:
