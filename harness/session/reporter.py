@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Literal
 
@@ -81,8 +82,9 @@ def _serve() -> None:
         folder = os.fsdecode(bytes.fromhex(name))
         if task == "chart":
             search_chart(run := Run(folder), Gallery())
+            import_module("scipy.ndimage")  # The report will need these slow imports.
             if run.trial(0).state[0].size <= MOST_SENSORS:
-                first_segment(run.trial(0))  # The methods paragraph will need its slow imports.
+                first_segment(run.trial(0))
         else:
             write_report(folder)
             return

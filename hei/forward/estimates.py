@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hei.data.split import split
 from hei.data.trial import Array, Trial
 from hei.evaluation import FieldEstimate
 from hei.forward import shore
@@ -102,25 +103,32 @@ class Noise:
         model, record = point.model, point.model.record
         self.point, self.frames = point, model.frames(point.vector)
         self.residuals = residual_trials(point, self.frames)
-        # With the law's solution taken out, quick changes no longer pass for noise.
-        left = [
-            np.minimum(noise_of(trial, record.floors), noise)
-            if len(trial.times) >= FEW_FRAMES
-            else noise
-            for trial, noise in zip(self.residuals, record.noise, strict=True)
-        ]
-        self.sizes = np.sqrt([np.mean(each**2, axis=1) for each in left])
+        left = [*map(self._left, self.residuals, record.trials, record.noise)]
+        self.sizes = np.sqrt([np.mean(each**2, axis=(0, 2)) for each in left])
         """By trial and state."""
-        self.own = np.concatenate(
-            [
-                (s.at_sensors(left[s.number]) / s.noise).ravel()[s.rows % s.noise.size] ** 2
-                for s in record.segments
-            ]
-        )
+        variances = ((s, s.at_sensors(left[s.number][s.frames]) ** 2) for s in record.segments)
+        self.own = np.concatenate([s.binning.power(2) @ each.ravel() for s, each in variances])
         self.boundary = 0 * self.own
         if any(segment.drivers for segment in record.segments):
             off = model.frames(point.vector, boundary_error=True)
             self.boundary = (model.rows(off) - model.rows(self.frames)) ** 2
+
+    def _left(self, residual: Trial, trial: Trial, usual: Array) -> Array:
+        """Indexed (frame, state, sensor). With the law's solution taken out, quick changes no
+        longer pass for noise. The noise may change too, so the last frames have their own.
+        """
+        floors, count = self.point.model.record.floors, len(trial.times)
+        if count < FEW_FRAMES:
+            return np.tile(usual, (count, 1, 1))
+        found = np.tile(np.minimum(noise_of(residual, floors), usual), (count, 1, 1))
+        last = slice(split(trial).final.start, None)
+        if (
+            np.isfinite(residual.state[last]).reshape(len(found[last]), -1).any(1).sum()
+            >= FEW_FRAMES
+        ):
+            own = np.minimum(*(noise_of(each.frames(last), floors) for each in (residual, trial)))
+            found[last] = np.maximum(found[last], own)
+        return found
 
     @property
     def levels(self) -> list[Level]:

@@ -164,7 +164,7 @@ class Segment:
         self.grid = cache(self._grid)
 
     def at_sensors(self, values: Array) -> Array:
-        return np.broadcast_to(values, (len(values), len(self.used)))[:, self.used]
+        return np.broadcast_to(values, (*values.shape[:-1], len(self.used)))[..., self.used]
 
     @cached_property
     def drivers(self) -> dict[int, Driver]:

@@ -10,7 +10,7 @@ from hei.forward.curves import bent
 from hei.forward.estimates import Noise
 from hei.forward.fits import FAR_BETTER, Fits, blames_every_probe, has_faults, with_faults
 from hei.forward.fitting import FAR_OFF, Fit
-from hei.forward.form import order_of
+from hei.forward.form import is_radial, order_of
 from hei.forward.layers import layered
 from hei.forward.neighbours import (
     ONE,
@@ -109,10 +109,14 @@ def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
     """With its best further constant, if a radial one fits better. Fields would imitate that."""
     shapes = (fits.warm(first, each, first) for each in reshaped(first.model.law, fits.record))
     better = [shape for shape in shapes if shape and leader(fits, [first, shape]) is shape]
-    return fits.ranked(
-        _best_of(fits, start, (n for n in _additions(start, fits) if not _varying(n.law)), start)
-        for start in ([first, *better] if better else [])
-    )
+    found: list[Fit] = []
+    for start in [first, *fits.ranked(better)] if better else ():
+        constants = (n for n in _additions(start, fits) if not _varying(n.law))
+        # Once one leaves only noise, another geometry with a further term could only tie.
+        found.append(
+            start if any(map(is_exact, found)) else _best_of(fits, start, constants, start)
+        )
+    return fits.ranked(found)
 
 
 def _afresh(fits: Fits, first: Law) -> None:
@@ -173,7 +177,9 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
     for _ in range(ROUNDS):
         law, before = parent.model.law, best
         best = _best_of(fits, parent, _additions(parent, fits), best)
-        # One term may only be standing in for another.
+        # One term may only be standing in for another, and so may a radial geometry.
+        shapes = reshaped(best.model.law, fits.record) if is_radial(best.model.law) else ()
+        best = leader(fits, [best, *filter(None, (fits.warm(best, n, best) for n in shapes))])
         for neighbour in smaller(law) if best is parent else ():
             is_near = keeps_its_order(neighbour.law, law) and not loses_its_level(
                 parent, neighbour.dropped
