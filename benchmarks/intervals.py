@@ -81,10 +81,30 @@ def faulty_probe(seed):
     return diffusivity([replace(trial, axes=(places,), state=state)], truth)
 
 
+def bad_probe(seed):
+    """One of eight is eight times as noisy as the rest, is dead, or sticks."""
+    (trial, truth), rng = family("loss", seed, frames=150), np.random.default_rng(seed)
+    state, kind = trial.state.copy(), seed % 3
+    probe = rng.integers(1, 7) if kind == 1 else rng.integers(8)
+    if kind == 2:
+        state[60:, probe] = state[60, probe]
+    else:
+        state[:, probe] = rng.normal(21 if kind else state[:, probe], 0.08 * state.std(), 150)
+    return diffusivity([replace(trial, state=state)], truth)
+
+
+def unlogged_room(seed):
+    trial, truth = family("air", seed, frames=150)
+    unlogged = replace(trial, columns=replace(trial.columns, inputs=()), inputs={})
+    return diffusivity([unlogged], truth)
+
+
 STUDIES = {name: partial(described, name) for name in DESCRIBED} | {
     "hidden-store": hidden_store,
     "blur": blur,
     "faulty-probe": faulty_probe,
+    "bad-probe": bad_probe,
+    "unlogged-room": unlogged_room,
 }
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ report. Use a quiet machine.
 """
 
 import argparse
+import compileall
 import json
 import shutil
 import subprocess
@@ -245,6 +246,10 @@ if __name__ == "__main__":
     parser.add_argument("--sandbox", default="bubblewrap")
     parser.add_argument("--peers", default=sys.executable, help="a Python with PySINDy and TTim")
     given = parser.parse_args()
+    # As `pip install` does, and has done for the peers.
+    for checkout in (ROOT, *given.folder * (given.study == "release")):
+        for package in ("hei", "harness", "sandbox"):
+            compileall.compile_dir(checkout / package, quiet=1)
     print_head("input", "this", "over that", "time", "memory")
     with tempfile.TemporaryDirectory() as scratch:
         studies[given.study](Bench(Path(scratch), given), *given.folder)

@@ -12,6 +12,7 @@ from hei.evaluation import Sensor
 from hei.forward.estimates import Noise
 from hei.forward.fitting import Fit
 from hei.forward.instrument import name_of
+from hei.forward.mending import Mending
 from hei.forward.screening import WINDOW, Screened
 from hei.forward.segment import sensors_of
 from hei.instrument.calibration import NOTICEABLE
@@ -53,25 +54,31 @@ def failed(residual: Trial) -> list[Mask]:
 
 
 def probes(
-    point: Fit, wild: Sequence[Sequence[Mask]], swap: int | None
+    point: Fit, wild: Sequence[Sequence[Mask]], mending: Mending
 ) -> tuple[list[Sensor], list[str]]:
     """A row for each probe, and a sentence for each fault. `wild` is by trial and state."""
     record = point.model.record
     faults: dict[tuple[float, ...], str] = {}
-    sentences = []
+    sentences: list[str] = []
 
     def name(place: Array, word: str, sentence: str) -> None:
         faults.setdefault(tuple(place.tolist()), word)
         sentences.append(f"The probe at {', '.join(f'{x:g}' for x in place)} {sentence}.")
 
-    if swap is not None:
-        first, second = record.sensors[:, swap : swap + 2].T
-        name(
-            first,
-            "swapped",
-            f"and that at {second[0]:g} seem swapped, and were fitted the other way round",
-        )
+    line = record.trials[0].axes[0][:, None]
+    if mending.swapped:
+        first, second = line[[*mending.swapped]]
+        sentence = f"and that at {second[0]:g} seem swapped, and were fitted the other way round"
+        name(first, "swapped", sentence)
         faults[tuple(second.tolist())] = "swapped"
+    for probe in mending.failed:
+        name(line[probe], "failed", "does not follow the others, and is left out of the fit")
+    for trial, own in zip(record.trials, mending.short_lived, strict=True):
+        sentences += [
+            f"The outer probe at {trial.axes[0][probe]:g} misses too much of the record to serve "
+            "as a boundary, so it is left out."
+            for probe in own
+        ]
     for kind, (word, sentence) in _FAULTS.items():
         (used,) = np.nonzero(point.learned.get(name_of(kind, 0), np.zeros(0)))
         stated, errors = record.experiment.sensors.get(kind), point.values.get(name_of(kind, 0))
@@ -108,10 +115,8 @@ def probes(
             count = "a wild reading" if len(times) == 1 else f"{len(times)} wild readings"
             name(places[:, sensor], "failed", f"has {count} {when}, which the fit leaves out")
     offsets = point.values.get(name_of("offset", 0), np.zeros(record.sensors.shape[1]))
-    rows = [
-        Sensor(place, float(offset), faults.get(place))
-        for place, offset in zip(map(tuple, record.sensors.T.tolist()), offsets, strict=True)
-    ]
+    found = dict(zip(map(tuple, record.sensors.T.tolist()), offsets.tolist(), strict=True))
+    rows = [Sensor(p, found.get(p, 0.0), faults.get(p)) for p in sorted({*found, *faults})]
     return rows[: MOST_SENSORS * (len(rows) <= MOST_SENSORS)], sentences
 
 

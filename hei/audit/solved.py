@@ -43,7 +43,7 @@ def examined(
 ) -> Examination:
     """`strict` has the weak form's tests of an inexact law, whose objections then stand."""
     seen = evaluator.weigh(law).point
-    whole, noise, kept = _on_all_frames(seen, evaluator.mended(trials))
+    whole, noise, kept = _on_all_frames(seen, evaluator.mending.applied(trials))
     held_out = HeldOut(whole, noise)
     visible, sealed = held_out.misfit(sealed=False), held_out.misfit(sealed=True)
     assert visible
@@ -71,13 +71,8 @@ def examined(
     tests.forecasts = [*held_out.forecasts(range(SEALED, SEALED + 1))]
     tests.held_out = [*held_out.forecasts(range(SEALED))]
     tests.residuals = [*held_out.forecasts(range(NEVER, SEALED + 1), is_fit=True)]
-    tests.sensors, faults = sensors.probes(whole, [each.wild for each in kept], evaluator.swap)
-    faults += [
-        f"The outer probe at {trial.axes[0][probe]:g} misses too much of the record to serve as a "
-        "boundary, so it is left out."
-        for trial, probes in zip(trials, evaluator.short_lived, strict=True)
-        for probe in probes
-    ]
+    wild = [each.wild for each in kept]
+    tests.sensors, faults = sensors.probes(whole, wild, evaluator.mending)
     tests.warnings += [*faults, *disagreements(whole), *[_UNFINISHED] * neighbours.fits.is_spent]
     tests.remarks += _remarks(whole, held_out)
     report(tests, whole, neighbours)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -109,20 +110,20 @@ class SolvedNeighbours:
                     yield Neighbour(swap.law, names, swap.added, swap.new, neighbour.dropped), found
 
     def _displacing(self, fitted: Sequence[Alternative]) -> Iterator[Alternative]:
-        """A field or a store may leave a term nothing to do. Wald's test weighs it in its place."""
-        known, terms = [({*e.adds}, e.lacks) for e in fitted], droppable_terms(self.point)
-        for (neighbour, _), each in zip(self._fitted, fitted, strict=True):
-            for term in terms if self._needs_a_fit(neighbour) and not each.lacks else ():
-                mean, std = each.values.get(term.scale[0] if term.scale else "", (0, 0))
-                is_new = ({*each.adds}, term.parts) not in known
-                if std and is_new and not (is_level(term, terms) or term.scale[1:]):
-                    yield replace(
-                        each,
-                        law=partial(_without, neighbour, term),
-                        nats=each.nats + PER_TERM + PER_CONSTANT - (mean / std) ** 2 / 2,
-                        values={**each.values, term.scale[0]: Value(0.0, 0.0)},
-                        lacks=term.parts,
-                    )
+        """A field or a store may leave a term nothing to do. Wald's test weighs it in that term's
+        place, unless a fit of the swap has done as well.
+        """
+        swaps = {(*each.adds, each.lacks): each.nats for each in fitted}
+        terms = droppable_terms(self.point)
+        terms = [term for term in terms if len(term.scale) == 1 and not is_level(term, terms)]
+        for ((neighbour, _), each), term in product(zip(self._fitted, fitted, strict=True), terms):
+            mean, std = each.values.get(name := term.scale[0], (0, 0))
+            if std and self._needs_a_fit(neighbour) and not each.lacks:
+                nats = each.nats + PER_TERM + PER_CONSTANT - (mean / std) ** 2 / 2
+                if nats > swaps.get((*each.adds, term.parts), -np.inf) + 1:
+                    law = partial(_without, neighbour, term)
+                    values = {**each.values, name: Value(0.0, 0.0)}
+                    yield Alternative(law, nats, values, term.parts, each.adds)
 
     def _with_sound_probes(self) -> Iterator[Alternative]:
         """The faults of a few probes, or many faults of all, may only be an uneven medium."""

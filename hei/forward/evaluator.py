@@ -9,13 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hei.data.trial import Trial
-from hei.errors import CodedError, HeiError
-from hei.forward import screening
+from hei.errors import CodedError
 from hei.forward.estimates import Noise
 from hei.forward.fits import Fits, with_faults
 from hei.forward.fitting import Fit
-from hei.forward.neighbours import first_law
-from hei.forward.record import Record
+from hei.forward.mending import mended
 from hei.forward.selection import is_too_free, select
 from hei.forward.weighing import PER_STORE, Standard, is_exact, log_evidence
 from hei.inference.parameters import Nuisance, Values
@@ -68,29 +66,9 @@ class ForwardEvaluator:
         self, trials: Sequence[Trial], laws: Sequence[Law] = (), count: float | None = None
     ) -> None:
         self.laws, self.count, self._lock = laws, count, RLock()
-        self.short_lived = [*map(screening.short_lived, trials)]
-        self.swap: int | None = None
-        self.record = Record([screening.screened(trial).trial for trial in self.mended(trials)])
-        self.swap = self._swap()
-        if self.swap is not None:
-            self.record = Record([screening.swapped(t, self.swap) for t in self.record.trials])
+        self.mending, self.record = mended(trials)
         self._reference: Fits | None = None
         self._weighed: dict[tuple[Law, tuple[str, ...]], Weighing] = {}
-
-    def mended(self, trials: Sequence[Trial]) -> list[Trial]:
-        kept = map(screening.without_probes, trials, self.short_lived)
-        return [t if self.swap is None else screening.swapped(t, self.swap) for t in kept]
-
-    def _swap(self) -> int | None:
-        """Two probes are swapped if diffusion then leaves less than a tenth as much."""
-        if (pair := screening.suspected_swap(self.record.trials)) is None:
-            return None
-        other = Record([screening.swapped(trial, pair) for trial in self.record.trials])
-        with suppress(HeiError):
-            points = [Fits(record).cold(first_law(record)) for record in (self.record, other)]
-            before, after = (p.posterior.squares / p.model.record.signal for p in points)
-            return pair if after < before / 10 else None
-        return None
 
     @property
     def reference(self) -> Fits:

@@ -14,7 +14,7 @@ from hei.errors import CodedError
 from hei.forward.form import balance, factors, order_of, summands
 from hei.forward.record import Record
 from hei.inference.parameters import Values
-from hei.instrument.noise import FEWEST_PROBES
+from hei.instrument.noise import FEW_SENSORS, FEWEST_PROBES
 from hei.language import parse, rename, vectors
 from hei.language.structure import structure
 from hei.language.tree import (
@@ -165,11 +165,15 @@ def larger(law: Law, record: Record) -> Iterator[Neighbour]:
                 terms = [_times(Field(first + i, ()), piece) for i, piece in enumerate(missing)]
                 yield _grown(law, _edited(law, state, terms), Part(state, pieces[0]))
         # A flow that changes in time may well be nothing on average.
-        drift = Derivative(Column(state), law.columns.positions[0])
-        is_line = len(law.columns.positions) == 1
+        u, timed = Column(state), Field(first, (law.columns.time,))
+        drift, is_line = Derivative(u, law.columns.positions[0]), len(law.columns.positions) == 1
         if is_line and drift not in present and allows(law, record, state, drift):
-            term = _times(Field(first, (law.columns.time,)), drift)
+            term = _times(timed, drift)
             yield _grown(law, _edited(law, state, [term]), Part(state, term))
+        if _may_warm(law, record) and ONE not in present and allows(law, record, state, ONE):
+            has_loss = u in present or not allows(law, record, state, u)
+            terms = [timed, *[_times(Field(first + 1, ()), u)] * (not has_loss)]
+            yield _grown(law, _edited(law, state, terms), Part(state, timed))
     if not law.hidden and law.order == 1:
         u, store = Column(law.columns.state), Column(next(hidden_names(law.columns)))
         filling = _times(Field(first + 1, ()), Binary("-", u, store))
@@ -254,7 +258,8 @@ def _freed(law: Law, record: Record) -> Iterator[Neighbour]:
     columns, parts = law.columns, parts_of(law)
     for field in (field for field in law.fields if not field.arguments):
         own = [part for part in parts if field in walk(part.node)]
-        if not own or not all(order_of(part.node, law) for part in own):
+        is_source = [bare(part.node) for part in own] == [ONE] and _may_warm(law, record)
+        if not own or not (is_source or all(order_of(part.node, law) for part in own)):
             continue
         part, order = own[0], order_of(own[0].node, law)
         is_diffusion = len(own) == 1 and bare(part.node) == diffusion(record, part.state, None)
@@ -273,6 +278,12 @@ def _freed(law: Law, record: Record) -> Iterator[Neighbour]:
                 edited = _renumbered(_with(law, field, free))
                 added = Part(part.state, _times(free, bare(part.node)))
                 yield replace(edited, added=added, new=(edited.names[field.name],))
+
+
+def _may_warm(law: Law, record: Record) -> bool:
+    """Whether a room or a logger's reference, which nobody logged, may move all probes alike."""
+    is_few = len(record.sensors) == 1 and 3 < record.sensors.shape[1] <= FEW_SENSORS
+    return is_few and law.order == 1 and not (law.moving_fields or record.experiment.start == 0)
 
 
 def allows(law: Law, record: Record, state: str, term: Node) -> bool:

@@ -1,4 +1,4 @@
-"""What is mended before any law is fitted: clipped readings, lone wild ones, and swapped probes."""
+"""What is mended before any law is fitted: clipped readings, and wild ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,15 +8,12 @@ from scipy import ndimage
 
 from hei.data.trial import Array, Mask, Trial
 from hei.forward.film import pooled
-from hei.forward.segment import sensors_of, stretches
 from hei.instrument.digitiser import censored, clipping_limits, rounding_step
 from hei.instrument.noise import FEW_SENSORS
 
 WINDOW = 5
 WILD = 8.0
 """A wild reading is so many times further from its neighbours than readings near it are."""
-SMOOTHER = 0.75
-"""A swap is suspected if it leaves at most this share of the roughness along the line."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,51 +78,3 @@ def _blemishes(line: Array) -> Mask:
         if (seeds := jump > WILD * usual + 1e-9 * np.nanmax(np.abs(line))).any():
             found[frame] = ndimage.binary_propagation(seeds, mask=jump > usual)
     return found & np.isfinite(line)
-
-
-def short_lived(trial: Trial) -> list[int]:
-    """Outer probes that miss so much of the record that the next one in is a better boundary."""
-
-    def fitted(without: list[int]) -> int:
-        rest = without_probes(trial, without)
-        inner = np.isfinite(sensors_of(rest)[1][..., 1:-1])
-        return sum(int(inner[frames].sum()) for frames in stretches(rest))
-
-    is_line = len(trial.axes) == 1 and not trial.scattered and not trial.experiment.stated
-    alive = np.flatnonzero(sensors_of(trial)[2]).tolist() if is_line else []
-    if len(alive) < 4 or np.isfinite(trial.state[:, [alive[0], alive[-1]]]).all():
-        return []
-    choices = [[], alive[:1], alive[-1:], alive[:1] + alive[-1:]]
-    return max(choices[: 3 + (len(alive) > 4)], key=fitted)
-
-
-def without_probes(trial: Trial, probes: Sequence[int]) -> Trial:
-    if not probes:
-        return trial
-    is_gone = np.isin(np.arange(trial.state.shape[1]), probes)
-    return trial.with_states([np.where(is_gone, np.nan, state) for state in trial.states])
-
-
-def suspected_swap(trials: Sequence[Trial]) -> int | None:
-    """The first of two neighbouring probes that make a smoother line in the other order."""
-    first = trials[0]
-    is_alike = all(np.array_equal(trial.axes[0], first.axes[0]) for trial in trials)
-    if len(first.axes) > 1 or not is_alike or not 4 < len(first.axes[0]) <= FEW_SENSORS:
-        return None
-    readings = np.ma.masked_invalid(np.vstack([trial.state for trial in trials])).anom(axis=0)
-
-    def roughness(pair: int, is_swapped: bool) -> float:
-        order = _order(len(first.axes[0]), pair) if is_swapped else slice(None)
-        steps = np.sqrt(np.mean(np.diff(readings[:, order], axis=1) ** 2, axis=0).filled(0))
-        return float(np.sum(steps[max(pair - 1, 0) : pair + 2])) + 1e-300
-
-    shares = [roughness(n, True) / roughness(n, False) for n in range(len(first.axes[0]) - 1)]
-    return int(np.argmin(shares)) if min(shares) < SMOOTHER else None
-
-
-def swapped(trial: Trial, pair: int) -> Trial:
-    return trial.with_states([s[:, _order(s.shape[1], pair)] for s in trial.states])
-
-
-def _order(count: int, pair: int) -> list[int]:
-    return [*range(pair), pair + 1, pair, *range(pair + 2, count)]

@@ -34,7 +34,7 @@ from hei.forward.weighing import (
     log_evidence,
 )
 from hei.instrument.noise import FEW_SENSORS, FEWEST_PROBES
-from hei.language.tree import Column, Law
+from hei.language.tree import Column, Field, Law
 
 ROUNDS, SHORTLIST = 6, 3
 LITTLE = 0.1
@@ -67,6 +67,7 @@ def select(fits: Fits) -> None:
             break
     if not fits.found:
         raise NumericalError("no_convergence", "No law could be fitted to these data.")
+    _try_a_room(fits)
     _bend(fits)
     # Faults come last, since with them many a wrong law would fit, and slowly.
     plain = leader(fits, fits.found.values())
@@ -137,6 +138,24 @@ def _afresh(fits: Fits, first: Law) -> None:
         _climb(fits, new, new)
 
 
+def _try_a_room(fits: Fits) -> None:
+    """A loss to a room whose temperature drifts, and was not logged. That can take a share of any
+    error, so it comes after the climb, and counts only if it leaves nothing but noise.
+    """
+    best, first = leader(fits, fits.found.values()), first_law(fits.record)
+    if is_exact(best) and not (best.model.law.hidden or _varying(best.model.law)):
+        return
+    for room in filter(_is_a_room, larger(first, fits.record)):
+        with suppress(NumericalError):
+            point = Fits(fits.record, fits.count).cold(room.law)
+            if is_exact(point) and Noise(point).misfit.passes:
+                fits.found[room.law] = point
+
+
+def _is_a_room(neighbour: Neighbour) -> bool:
+    return bool(neighbour.added and isinstance(neighbour.added.node, Field))
+
+
 def _bend(fits: Fits) -> None:
     """A curve of the state or its slope can take a share of any error. So only one is tried at a
     time, and it counts only if it leaves nothing but noise.
@@ -203,7 +222,7 @@ def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
     return [
         each
         for each in larger(law, fits.record)
-        if _varying(each.law) <= most
+        if _varying(each.law) <= most and not _is_a_room(each)
         if not is_barred or sum(field.arguments == positions for field in each.law.fields) == count
     ]
 

@@ -442,3 +442,48 @@ def test_one_noisy_probe_neither_spoils_the_grade_nor_widens_the_interval(probe)
         assert found.verdict.adequate
         assert abs(found.fields[0].values - truth.fields["C0"]) < 4 * found.fields[0].std
         assert found.fields[0].std < (2 if probe else 8) * calm.fields[0].std
+
+
+@pytest.mark.parametrize(("probe", "kind"), [(3, "dead"), (5, "stuck"), (0, "stuck")])
+def test_a_probe_that_is_dead_or_sticks_is_named_and_left_out(probe, kind):
+    for seed in range(3):
+        trial, truth = family("diffusion", seed, frames=150)
+        state = trial.state.copy()
+        state[60:, probe] = np.median(state[:, probe])
+        if kind == "dead":
+            state[:, probe] = np.random.default_rng(seed).normal(21, 0.02, len(state))
+        found = audit("full", truth.law, [replace(trial, state=state)], PaperSettings())
+        assert [n for n, row in enumerate(found.sensors) if row.fault] == [probe]
+        assert found.verdict.adequate
+        assert found.fields[0].values == pytest.approx(truth.fields["C0"], rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_room_that_warms_unlogged_is_a_source_that_varies_in_time():
+    for seed in range(3):
+        trial, truth = family("air", seed, frames=150)
+        found = discovered([replace(trial, columns=replace(trial.columns, inputs=()), inputs={})])
+        assert [term.term for term in found.terms if term.in_law] == ["u_xx", "u", "C(t)"]
+        assert found.fields[0].values == pytest.approx(truth.fields["C0"], rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 12, 17])
+def test_an_exchange_with_logged_air_is_found_where_diffusion_alone_fits_nothing(seed):
+    trial, truth = family("air", seed)
+    assert same_law(discovered([trial]).law, truth.law)
+
+
+def test_noise_that_grows_in_the_sealed_frames_is_no_misfit():
+    for seed in range(3):
+        trial, truth = family("diffusion", seed, frames=150)
+        hiss = np.random.default_rng(seed).normal(0, 0.02 * trial.state.std(), trial.state.shape)
+        hiss[: split(trial).final.start] = hiss[:, [0, -1]] = 0
+        noisy = replace(trial, state=trial.state + hiss)
+        assert audit("full", truth.law, [noisy], PaperSettings()).verdict.adequate
+
+
+def test_a_drift_is_doubted_where_a_field_leaves_it_nothing_to_do():
+    for seed in range(3):
+        trials = measured(experiment("layers", "probes", seed)[0], seed, noise=0.02, gains=0.02)
+        assert audited("u_t = D*u_xx + v*u_x", trials[0]).terms[1].probability < 0.9
