@@ -132,7 +132,7 @@ def first_segment(trial: Trial) -> "Segment":
     """It knows which boundaries the outer sensors give, and what is left to be fitted."""
     from hei.forward.segment import Segment, stretches  # They bring SciPy, which is slow to import.
 
-    return Segment(0, trial, next(stretches(trial)), np.ones(len(trial.states)))
+    return Segment(0, trial, next(stretches(trial)), np.ones((len(trial.states), 1)))
 
 
 def _solved(run: Run, audit: Audit) -> Iterator[str]:

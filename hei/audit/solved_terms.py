@@ -9,13 +9,14 @@ import numpy as np
 
 from hei.audit.averaging import PER_CONSTANT, PER_TERM, Addition, Alternative, Average, Value
 from hei.audit.examination import Examination
-from hei.audit.law_terms import LawTerm, is_level, text_of, unknowns_of
+from hei.audit.law_terms import LawTerm, is_level, law_terms, text_of, unknowns_of
 from hei.audit.nearby import NearbyLaws
 from hei.audit.solved_expansion import SolvedExpansion, droppable_terms
 from hei.evaluation import BAND, Covariance, Rival
 from hei.forward.estimates import estimate
 from hei.forward.fits import Fits, blames_every_probe, faulty_probes, with_faults
 from hei.forward.fitting import Fit
+from hei.forward.form import order_of
 from hei.forward.neighbours import (
     ONE,
     Neighbour,
@@ -23,6 +24,7 @@ from hei.forward.neighbours import (
     bare,
     changed,
     is_density,
+    is_reaction,
     larger,
     parts_of,
     reshaped,
@@ -97,6 +99,7 @@ class SolvedNeighbours:
                 for each in larger(neighbour.law, record)
                 if self._needs_a_fit(each) or not neighbour.dropped <= droppable
                 if gone.isdisjoint(bare(part.node) for part in parts_of(each.law))
+                if not (each.is_a_room and any(is_reaction(self.law, p) for p in neighbour.dropped))
                 if not (each.law.hidden and self.law.hidden and not neighbour.law.hidden)
             )
             for swap in shortlist(fits, less, swaps, point) if is_near else ():
@@ -181,7 +184,10 @@ class SolvedNeighbours:
         )
 
     def _values(self, neighbour: Neighbour, point: Fit) -> Iterator[tuple[str, Value]]:
-        for name in self._own:
+        # A source that varies in time takes the place of any level, in whichever spelling.
+        reactions = (t for t in law_terms(self.law) if not order_of(t.node, self.law))
+        levels = {f.name for t in reactions for f in t.unknowns if f.name not in t.scale[:1]}
+        for name in (name for name in self._own if not (neighbour.is_a_room and name in levels)):
             is_law = name in {field.name for field in self.law.fields}
             new = neighbour.names.get(name) if is_law else name
             if new is None:

@@ -59,6 +59,11 @@ class Neighbour:
     """The unknowns that it adds or sets free, the chief one first."""
     dropped: frozenset[Part] = frozenset()
 
+    @property
+    def is_a_room(self) -> bool:
+        """Whether it adds a source that varies in time."""
+        return bool(self.added and isinstance(self.added.node, Field))
+
     def carried(self, values: Values) -> Values:
         """The first law's values, as a start for this one's."""
         split = ((*name.partition(" "), value) for name, value in values.items())
@@ -171,7 +176,8 @@ def larger(law: Law, record: Record) -> Iterator[Neighbour]:
             term = _times(timed, drift)
             yield _grown(law, _edited(law, state, [term]), Part(state, term))
         if _may_warm(law, record) and ONE not in present and allows(law, record, state, ONE):
-            has_loss = u in present or not allows(law, record, state, u)
+            has_loss = any(is_reaction(law, p) for p in parts)
+            has_loss |= not allows(law, record, state, u)
             terms = [timed, *[_times(Field(first + 1, ()), u)] * (not has_loss)]
             yield _grown(law, _edited(law, state, terms), Part(state, timed))
     if not law.hidden and law.order == 1:
@@ -219,6 +225,13 @@ def changed(law: Law, without: Collection[Part], added: Sequence[Part]) -> Neigh
 def extended(law: Law, part: Part, without: Collection[Part] = ()) -> Neighbour:
     """With a term whose unknowns are numbered after the law's own."""
     return _grown(law, _edited(law, part.state, [part.node], without), part)
+
+
+def is_reaction(law: Law, part: Part) -> bool:
+    """Whether it depends on its state, with no derivative and no store, however it is spelled."""
+    nodes = {*walk(part.node)}
+    is_local = not order_of(part.node, law) and nodes.isdisjoint(map(Column, law.hidden))
+    return is_local and Column(part.state) in nodes
 
 
 def is_anchored(values: Array) -> bool:

@@ -34,7 +34,7 @@ from hei.forward.weighing import (
     log_evidence,
 )
 from hei.instrument.noise import FEW_SENSORS, FEWEST_PROBES
-from hei.language.tree import Column, Field, Law
+from hei.language.tree import Column, Law
 
 ROUNDS, SHORTLIST = 6, 3
 LITTLE = 0.1
@@ -145,15 +145,11 @@ def _try_a_room(fits: Fits) -> None:
     best, first = leader(fits, fits.found.values()), first_law(fits.record)
     if is_exact(best) and not (best.model.law.hidden or _varying(best.model.law)):
         return
-    for room in filter(_is_a_room, larger(first, fits.record)):
+    for room in (each for each in larger(first, fits.record) if each.is_a_room):
         with suppress(NumericalError):
             point = Fits(fits.record, fits.count).cold(room.law)
             if is_exact(point) and Noise(point).misfit.passes:
                 fits.found[room.law] = point
-
-
-def _is_a_room(neighbour: Neighbour) -> bool:
-    return bool(neighbour.added and isinstance(neighbour.added.node, Field))
 
 
 def _bend(fits: Fits) -> None:
@@ -222,7 +218,7 @@ def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
     return [
         each
         for each in larger(law, fits.record)
-        if _varying(each.law) <= most and not _is_a_room(each)
+        if _varying(each.law) <= most and not each.is_a_room
         if not is_barred or sum(field.arguments == positions for field in each.law.fields) == count
     ]
 

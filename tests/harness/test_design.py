@@ -1,6 +1,7 @@
 """`harness design`, and the trial that it proposes, carried out by another solver."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +57,7 @@ def design(one_frequency, tmp_path, monkeypatch, capsys):
 
 def test_an_undecided_verdict_says_which_trial_would_settle_it(one_frequency):
     verdict = Run(one_frequency).result["verdict"]["next_trial"]
-    assert "drive u at x = 0 cm" in verdict and "a loss and a drift then differ by" in verdict
+    assert re.search("drive u at x = 0 cm.*a loss.*a drift,? then differ by", verdict)
     assert verdict in (one_frequency / "report.html").read_text()
     assert verdict in harness.load(one_frequency).verdict
 

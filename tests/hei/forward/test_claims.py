@@ -487,3 +487,10 @@ def test_a_drift_is_doubted_where_a_field_leaves_it_nothing_to_do():
     for seed in range(3):
         trials = measured(experiment("layers", "probes", seed)[0], seed, noise=0.02, gains=0.02)
         assert audited("u_t = D*u_xx + v*u_x", trials[0]).terms[1].probability < 0.9
+
+
+def test_a_room_is_no_rival_to_the_loss_that_it_holds_however_that_is_spelled():
+    for seed in range(3):
+        found = audited("u_t = D*u_xx - k*(u - a)", short("loss", seed)[0])
+        assert found.terms[1].probability > 0.99
+        assert all(np.ptp(field.band) < 0.2 * abs(field.values) for field in found.fields)
