@@ -90,10 +90,8 @@ class FullEvaluator:
         self._settings, self.blur = settings, blur
         self.visible, self.columns, self._laws = visible, visible.columns, laws
         self.outcome, self.stand_ins = cache(self._outcome), cache(self._stand_ins)
-        self.blurred, self._blur_of = (
-            cache(self._blurred),
-            cache(lambda w: fitted_blur(w, self.weak)),
-        )
+        self.blurred = cache(self._blurred)
+        self._blur_of = cache(lambda law: fitted_blur(law, self.weak))
         self.is_sparse = needs_solving(visible.trials)
         self.is_one_measurement = False
         with strict_arithmetic():

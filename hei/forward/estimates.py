@@ -117,18 +117,15 @@ class Noise:
         """Indexed (frame, state, sensor). With the law's solution taken out, quick changes no
         longer pass for noise. The noise may change too, so the last frames have their own.
         """
-        floors, count = self.point.model.record.floors, len(trial.times)
-        if count < FEW_FRAMES:
-            return np.tile(usual, (count, 1, 1))
-        found = np.tile(np.minimum(noise_of(residual, floors), usual), (count, 1, 1))
-        last = slice(split(trial).final.start, None)
-        if (
-            np.isfinite(residual.state[last]).reshape(len(found[last]), -1).any(1).sum()
-            >= FEW_FRAMES
-        ):
-            own = np.minimum(*(noise_of(each.frames(last), floors) for each in (residual, trial)))
-            found[last] = np.maximum(found[last], own)
-        return found
+        floors, last = self.point.model.record.floors, slice(split(trial).final.start, None)
+        is_read = np.isfinite(residual.state).reshape(len(trial.times), -1).any(axis=1)
+        early = late = usual
+        if len(is_read) >= FEW_FRAMES:
+            early = late = np.minimum(noise_of(residual, floors), usual)
+        if is_read[last].sum() >= FEW_FRAMES:
+            own = (noise_of(each.frames(last), floors) for each in (residual, trial))
+            late = np.maximum(early, np.minimum(*own))
+        return np.where(np.arange(len(is_read))[:, None, None] < last.start, early, late)
 
     @property
     def levels(self) -> list[Level]:

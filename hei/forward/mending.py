@@ -89,7 +89,9 @@ def _suspects(trials: Sequence[Trial], plain: Mending) -> Iterator[Mending]:
         readings = table[:, probe].compressed()
         runs = np.diff([*np.flatnonzero(np.diff(readings)), len(readings) - 1])
         is_stuck = runs.max(initial=0) > max(STUCK * len(readings), FEW_FRAMES)
-        if is_stuck or gaps.get(probe, 1) == min(gaps.values()) < SMOOTHER:
+        # The one inner probe that is left of four fits any law, even where all four see a wave.
+        is_out_of_line = count > 4 and gaps.get(probe, 1) == min(gaps.values()) < SMOOTHER
+        if is_stuck or is_out_of_line:
             yield replace(plain, failed=(probe,))
 
 
@@ -97,7 +99,7 @@ def _short_lived(trial: Trial) -> list[int]:
     """Outer probes that miss so much of the record that the next one in is a better boundary."""
 
     def fitted(without: list[int]) -> tuple[bool, int]:
-        """A boundary that is lost before the last frame would leave the sealed ones untested."""
+        """A boundary that is lost before the last frames would leave the sealed ones untested."""
         rest = _without(trial, without)
         inner, runs = np.isfinite(sensors_of(rest)[1][..., 1:-1]), [*stretches(rest)]
         lasts = any(run.stop > 0.9 * len(inner) for run in runs)

@@ -114,9 +114,8 @@ def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
     for start in [first, *fits.ranked(better)] if better else ():
         constants = (n for n in _additions(start, fits) if not _varying(n.law))
         # Once one leaves only noise, another geometry with a further term could only tie.
-        found.append(
-            start if any(map(is_exact, found)) else _best_of(fits, start, constants, start)
-        )
+        is_done = any(map(is_exact, found))
+        found.append(start if is_done else _best_of(fits, start, constants, start))
     return fits.ranked(found)
 
 

@@ -494,3 +494,20 @@ def test_a_room_is_no_rival_to_the_loss_that_it_holds_however_that_is_spelled():
         found = audited("u_t = D*u_xx - k*(u - a)", short("loss", seed)[0])
         assert found.terms[1].probability > 0.99
         assert all(np.ptp(field.band) < 0.2 * abs(field.values) for field in found.fields)
+
+
+def test_many_sensors_may_dwindle_to_a_few_by_the_sealed_frames():
+    trial, truth = family("diffusion", 0, frames=100, places=np.linspace(0, 1, 21))
+    state, stated = trial.state.copy(), Experiment(extent={0: (0.0, 1.0)})
+    state[70:, 1:-1:2] = np.nan
+    dwindling = replace(trial, state=state, experiment=stated)
+    assert audit("full", truth.law, [dwindling], PaperSettings()).verdict.adequate
+
+
+@pytest.mark.parametrize("count", [4, 5, 6])
+def test_probes_that_see_a_short_wave_have_not_failed(count):
+    trial, x, t = short("diffusion")[0], np.linspace(0, 1, count), np.linspace(0, 3, 120)[:, None]
+    for k in (5.0, 7.5, 9.0):
+        for wave in (np.sin(k * x - 8 * t), np.sin(k * x + 1) * np.cos(8 * t)):
+            state = np.random.default_rng(0).normal(wave, 0.005)
+            assert not ForwardEvaluator([replace(trial, axes=(x,), state=state)]).mending.failed
