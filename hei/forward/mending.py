@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hei.data.trial import Trial
+from hei.data.trial import Array, Trial
 from hei.errors import HeiError
 from hei.forward.fits import Fits
 from hei.forward.neighbours import ONE, Part, changed, first_law
@@ -89,10 +89,21 @@ def _suspects(trials: Sequence[Trial], plain: Mending) -> Iterator[Mending]:
         readings = table[:, probe].compressed()
         runs = np.diff([*np.flatnonzero(np.diff(readings)), len(readings) - 1])
         is_stuck = runs.max(initial=0) > max(STUCK * len(readings), FEW_FRAMES)
-        # The one inner probe that is left of four fits any law, even where all four see a wave.
-        is_out_of_line = count > 4 and gaps.get(probe, 1) == min(gaps.values()) < SMOOTHER
-        if is_stuck or is_out_of_line:
+        is_out_of_line = gaps.get(probe, 1) == min(gaps.values()) < SMOOTHER
+        if is_stuck or (is_out_of_line and not _follows(changes.filled(0), probe)):
             yield replace(plain, failed=(probe,))
+
+
+def _follows(changes: Array, probe: int) -> bool:
+    """Whether its neighbours' readings, now and a little earlier, give most of its own.
+
+    In a short wave a sound probe is out of line too, but it does follow the others.
+    """
+    lag, own = 1 + len(changes) // 50, changes[:, probe]
+    beside = changes[:, [probe - 1, probe + 1]]
+    design = np.hstack([np.roll(beside, steps, axis=0) for steps in (0, lag, 2 * lag)])
+    left = own - design @ np.linalg.lstsq(design, own)[0]
+    return bool(left @ left < own @ own / 2)
 
 
 def _short_lived(trial: Trial) -> list[int]:
