@@ -249,7 +249,8 @@ class FullEvaluator:
         if self.imitation(law) or is_free_everywhere(law):
             return Outcome(log_prior(law), misfit, False, 1.0, found.means, marked_down=why)
         motion = max(still.misfit - 1, 0.0)
-        if misfit - 1 < FAINT * motion and (behind := self.blurred(law)) and not behind.backwards:
+        is_near = self._is_a_line and misfit - 1 < FAINT * motion
+        if is_near and (behind := self.blurred(law)) and not behind.backwards:
             return Outcome(behind.log_evidence, behind.misfit.value, True, 0.0, behind.means)
         left = motion if found.tested_share < LEAST_TESTED else max(misfit - 1, 0.0)
         # The weak form can give an inexact law the wrong sign, so a user's own is solved even then.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
+from hei.forward.form import order_of
 from hei.forward.neighbours import Part, changed, parts_of
 from hei.language import parse
 from hei.language.tree import Column, Law, walk
@@ -35,6 +36,8 @@ def blurs(
     most = FAINT * own.tested_share * weak.stillness.weighed.chi2
     faint = (f for f, chi2 in zip(law.fields, own.stakes, strict=True) if NEEDED**2 < chi2 < most)
     each = [frozenset(p for p in parts_of(law) if field in walk(p.node)) for field in faint]
+    if len(law.columns.positions) > 1:  # There a blur takes seconds to fit.
+        each = [parts for parts in each if any(order_of(p.node, law) > 2 for p in parts)]
     for lacks in filter(None, dict.fromkeys([*each, frozenset[Part]().union(*each)])):
         if found := blurred(plainer := changed(law, lacks, ()).law):
             yield StandIn(BLUR, plainer, lacks, found.log_evidence - own.log_evidence, found.means)

@@ -98,7 +98,8 @@ class WeakNeighbours:
         """A blur may stand in for a term of the law, or for one that the data seems to call for."""
         yield from self._evaluator.stand_ins(self.law)
         is_short = any(each.alternative.nats > DECISIVE for each in self._nearby)
-        if is_short and (found := self._evaluator.blurred(self.law)):
+        is_line = len(self.law.columns.positions) == 1
+        if is_line and is_short and (found := self._evaluator.blurred(self.law)):
             nats = found.log_evidence - self._weak.score(self.law).log_evidence
             yield StandIn(BLUR, self.law, frozenset(), nats, found.means)
 

@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from harness.problem import load_problem
 from hei.data.experiment import Experiment
+from hei.data.split import visible
+from hei.full import FullEvaluator
+from hei.paper import PaperSettings
 from tests.support.instruments import measured
 from tests.support.laboratory import blurred, experiment
 from tests.support.media import audited
@@ -55,3 +59,11 @@ def test_a_blur_that_nobody_stated_is_named():
 def test_no_blur_saves_a_wrong_law():
     found = audited("D(u,t) = C0(x)*u", through_a_lens(9, 0.0)[0])
     assert not found.verdict.adequate and not found.conditions
+
+
+@pytest.mark.slow
+def test_no_blur_is_fitted_for_the_faint_fields_of_a_plane(monkeypatch):
+    problem = load_problem(["advection"], seed=105000)
+    evaluator = FullEvaluator(visible(problem.trials), PaperSettings())
+    monkeypatch.setattr("hei.full.fitted_blur", lambda *_: pytest.fail("It takes seconds."))
+    assert evaluator.outcome(problem.truth.law).is_exact
