@@ -118,7 +118,7 @@ class Noise:
         longer pass for noise. The noise may change too, so the last frames have their own.
         """
         floors, last = self.point.model.record.floors, slice(split(trial).final.start, None)
-        is_read = np.isfinite(residual.state).reshape(len(trial.times), -1).any(axis=1)
+        is_read = np.isfinite(residual.state).reshape(len(trial.times), -1).sum(axis=1) > 0
         early = late = usual
         if len(is_read) >= FEW_FRAMES:
             early = late = np.minimum(noise_of(residual, floors), usual)
