@@ -14,7 +14,7 @@ from hei.forward.fields import Unknown, combination
 from hei.forward.operators import Operators, variables
 from hei.forward.record import Record
 from hei.forward.segment import Grid
-from hei.forward.stepper import TRACE, Stepper, System
+from hei.forward.stepper import Stepper, System
 from hei.forward.surroundings import Surroundings, dense
 from hei.inference.correlation import variance_inflation
 from hei.inference.parameters import Block, Layout, Nuisance, Values
@@ -127,22 +127,21 @@ class _Run:
         self.drag = np.array([np.abs(places - (high, low)[s]) / self.length for s in self.ends])
 
     def frames(self) -> Array:
-        read = self._read(*self._solved({})[0])[..., 0] + self._errors[0]
-        frames = self.grid.to_frames @ read.reshape(len(read), -1)
+        self._solve({})
+        frames = self.grid.to_frames @ self._readings[0].reshape(len(self.times), -1)
         frames = frames.reshape(self.segment.readings.shape) + self._defect
         return np.asarray(frames * self._gains[self.segment.bins, None, None])
 
     def linearised(self, known: Values) -> tuple[Array, Array]:
         segment, layout, to_rows = self.segment, self.model.layout, self.grid.to_rows
-        (value, slope), columns = self._solved(dict(self._leaves(known)))
-        read = self._read(value, slope)
-        rows = to_rows @ read.reshape(-1, read.shape[-1])
-        added, effects = self._errors
-        jacobian = np.zeros((len(rows), layout.size))
-        # Adding and taking away a small number rounds to zero what would turn subnormal.
-        jacobian[:, columns] = rows[:, 1:] + TRACE**0.5 - TRACE**0.5
+        changes, columns = self._solve(dict(self._leaves(known)))
+        readings, effects = self._readings
+        solved = to_rows @ self._distorted(changes).reshape(readings.size, -1)
+        jacobian = np.zeros((len(solved), layout.size))
+        for own, places in columns:
+            jacobian[:, places] = solved[:, own]
         frame, state, sensor = np.unravel_index(segment.rows, segment.shape)
-        each = np.arange(len(rows))
+        each = np.arange(len(solved))
         for kind, effect in effects.items():
             if (name := instrument.name_of(kind, 0)) in layout.slices:
                 firsts = np.array([layout.slices[name[:-1] + str(s)].start for s in self.states])
@@ -151,7 +150,7 @@ class _Run:
             jacobian[:, column] -= to_rows @ (effects["position"] * drag).ravel()
         if BLUR in layout.slices:
             jacobian[:, layout.slices[BLUR].start] = to_rows @ effects["position"].ravel()
-        predicted = rows[:, 0] + to_rows @ added.ravel() + segment.binning @ self._defect.ravel()
+        predicted = to_rows @ readings.ravel() + segment.binning @ self._defect.ravel()
         if flicker := layout.slices.get(f"flicker {self.around.number}"):
             jacobian *= self._gains[frame, None]
             frames = np.arange(segment.shape[0])
@@ -181,22 +180,18 @@ class _Run:
             return np.asarray(errors - self.vector[[*self.ends.values()]] @ self.drag)
         return errors
 
-    def _read(self, value: Array, slope: Array) -> Array:
-        """The part of the readings that is linear in the state, and in its derivatives by θ."""
-        shift, gain, lag = (self._error(kind)[..., None] for kind in ("position", "gain", "lag"))
-        self._state = value[..., 0] + shift[..., 0] * slope[..., 0]
-        self._slope = slope[..., 0]
-        if shift.any():
-            value = value + shift * slope
-        rate = self._rate(value) if lag.any() else 0.0
-        return np.asarray(value * (1 + gain) - lag * rate) if gain.any() or lag.any() else value
+    def _distorted(self, values: Array) -> Array:
+        """By the sensors' gains and lags. It is indexed (step, state, sensor, any)."""
+        gain, lag = (self._error(kind)[..., None] for kind in ("gain", "lag"))
+        rate = self._rate(values) if lag.any() else 0.0
+        return np.asarray(values * (1 + gain) - lag * rate) if gain.any() or lag.any() else values
 
     def _rate(self, values: Array) -> Array:
         return np.asarray(self.grid.rate @ values.reshape(len(values), -1)).reshape(values.shape)
 
     @property
-    def _errors(self) -> tuple[Array, dict[str, Array]]:
-        """The rest of the readings, and the derivative by each kind of error."""
+    def _readings(self) -> tuple[Array, dict[str, Array]]:
+        """At each step, with the derivative by each kind of error."""
         record, state = self.model.record, self._state
         rate = self._rate(state)
         each = [
@@ -206,10 +201,8 @@ class _Run:
         effects = {kind: np.stack([own[kind] for own in each], axis=1) for kind in each[0]}
         added = self._error("offset") + self._error("drift") * effects["drift"]
         added -= self._error("gain") * record.means[:, None]
-        shift = self._slope * (1 + self._error("gain")) - self._error("lag") * self._rate(
-            self._slope
-        )
-        return added, effects | {"position": shift}
+        read, shift = self._distorted(np.stack([state, self._slope], -1)).transpose(3, 0, 1, 2)
+        return read + added, effects | {"position": shift}
 
     def _leaves(self, known: Values) -> Iterator[tuple[str, Sequence[int]]]:
         """What the solution depends on, and where it stands among all parameters."""
@@ -222,21 +215,23 @@ class _Run:
         yield from ((name, [*own.values()]) for name, own in self.around.driver_columns(layout))
         yield "ends", [*self.ends.values()]
 
-    def _solved(self, leaves: Mapping[str, Sequence[int]]) -> tuple[tuple[Array, Array], list[int]]:
-        """At the sensors, the state and its slope: (step, state, sensor, 1 + parameter)."""
+    def _solve(
+        self, leaves: Mapping[str, Sequence[int]]
+    ) -> tuple[Array, list[tuple[slice, slice | Sequence[int]]]]:
+        """Finds the state and its slope at the sensors. Gives the state's derivatives, indexed
+        (step, state, sensor, parameter), and where those stand among all parameters.
+        """
         model, grid, around = self.model, self.grid, self.around
-        columns, places = {}, list[int]()
-        for name, own in leaves.items():
-            columns[name] = slice(len(places), len(places) + len(own))
-            places += own
+        ends = np.cumsum([0, *map(len, leaves.values())]).tolist()
+        columns = {name: slice(*ends[k : k + 2]) for k, name in enumerate(leaves)}
         faults = {
             name: {kind: self.vector[i] for kind, i in own.items()}
             for name, own in around.driver_columns(model.layout)
         }
         sides = partial(around.on_side, grid, self.values, faults)
         signs = np.array([[[2.0 * side - 1 for side in self.ends]]]) / self.length
-        ends = {"ends": self.vector[[*self.ends.values()]]}
-        stretch = Dual.of(1.0) + combination("ends", ends, signs) if self.ends else None
+        shifts = {"ends": self.vector[[*self.ends.values()]]}
+        stretch = Dual.of(1.0) + combination("ends", shifts, signs) if self.ends else None
         film = shore.walled(self.segment.trial)
         operators = Operators(
             model.law,
@@ -251,7 +246,7 @@ class _Run:
         )
         first = around.start(grid, self.values, model.unknowns)
         start = np.array([np.broadcast_to(each.value[0], grid.mesh.size) for each in first])
-        slopes = np.array([dense(each, columns, grid.mesh.size, len(places)) for each in first])
+        slopes = np.array([dense(each, columns, grid.mesh.size, ends[-1]) for each in first])
         sizes = np.array([*map(around.size, range(len(variables(model.law))))])
         stepper = Stepper(
             System(operators.rates, operators.mass, sizes, columns, model.record.spend),
@@ -259,11 +254,14 @@ class _Run:
             start,
         )
         measured = sparse.eye_array(len(self.states), len(start))
-        probes = sparse.vstack([sparse.kron(measured, each) for each in self._probes()], "csr")
-        seen = stepper.observed(start, slopes, probes)[grid.clock.early :]
-        shape = (len(seen), 2, len(self.states), -1, 1 + len(places))
-        value, slope = seen.reshape(shape).swapaxes(0, 1)
-        return (value, slope), places
+        value, slope = (sparse.kron(measured, each, "csr") for each in self._probes())
+        if (shift := self._error("position")).any():
+            value = value + sparse.diags_array(shift.ravel()) @ slope
+        found = stepper.observed(start, slopes, sparse.vstack([value, slope], "csr"), shift.size)
+        seen, changes = (each[grid.clock.early :] for each in found)
+        self._state, self._slope = seen.reshape(len(seen), 2, *shift.shape).swapaxes(0, 1)
+        places = [(columns[n], model.layout.slices.get(n, own)) for n, own in leaves.items()]
+        return changes.reshape(*self._state.shape, -1), places
 
     def _probes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Through optics, the second is the derivative by the blur."""

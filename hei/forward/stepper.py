@@ -82,17 +82,24 @@ class Stepper:
         (self.conditions,) = np.nonzero(self.mass == 0)
         self.sizes = np.repeat(system.sizes, start.shape[1])[self.order]
 
-    def observed(self, start: Array, slopes: Array, probes: sparse.csr_array) -> Array:
-        """`probes` on y and on ∂y/∂θ, from the start on: (step, probe, 1 + parameter)."""
-        seen = np.empty((len(self.weights), probes.shape[0], 1 + slopes.shape[-1]))
-        seen[0] = probes @ np.dstack([start, slopes]).reshape(start.size, -1)
-        probes, first = probes[:, self.order], 1
-        table = probes.toarray() if start.size <= WHOLE else None
+    def observed(
+        self, start: Array, slopes: Array, probes: sparse.csr_array, count: int | None = None
+    ) -> tuple[Array, Array]:
+        """`probes` on y, and the first `count` of them on ∂y/∂θ: (step, probe[, parameter])."""
+        probes, steps, first = probes[:, self.order], len(self.weights), 1
+        few = probes[:count]
+        values = np.empty((steps, probes.shape[0]))
+        changes = np.empty((steps, few.shape[0], slopes.shape[-1]))
+        values[0] = probes @ start.ravel()[self.order]
+        changes[0] = few @ slopes.reshape(start.size, -1)[self.order]
+        table = few.toarray() if start.size <= WHOLE else None
         for y, found in self._batches(start, slopes):
-            own, first = seen[first : first + len(y)], first + len(y)
-            own[..., 0] = (probes @ y.T).T
-            own[..., 1:] = [probes @ each for each in found] if table is None else table @ found
-        return seen
+            own, first = slice(first, first + len(y)), first + len(y)
+            values[own] = (probes @ y.T).T
+            seen = np.array([few @ each for each in found]) if table is None else table @ found
+            # Adding and taking away a small number rounds to zero what would turn subnormal.
+            np.subtract(seen + TRACE**0.5, TRACE**0.5, out=changes[own])
+        return values, changes
 
     def _batches(self, start: Array, slopes: Array) -> Iterator[tuple[Array, Array]]:
         size, count = start.size, slopes.shape[-1]
@@ -147,7 +154,8 @@ class Stepper:
         matrix = None
         for _ in range(NEWTON_STEPS):
             self.system.spend(2500 + len(weights) * (8 + len(self.mass) * (3 + self.band) / 25))
-            rates = self.system.rates(steps, self._unpacked(y[2:]))
+            # The first guess is the same at every step, and so is most of what the law makes of it.
+            rates = self.system.rates(steps, self._unpacked(y[2 : 3 if matrix is None else None]))
             values = np.empty((len(weights), *self.shape))
             for state, rate in enumerate(rates):
                 values[:, state] = rate.value

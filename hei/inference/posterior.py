@@ -294,7 +294,7 @@ class _Reduced:
         """The mode, the likelihood's weight n / squares there, and Occam's factor in nats."""
         (on,) = np.nonzero(variances)
         spread, solution = np.sqrt(variances[on]), np.zeros(len(variances))
-        powers, modes = linalg.eigh(self.hessian[np.ix_(on, on)] * spread * spread[:, None])
+        powers, modes = np.linalg.eigh(self.hessian[np.ix_(on, on)] * spread * spread[:, None])
         powers, pulls = np.maximum(powers, 0), (spread * self.gradient[on]) @ modes
         for _ in range(8):
             amounts = weight * pulls / (1 + weight * powers)

@@ -188,9 +188,8 @@ class Solver:
         if trial.experiment.blur != 0:
             probes = grid.mesh.blurred(segment.sensors, float(variant.values[BLUR]))[0]
         probes = sparse.kron(sparse.eye_array(len(states), len(start)), probes, "csr")
-        seen = Stepper(system, grid.clock, start).observed(start, slopes, probes)[
-            grid.clock.early :
-        ]
+        stepper = Stepper(system, grid.clock, start)
+        seen = np.dstack(stepper.observed(start, slopes, probes))[grid.clock.early :]
         whole = seen.reshape(len(seen), len(states), -1, seen.shape[-1]).swapaxes(1, 2)
         found = np.full((len(trial.times), segment.used.size, *whole.shape[2:]), np.nan)
         frames = grid.to_frames @ whole.reshape(len(whole), -1)
