@@ -74,10 +74,16 @@ def write_audit(folder: Path, audit: Audit) -> None:
     files.write_arrays(folder / FIELDS, field_arrays(audit), FIELDS_FORMAT)
 
 
-def read_audit(folder: Path, columns: Columns) -> Audit:
+def read_audit(folder: Path, columns: Columns, *, is_brief: bool = False) -> Audit:
+    """If it `is_brief`, it lacks the many laws that only a forecast or a design needs."""
     arrays = files.read_arrays(folder / AUDIT, AUDIT_FORMAT)
     with files.reading(folder / AUDIT):
-        audit = _restored(json.loads(arrays["outline"].tobytes()), arrays, columns)
+        skipped = ("doubts", "hypotheses") * is_brief
+        outline = json.loads(
+            arrays["outline"].tobytes(),
+            object_hook=lambda parts: parts | {k: () for k in skipped if k in parts},
+        )
+        audit = _restored(outline, arrays, columns)
         if not isinstance(audit, Audit):
             raise ValueError("not an audit")
     return audit

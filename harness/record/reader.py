@@ -57,8 +57,9 @@ def evaluations_of(history: History, run: Setup) -> tuple[Evaluation, ...]:
 
 
 class Run:
-    def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: str | Path, *, is_brief: bool = False) -> None:
+        """A brief run is quicker to read, and will do for showing it."""
+        self.folder, self._is_brief = Path(folder), is_brief
         path = self.folder / setup.SETUP
         if not path.exists() and (self.folder / STARTING).exists():
             raise HarnessError(
@@ -126,7 +127,9 @@ class Run:
     @cached_property
     def audit(self) -> Audit | None:
         return (
-            read_audit(self.folder, self.setup.columns) if (self.folder / AUDIT).exists() else None
+            read_audit(self.folder, self.setup.columns, is_brief=self._is_brief)
+            if (self.folder / AUDIT).exists()
+            else None
         )
 
     @cached_property

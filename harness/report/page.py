@@ -25,7 +25,7 @@ REPORT = "report.html"
 
 def write_report(folder: str | Path) -> Path:
     """Write `report.html` and `figures/` for a run, however it ended."""
-    run = Run(folder)
+    run = Run(folder, is_brief=True)
     audit, gallery = run.audit, Gallery()
     judgement = judge(audit, run.truth, run.setup.paper.trim) if audit and run.truth else None
     if audit:

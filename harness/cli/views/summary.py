@@ -81,7 +81,7 @@ class _Watcher(LiveProgress):
         if result["status"] == "submitted" and not self._silent:
             self._silent = True
             self._live.stop()
-            show_result(Run(self._folder), self._warned)
+            show_result(Run(self._folder, is_brief=True), self._warned)
 
 
 def show_result(run: Run, warned: Sequence[str] = ()) -> None:
