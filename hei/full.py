@@ -8,7 +8,7 @@ many readings repeat it, and on a line the forward model weighs it.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ from hei.likelihood.parsimony import PER_FREEDOM, log_prior
 from hei.likelihood.weak.evaluator import WeakEvaluator
 from hei.likelihood.weak.evaluator import Weighing as WeakWeighing
 from hei.likelihood.weak.evidence import LEAST_TESTED
-from hei.likelihood.weak.optics import fit_behind, fitted_blur, transport
+from hei.likelihood.weak.optics import fitted_blur, transport
 from hei.numerics.arithmetic import strict_arithmetic
 from hei.paper import PaperEvaluator, PaperSettings
 from hei.stand_ins import FAINT, StandIn, blurs, stores
@@ -91,7 +91,7 @@ class FullEvaluator:
         self.visible, self.columns, self._laws = visible, visible.columns, laws
         self.outcome, self.stand_ins = cache(self._outcome), cache(self._stand_ins)
         self.blurred = cache(self._blurred)
-        self._blur_of = cache(lambda law: fitted_blur(law, self.weak))
+        self._blur_of = lru_cache(2)(lambda law: fitted_blur(law, self.weak))
         self.is_sparse = needs_solving(visible.trials)
         self.is_one_measurement = False
         with strict_arithmetic():
@@ -107,7 +107,7 @@ class FullEvaluator:
                 rows = MEASURED_ROWS if self.is_one_measurement else np.inf
                 if blur is None and visible.trials[0].experiment.blur is None:
                     sharp = WeakEvaluator(self.trials, self.levels, rows)
-                    self.blur = fitted_blur(transport(sharp), sharp)
+                    self.blur = fitted_blur(transport(sharp), sharp).width
                 width = self.blur.values if self.blur else visible.trials[0].experiment.blur
                 self.weak = WeakEvaluator(self.trials, self.levels, rows, float(width or 0))
         self._paper: PaperEvaluator | None = None
@@ -161,7 +161,8 @@ class FullEvaluator:
         is_unknown = self.visible.trials[0].experiment.blur is None
         if is_unknown or (not self.weak.score(law).misfit.passes and self.blurred(law)):
             with strict_arithmetic():
-                return FullEvaluator(self.visible, self._settings, self._laws, self._blur_of(law))
+                width = self._blur_of(law).width
+                return FullEvaluator(self.visible, self._settings, self._laws, width)
         return self
 
     def _blurred(self, law: Law) -> WeakWeighing | None:
@@ -173,8 +174,8 @@ class FullEvaluator:
         if commutes or self.is_one_measurement or self.weak.blur or self.trials[0].scattered:
             return None
         with suppress(NumericalError), strict_arithmetic():
-            if width := float(self._blur_of(law).values):
-                found = self.weak.weighing(law, fit_behind(law, self.weak, width))
+            if behind := self._blur_of(law).fit:
+                found = self.weak.weighing(law, behind)
                 # Undoing a wide blur amplifies the noise, until any law would pass.
                 if found.misfit.passes and found.tested_share > 5 * LEAST_TESTED:
                     return found._replace(log_evidence=found.log_evidence - PER_FREEDOM)

@@ -31,7 +31,7 @@ from hei.forward.neighbours import (
     smaller,
 )
 from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level, shortlist
-from hei.forward.weighing import PER_STORE, curvature, geometry_price, is_exact, log_likelihood
+from hei.forward.weighing import curvature, is_exact, log_likelihood, rarity
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
 from hei.language.tree import Binary, Field, Law, walk
@@ -78,7 +78,7 @@ class SolvedNeighbours:
         point, fits, record = self.point, self.fits, self.fits.record
         droppable = {part for term in droppable_terms(point) for part in term.parts}
         additions, seen = list(larger(self.law, record)), {self.law}
-        for neighbour in shortlist(fits, point, additions, point):
+        for neighbour, _ in shortlist(fits, point, additions, point):
             fits.warm(point, neighbour, point)
         for neighbour in additions:
             is_wanted = self._needs_a_fit(neighbour) or self._is_far(fits.found.get(neighbour.law))
@@ -102,7 +102,7 @@ class SolvedNeighbours:
                 if not (each.is_a_room and any(is_reaction(self.law, p) for p in neighbour.dropped))
                 if not (each.law.hidden and self.law.hidden and not neighbour.law.hidden)
             )
-            for swap in shortlist(fits, less, swaps, point) if is_near else ():
+            for swap, _ in shortlist(fits, less, swaps, point) if is_near else ():
                 if not self._is_known(swap.law, seen) and (found := fits.warm(less, swap, point)):
                     seen.add(swap.law)
                     names = {
@@ -156,8 +156,7 @@ class SolvedNeighbours:
         own = self.point if point.is_final else self._hoped
         gain = log_likelihood(point, self.count) - log_likelihood(own, self.count)
         constants = point.rank - self.point.rank
-        gain -= PER_STORE * (len(point.model.law.hidden) - len(self.law.hidden))
-        gain -= geometry_price(point) - geometry_price(self.point)
+        gain -= rarity(point) - rarity(self.point)
         gain -= max(curvature(point.model.law) - curvature(self.law), 0)
         return gain - PER_TERM * terms - PER_CONSTANT * constants
 

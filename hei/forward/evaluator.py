@@ -15,7 +15,7 @@ from hei.forward.fits import Fits, with_faults
 from hei.forward.fitting import Fit
 from hei.forward.mending import mended
 from hei.forward.selection import is_too_free, select
-from hei.forward.weighing import PER_STORE, Standard, is_exact, log_evidence
+from hei.forward.weighing import Standard, is_exact, log_evidence
 from hei.inference.parameters import Nuisance, Values
 from hei.instrument.noise import FEW_SENSORS
 from hei.language.tree import Law
@@ -93,10 +93,7 @@ class ForwardEvaluator:
                 point = self._fit(law, guesses)
                 standard = self.standard(point)
                 nats = log_evidence(point, standard) - TOO_FREE * is_too_free(point)
-                misfit = Noise(point).misfit
-                # A store takes a share of any error, which is no sign that there is one.
-                nats -= PER_STORE * len(law.hidden) * (not misfit.passes)
-                self._weighed[key] = Weighing(point, nats, misfit)
+                self._weighed[key] = Weighing(point, nats, Noise(point).misfit)
             return self._weighed[key]
 
     def standard(self, point: Fit) -> Standard:

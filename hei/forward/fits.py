@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from hei.forward.estimates import Noise
 from hei.forward.fitting import (
     ROUGHLY,
     UNCORRECTED,
@@ -47,12 +48,7 @@ class Fits:
     """What has been fitted so far."""
 
     def __init__(
-        self,
-        record: Record,
-        count: float | None = None,
-        earlier: "Fits | None" = None,
-        *,
-        exact_only: bool = False,
+        self, record: Record, count: float | None = None, earlier: "Fits | None" = None
     ) -> None:
         """With no `count` of independent values, that of the least residual is taken.
 
@@ -60,12 +56,11 @@ class Fits:
         """
         self.record, self.count, self._first_effort = record, count, record.effort
         self.allowance: float = earlier.allowance if earlier else USUAL_EFFORT
-        self._most = FAR_BETTER**2 * NOISE_ONLY * len(record.observed) if exact_only else np.inf
-        """A fit that levels off above this squared residual is given up."""
         self.found: dict[Law, Fit] = dict(earlier.found) if earlier else {}
         self.passed: dict[Law, Fit] = earlier.passed if earlier else {}
         """Those that were left behind before the sensors' faults were weighed."""
         self._glances: dict[tuple[Fit, Law], list[Fit]] = dict(earlier._glances) if earlier else {}
+        self._tried: set[tuple[Fit, Law, Fit | None]] = set(earlier._tried if earlier else ())
 
     @classmethod
     def about(cls, point: Fit, count: float | None = None, earlier: "Fits | None" = None) -> "Fits":
@@ -111,7 +106,8 @@ class Fits:
 
     def allow_faults(self) -> None:
         """From here on, the sensors may be at fault. Laws that could then lead are fitted again."""
-        plain, self._glances = self.found, {}
+        plain = self.found
+        self._glances = {key: own for key, own in self._glances.items() if key[1] not in plain}
         hopes = {law: _hope(point) for law, point in plain.items()}
         standard, self.found = Standard.of(hopes.values(), self.count), {}
         for law in sorted(hopes, key=lambda law: -log_evidence(hopes[law], standard)):
@@ -136,20 +132,32 @@ class Fits:
             self._glances[key] = sorted(self._glanced(parent, neighbour), key=lambda p: p.squares)
         return next(iter(self._glances[key]), None)
 
-    def warm(self, parent: Fit, neighbour: Neighbour, leader: Fit | None = None) -> Fit | None:
+    def warm(
+        self,
+        parent: Fit,
+        neighbour: Neighbour,
+        leader: Fit | None = None,
+        *,
+        exact_only: bool = False,
+    ) -> Fit | None:
         """The neighbour, fitted from its parent's values. None if that fails.
 
-        The fit is given up once it no longer promises to come near the `leader`.
+        The fit is given up once it no longer promises to come near the `leader`, or to leave only
+        noise where it must.
         """
+        most = FAR_BETTER**2 * NOISE_ONLY * len(parent.residual) if exact_only else np.inf
+        deadline = self.record.effort + self.allowance / 4  # One wild fit must not end the search.
 
         def is_too_late(point: Fit) -> bool:
             """A law that has halved the residual is finished, whatever the effort."""
             reached = point.squares if point.known_count else point.quadratic.squares
-            return self.is_spent and reached > (leader or parent).squares / 2
+            best, now = leader or parent, point.marked(is_final=True)
+            is_overdue = self.record.effort > deadline and self.ranked([best, now])[0] is best
+            return (self.is_spent or is_overdue) and reached > best.squares / 2
 
         def is_hopeless(point: Fit) -> bool:
-            is_stuck = point.squares > max(self._most, point.quadratic.squares / 2)
-            is_stuck |= self.is_spent and point.quadratic.squares > self._most
+            is_stuck = point.squares > max(most, point.quadratic.squares / 2)
+            is_stuck |= self.is_spent and point.quadratic.squares > most
             return (
                 is_too_late(point)
                 or is_stuck
@@ -160,7 +168,9 @@ class Fits:
 
         law, glance = neighbour.law, self.glance(parent, neighbour)
         # A store has several guesses, and from a poor one it may empty or stop filling.
-        for guess in self._glances[parent, law] if glance and glance.known_count else ():
+        is_new = glance and glance.known_count and (parent, law, leader) not in self._tried
+        self._tried.add((parent, law, leader))
+        for guess in self._glances[parent, law] if is_new else ():
             if is_too_late(guess) or (guess is not glance and is_hopeless(guess)):
                 break
             with suppress(*BREAKDOWNS):
@@ -168,7 +178,7 @@ class Fits:
                 # Laws that fit alike must share their errors of the mesh, or those would rank them.
                 is_ahead = rough.squares < min(parent.squares, (leader or parent).squares) / 2
                 point = settled(rough, is_hopeless, care=float(is_ahead))
-                if not _has_an_idle_store(point):
+                if not _has_an_idle_store(point) and (not exact_only or _leaves_noise(point)):
                     self.found[law], self._glances[parent, law] = point, [point]
                     break
         return self.found.get(law)
@@ -208,6 +218,11 @@ class Fits:
             quicker = {name: values[name] * slowing for name in scales if name in values}
             own = np.array([[capacity * rate], [rate]])
             yield quicker | dict(zip(neighbour.new, own, strict=True))
+
+
+def _leaves_noise(point: Fit) -> bool:
+    """A field of position may still owe something to the probes' faults, which come last."""
+    return is_exact(point) and (not point.model.law.moving_fields or Noise(point).misfit.passes)
 
 
 def _has_an_idle_store(point: Fit) -> bool:

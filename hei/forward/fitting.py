@@ -270,7 +270,7 @@ def _moved(point: Fit, model: ForwardModel) -> Fit:
     )
     jacobian = point.jacobian.copy()
     jacobian[:, model.layout.slices[MESH].start] = model.rows(model.extrapolations)
-    return replace(point, model=model, residual=point.residual + old - new, jacobian=jacobian)
+    return replace(point, model=model, residual=point.residual + old - new, kept_jacobian=jacobian)
 
 
 def _corrected(model: ForwardModel, vector: Array, weight: float) -> ForwardModel:

@@ -7,7 +7,6 @@ import numpy as np
 
 from hei.errors import NumericalError
 from hei.forward.curves import bent
-from hei.forward.estimates import Noise
 from hei.forward.fits import FAR_BETTER, Fits, blames_every_probe, has_faults, with_faults
 from hei.forward.fitting import FAR_OFF, Fit
 from hei.forward.form import is_radial, order_of
@@ -32,6 +31,7 @@ from hei.forward.weighing import (
     is_exact,
     is_promising,
     log_evidence,
+    rarity,
 )
 from hei.instrument.noise import FEW_SENSORS, FEWEST_PROBES
 from hei.language.tree import Column, Law
@@ -67,8 +67,6 @@ def select(fits: Fits) -> None:
             break
     if not fits.found:
         raise NumericalError("no_convergence", "No law could be fitted to these data.")
-    _try_a_room(fits)
-    _bend(fits)
     # Faults come last, since with them many a wrong law would fit, and slowly.
     plain = leader(fits, fits.found.values())
     fits.allow_faults()
@@ -137,46 +135,6 @@ def _afresh(fits: Fits, first: Law) -> None:
         _climb(fits, new, new)
 
 
-def _try_a_room(fits: Fits) -> None:
-    """A loss to a room whose temperature drifts, and was not logged. That can take a share of any
-    error, so it comes after the climb, and counts only if it leaves nothing but noise.
-    """
-    best, first = leader(fits, fits.found.values()), first_law(fits.record)
-    if is_exact(best) and not (best.model.law.hidden or _varying(best.model.law)):
-        return
-    for room in (each for each in larger(first, fits.record) if each.is_a_room):
-        with suppress(NumericalError):
-            point = Fits(fits.record, fits.count).cold(room.law)
-            if is_exact(point) and Noise(point).misfit.passes:
-                fits.found[room.law] = point
-
-
-def _bend(fits: Fits) -> None:
-    """A curve of the state or its slope can take a share of any error. So only one is tried at a
-    time, and it counts only if it leaves nothing but noise.
-    """
-    record, aside = fits.record, Fits(fits.record, fits.count, fits, exact_only=True)
-    is_sparse = record.experiment.stated or record.sensors.shape[1] <= FEW_SENSORS
-    plain = [p for law, p in fits.found.items() if not (law.hidden or law.moving_fields)]
-    if (
-        len(record.sensors) > 1
-        or not (is_sparse and plain)
-        or any(map(is_exact, fits.found.values()))
-    ):
-        return
-    parents = dict.fromkeys([plain[0], best := leader(fits, plain)])
-    offers = ((parent, each) for parent in parents for each in bent(parent.model.law, record))
-    glances = {glance: offer for offer in offers if (glance := aside.glance(*offer))}
-    for glance in sorted(glances, key=lambda glance: glance.squares)[:SHORTLIST]:
-        # From far away, a score test sees only a part of what a curve would gain.
-        bar = max(best.squares, glances[glance][0].squares / FAR_BETTER) / FAR_BETTER
-        point = glance.squares < bar and aside.warm(*glances[glance])
-        if point and Noise(point).misfit.passes:
-            shorter = (each for each in smaller(point.model.law) if each.law.moving_fields)
-            found = [point, *filter(None, (aside.warm(point, each, point) for each in shorter))]
-            fits.found |= {each.model.law: each for each in found}
-
-
 def leader(fits: Fits, points: Iterable[Fit]) -> Fit:
     return max(fits.ranked(points), key=lambda point: not is_too_free(point))
 
@@ -190,7 +148,7 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
     """The climb goes on only from a law that beats the `best`."""
     for _ in range(ROUNDS):
         law, before = parent.model.law, best
-        best = _best_of(fits, parent, _additions(parent, fits), best)
+        best = _grown(fits, parent, best)
         # One term may only be standing in for another, and so may a radial geometry.
         shapes = reshaped(best.model.law, fits.record) if is_radial(best.model.law) else ()
         best = leader(fits, [best, *filter(None, (fits.warm(best, n, best) for n in shapes))])
@@ -199,13 +157,30 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
                 parent, neighbour.dropped
             )
             if is_near and (point := fits.warm(parent, neighbour)):
-                best = leader(fits, [best, point])
-                best = _best_of(fits, point, _additions(point, fits), best)
+                best = _grown(fits, point, leader(fits, [best, point]))
         if best is before:
             return
         if _varying(best.model.law) > _varying(law):
             best = fits.found[best.model.law] = layered(best)
         parent = best
+
+
+def _grown(fits: Fits, parent: Fit, best: Fit) -> Fit:
+    """The leader, once the parent's additions are tried. Free functions come last."""
+    law, record = parent.model.law, fits.record
+    found = _best_of(fits, parent, _additions(parent, fits), best)
+    is_sparse = record.experiment.stated or record.sensors.shape[1] <= FEW_SENSORS
+    # A store or a field may only be imitating one.
+    is_open = not _is_plain(found.model.law) or (found is best and not is_exact(found))
+    if is_open and is_sparse and len(record.sensors) == 1 and not (law.hidden or law.moving_fields):
+        rooms = [each for each in larger(law, record) if each.is_a_room]
+        offers = rooms if is_exact(found) else [*rooms, *bent(law, record)]
+        return leader(fits, [found, _best_of(fits, parent, offers, parent)])
+    return found
+
+
+def _is_plain(law: Law) -> bool:
+    return not (law.hidden or _varying(law))
 
 
 def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
@@ -240,49 +215,50 @@ def keeps_its_order(smaller_law: Law, law: Law) -> bool:
 
 
 def _best_of(fits: Fits, parent: Fit, neighbours: Iterable[Neighbour], best: Fit) -> Fit:
-    for neighbour in shortlist(fits, parent, neighbours, best):
-        glance = fits.glance(parent, neighbour)
-        if glance and not is_promising(
-            glance, best, fits.standard(glance.reweighed(known_count=None))
-        ):
+    for neighbour, glance in shortlist(fits, parent, neighbours, best):
+        if not is_promising(glance, best, fits.standard(glance)):
             continue  # An earlier one has since taken a clear lead.
-        if glance and _is_a_guess(glance, parent, FAR_BETTER):
-            continue
-        point = fits.warm(parent, neighbour, best)
-        if point and _is_a_guess(point, parent):
-            del fits.found[point.model.law]
-        else:
+        is_a_guess = _can_take_any_error(neighbour, parent)
+        # From far away, a score test sees only a part of what a free function would gain.
+        is_ahead = is_exact(glance, FAR_BETTER) or glance.squares < best.squares / FAR_BETTER
+        if is_ahead or not is_a_guess:
+            point = fits.warm(parent, neighbour, best, exact_only=is_a_guess)
             best = leader(fits, [best, point or best])
     return best
 
 
-def _is_a_guess(point: Fit, parent: Fit, leniency: float = 1.0) -> bool:
-    """On few probes a field of position can take up any error, so it must leave only noise."""
+def _can_take_any_error(neighbour: Neighbour, parent: Fit) -> bool:
+    """Such a law must leave only noise. It adds a room that nobody logged, a curve of the state or
+    its slope, or a field of position on few probes.
+    """
+    columns, is_few = neighbour.law.columns, parent.model.record.sensors.shape[1] < FEWEST_PROBES
+    tame = {(), (columns.time,), *[columns.positions] * (not is_few)}
     before, after = (
-        sum(field.arguments == law.columns.positions for field in law.fields)
-        for law in (parent.model.law, point.model.law)
+        sum(field.arguments not in tame for field in law.fields)
+        for law in (parent.model.law, neighbour.law)
     )
-    is_few = point.model.record.sensors.shape[1] < FEWEST_PROBES
-    return is_few and after > before and not is_exact(point, leniency)
+    return neighbour.is_a_room or after > before
 
 
 def shortlist(
     fits: Fits, parent: Fit, neighbours: Iterable[Neighbour], best: Fit
-) -> Iterator[Neighbour]:
+) -> Iterator[tuple[Neighbour, Fit]]:
     """The few whose score tests promise to come near the `best`.
 
     A field can promise almost anything, so fields do not crowd out the constants, and on a line
     they come last.
     """
     glances = {point: each for each in neighbours if (point := fits.glance(parent, each))}
-    ranked, fields = fits.ranked(glances), _varying(parent.model.law)
+    standard, fields = fits.standard(), _varying(parent.model.law)
+    ranked = sorted(glances, key=lambda point: -log_evidence(point, standard) - rarity(point))
     plain = [point for point in ranked if _varying(point.model.law) <= fields]
     flexible = [point for point in ranked if point not in plain]
     few = [*plain[:SHORTLIST], *flexible[: SHORTLIST - 1]]
+    for glance in (point for point in ranked if point.known_count and point not in few):
+        glance.shed()
     for glance in few if len(fits.record.sensors) == 1 else fits.ranked(few):
-        standard = fits.standard(glance.reweighed(known_count=None))
-        if is_promising(glance, best, standard):
-            yield glances[glance]
+        if is_promising(glance, best, fits.standard(glance)):
+            yield glances[glance], glance
 
 
 def _varying(law: Law) -> int:

@@ -113,7 +113,7 @@ class Stepper:
             if not (solved := self._newton(steps, past)):
                 if length == 1:
                     raise NumericalError("blow_up", "The law's solution blows up.")
-                length = most = max(1, (steps.stop - first) // 4)
+                length = max(1, (steps.stop - first) // 4)
                 continue
             states, rates, factors = solved
             if count:
@@ -123,7 +123,7 @@ class Stepper:
             else:
                 yield states, np.zeros((*states.shape, 0))
             past = np.vstack([past, states])[-2:]
-            first, length = steps.stop, 2 * length if length < most else most
+            first, length = steps.stop, min(2 * length, most)
 
     def _responses(
         self,

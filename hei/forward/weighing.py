@@ -16,8 +16,6 @@ from hei.likelihood.parsimony import description
 
 STANDS_OUT = 3.0
 """Standard deviations."""
-PER_STORE = 4.0
-"""Nats, beyond its term and constants. Its rate is chosen from many, and few media have one."""
 HOPE, SLACK = 3.0, 0.03
 """Nats. A neighbour is fitted while its score test leaves it no further behind than so many,
 and this share of the gain that it promises."""
@@ -36,7 +34,7 @@ class Standard:
     def of(cls, points: Iterable[Fit], count: float | None = None) -> "Standard":
         """From the least residual."""
         best = min(points, key=lambda point: point.squares)
-        count = count or best.count
+        count = count or best.own_count
         sharpness = max(best.model.record.signal / best.squares, 1.0)
         return cls(count, price(count * sharpness))
 
@@ -74,23 +72,27 @@ def log_evidence(point: Fit, standard: Standard) -> float:
     if _has_a_level(law) and not curvature(law):
         nats -= standard.price - PER_CHOICE * is_exact(point)
     nats += PER_CHOICE * curvature(law)
-    return log_likelihood(point, standard.count) - nats - geometry_price(point)
+    return log_likelihood(point, standard.count) - nats - rarity(point)
 
 
-def geometry_price(point: Fit) -> float:
-    """Few positions that are not said to be a radius are one."""
-    is_stated = point.model.record.experiment.geometry != "cartesian"
-    return 2 * PER_CHOICE * (is_radial(point.model.law) and not is_stated)
+def rarity(point: Fit) -> float:
+    """Nats. Few media have a store, and few positions are a radius unless that is stated."""
+    law, is_stated = point.model.law, point.model.record.experiment.geometry != "cartesian"
+    return 2 * PER_CHOICE * (len(law.hidden) + (is_radial(law) and not is_stated))
 
 
 def is_promising(point: Fit, leader: Fit, standard: Standard, margin: float = 0.0) -> bool:
-    """A score test from far away may understate what a fit would gain, so it has some slack."""
+    """A score test from far away may understate what a fit would gain, so it has some slack.
+
+    It sees least of a store or of another geometry, so their rarity does not count yet.
+    """
     promised = point.tempered(standard.count).squares
     hoped = max(
         promised - SLACK * (not point.is_final) * (point.quadratic.squares - promised),
         promised / 10,
     )
     hope = HOPE + standard.count / 2 * (np.log(promised / min(hoped, promised)) + margin)
+    hope += max(rarity(point) - rarity(leader), 0.0)
     is_near = log_evidence(point, standard) + hope > log_evidence(leader, standard)
     # A far smaller residual may hold more independent values, and so change the standard.
     return bool(is_near or promised < leader.squares / 2)

@@ -36,7 +36,7 @@ class Point(Generic[M]):
     model: M
     vector: Array
     residual: Array
-    jacobian: Array
+    kept_jacobian: Array | None
     variances: Values = field(default_factory=dict)
     """The priors that were last learned."""
     tuning: Tuning = "plain"
@@ -48,6 +48,16 @@ class Point(Generic[M]):
     @classmethod
     def at(cls, model: M, vector: Array) -> "Point[M]":
         return cls(model, vector, *model.linearised(vector))
+
+    @property
+    def jacobian(self) -> Array:
+        if (found := self.kept_jacobian) is None:
+            found = vars(self)["kept_jacobian"] = self.model.linearised(self.vector)[1]
+        return found
+
+    def shed(self) -> None:
+        """Gives up the Jacobian, which is most of its memory, until that is needed again."""
+        vars(self).update(quadratic=self.quadratic, kept_jacobian=None)
 
     def marked(self, *, is_final: bool) -> "Point[M]":
         """A copy that keeps all that has been computed, none of which depends on the mark."""
@@ -70,11 +80,13 @@ class Point(Generic[M]):
     def quadratic(self) -> Quadratic:
         return Quadratic.of(self.model.layout, self.vector, self.residual, self.jacobian)
 
-    @cached_property
+    @property
     def count(self) -> float:
+        return self.known_count or self.own_count
+
+    @cached_property
+    def own_count(self) -> float:
         """The independent values in what is left once every block has taken all that it can."""
-        if self.known_count:
-            return self.known_count
         layout = self.model.layout
         eager = Posterior(self.quadratic, len(self.residual), self.variances, self.tuning)
         directions = self.jacobian[:, [layout.index(constant) for constant in layout.constants]]

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -22,36 +23,43 @@ TRUNCATION = 0.02
 """The relative error of a width that comes from undoing it in a finite number of modes."""
 
 
-def fit_behind(law: Law, weak: WeakEvaluator, width: float) -> Fit:
-    return fit(weak.system(law, behind(weak.windows, width)), SEARCH_MODES)
+class Blur(NamedTuple):
+    width: FieldEstimate
+    fit: Fit | None
+    """That of the law behind it, if there is any blur."""
 
 
-def fitted_blur(law: Law, weak: WeakEvaluator) -> FieldEstimate:
+def fitted_blur(law: Law, weak: WeakEvaluator) -> Blur:
     """The first clear minimum of the misfit as the blur grows, or else 0 with an upper bound."""
     finest = max(np.pi * len(w.frame.tests[1]) / w.frame.bases[1].length for w in weak.windows)
+    fits: dict[float, Fit] = {}
 
     @cache
-    def solved(square: float) -> tuple[float, float]:
+    def misfit(square: float) -> float:
+        near = fits[min(fits, key=lambda other: abs(other - square))] if fits else None
         with suppress(NumericalError):
-            found = fit_behind(law, weak, square**0.5 / finest)
-            return found.misfit, found.freedom
-        return np.inf, 1.0
+            system = weak.system(law, behind(weak.windows, square**0.5 / finest))
+            fits[square] = fit(system, SEARCH_MODES, near=near)
+            return fits[square].misfit
+        return np.inf
 
     def rise(square: float, start: float) -> float:
         """Of the χ²."""
-        misfit, freedom = solved(start)
-        return freedom * (solved(square)[0] / misfit - 1)
+        before, after = misfit(start), misfit(square)
+        return fits[start].freedom * (after / before - 1) if start in fits else -1.0
 
     squares = WIDTHS**2
     last = next((n for n in range(1, len(squares)) if rise(squares[n], squares[n - 1]) > CLEAR), -1)
-    if last < 2 or rise(0.0, least := min(squares[:last], key=solved)) < CLEAR:
-        return FieldEstimate("blur", (), np.array(0.0), np.array(WIDTHS[last] / finest / BAND))
-    bracket = 0.0, least, squares[last]
-    best = optimize.minimize_scalar(lambda s: solved(s)[0], bracket, options={"xtol": 0.02}).x
+    if last < 2 or rise(0.0, least := min(squares[:last], key=misfit)) < CLEAR:
+        return Blur(
+            FieldEstimate("blur", (), np.array(0.0), np.array(WIDTHS[last] / finest / BAND)), None
+        )
+    best = optimize.minimize_scalar(misfit, (0.0, least, squares[last]), options={"xtol": 0.02}).x
     # The χ² is about a parabola, and rises by 1 in one standard deviation.
     width = best**0.5
     std = np.hypot((WIDTHS[last] - width) / rise(squares[last], best) ** 0.5, TRUNCATION * width)
-    return FieldEstimate("blur", (), np.array(width / finest), np.array(std / finest), True)
+    estimate = FieldEstimate("blur", (), np.array(width / finest), np.array(std / finest), True)
+    return Blur(estimate, fits[best])
 
 
 def transport(weak: WeakEvaluator) -> Law:
