@@ -23,6 +23,7 @@ from hei.forward.neighbours import (
     Part,
     bare,
     changed,
+    emptied,
     is_density,
     is_reaction,
     larger,
@@ -84,8 +85,9 @@ class SolvedNeighbours:
             is_wanted = self._needs_a_fit(neighbour) or self._is_far(fits.found.get(neighbour.law))
             if is_wanted and (found := fits.glance(point, neighbour)):
                 yield neighbour, found
-        for neighbour in reshaped(self.law, record):
+        for neighbour in (*reshaped(self.law, record), *emptied(self.law, record)):
             if found := fits.warm(point, neighbour, point):
+                seen.add(neighbour.law)
                 yield neighbour, found
         for neighbour in (n for n in smaller(self.law) if not loses_its_level(point, n.dropped)):
             is_near = keeps_its_order(neighbour.law, self.law)

@@ -251,10 +251,6 @@ def blames_every_probe(point: Fit) -> bool:
 
 def _explains(faulty: Fit, plain: Fit) -> bool:
     """Whether faults leave next to nothing. Short of that, they only rename the law's own error."""
-    law = plain.model.law
-    is_uneven = any(field.arguments == law.columns.positions for field in law.fields)
-    if is_uneven and faulty_probes(faulty) and is_exact(plain, FAR_BETTER):
-        return False  # The field has taken them up, and with both there is no end to the fit.
     leniency = FAR_BETTER if faulty.squares < LITTLE_LEFT * plain.squares else 1.0
     return has_faults(faulty) and is_exact(faulty, leniency)
 
@@ -263,7 +259,10 @@ def _hope(plain: Fit, *, as_a_rival: bool = False) -> Fit:
     """With the faults allowed, if they promise to explain what it leaves."""
     if plain.tuning != "plain" or not (as_a_rival or can_blame(plain.model.record)):
         return plain
-    point = plain.reweighed(tuning="all", is_final=False)
+    point, law = plain.reweighed(tuning="all", is_final=False), plain.model.law
+    is_uneven = any(field.arguments == law.columns.positions for field in law.fields)
+    if is_uneven and not as_a_rival and faulty_probes(point) and is_exact(plain, FAR_BETTER):
+        return plain  # The field has taken them up, and with both there is no end to the fit.
     return point if _explains(point, plain) else plain
 
 

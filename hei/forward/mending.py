@@ -18,7 +18,7 @@ from hei.instrument.noise import FEW_SENSORS
 from hei.language.tree import Column
 
 SMOOTHER = 0.75
-"""A mending is tried if it leaves at most this share of the roughness along the line."""
+"""A swap is tried if it leaves at most this share of the roughness along the line."""
 CLEAR = 0.1
 """It is kept if diffusion with a loss then leaves under this share of what it left before."""
 STUCK = 0.1
@@ -66,7 +66,7 @@ def _share_left(record: Record) -> float:
 
 
 def _suspects(trials: Sequence[Trial], plain: Mending) -> Iterator[Mending]:
-    """The likeliest swap, the inner probe furthest out of line, and any that sticks."""
+    """The likeliest swap, and any probe that sticks or does not follow the others."""
     first, count = trials[0], len(trials[0].axes[0])
     is_alike = all(np.array_equal(trial.axes[0], first.axes[0]) for trial in trials)
     if len(first.axes) > 1 or not is_alike or not 3 < count <= FEW_SENSORS:
@@ -84,26 +84,25 @@ def _suspects(trials: Sequence[Trial], plain: Mending) -> Iterator[Mending]:
     }
     if count > 4 and min(swaps.values()) < SMOOTHER:
         yield replace(plain, swapped=min(swaps, key=swaps.__getitem__))
-    gaps = {n: roughness(n - 1, n + 1) / roughness(n - 1, n, n + 1) for n in range(1, count - 1)}
     for probe in range(count)[1:-1] if first.experiment.stated else range(count):
         readings = table[:, probe].compressed()
         runs = np.diff([*np.flatnonzero(np.diff(readings)), len(readings) - 1])
         is_stuck = runs.max(initial=0) > max(STUCK * len(readings), FEW_FRAMES)
-        is_out_of_line = gaps.get(probe, 1) == min(gaps.values()) < SMOOTHER
-        if is_stuck or (is_out_of_line and not _follows(changes.filled(0), probe)):
+        if is_stuck or (0 < probe < count - 1 and _is_alone(changes.filled(0), probe)):
             yield replace(plain, failed=(probe,))
 
 
-def _follows(changes: Array, probe: int) -> bool:
-    """Whether its neighbours' readings, now and a little earlier, give most of its own.
+def _is_alone(changes: Array, probe: int) -> bool:
+    """Whether its neighbours follow the other probes, and it follows none of them."""
 
-    In a short wave a sound probe is out of line too, but it does follow the others.
-    """
-    lag, own = 1 + len(changes) // 50, changes[:, probe]
-    beside = changes[:, [probe - 1, probe + 1]]
-    design = np.hstack([np.roll(beside, steps, axis=0) for steps in (0, lag, 2 * lag)])
-    left = own - design @ np.linalg.lstsq(design, own)[0]
-    return bool(left @ left < own @ own / 2)
+    def follows(own: int) -> bool:
+        """Whether their readings, now and a little earlier, give most of its own."""
+        lag, others = 1 + len(changes) // 50, np.delete(changes, [own, probe], axis=1)
+        design = np.hstack([np.roll(others, steps, axis=0) for steps in (0, lag, 2 * lag)])
+        left = changes[:, own] - design @ np.linalg.lstsq(design, changes[:, own])[0]
+        return bool(left @ left < changes[:, own] @ changes[:, own] / 2)
+
+    return not follows(probe) and (follows(probe - 1) or follows(probe + 1))
 
 
 def _short_lived(trial: Trial) -> list[int]:

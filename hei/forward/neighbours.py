@@ -205,6 +205,18 @@ def reshaped(law: Law, record: Record) -> Iterator[Neighbour]:
                 yield replace(edited, added=Part(part.state, shape), dropped=frozenset([part]))
 
 
+def emptied(law: Law, record: Record) -> Iterator[Neighbour]:
+    """With a loss in place of its store. A store that never fills is one, and fits as well."""
+    parts, state = parts_of(law), law.columns.state
+    gone = [p for p in parts if not {*walk(p.node)}.isdisjoint(map(Column, law.hidden))]
+    loss = [piece for piece in _loss(record, state) if allows(law, record, state, piece)]
+    is_free = all(bare(p.node) != ONE and not is_reaction(law, p) for p in parts)
+    if is_free and Column(state) in loss and {part.state for part in gone} == {state}:
+        terms = [_times(Field(len(law.fields) + k, ()), piece) for k, piece in enumerate(loss)]
+        found = _grown(law, _edited(law, state, terms, gone), Part(state, loss[0]))
+        yield replace(found, dropped=frozenset(gone))
+
+
 def changed(law: Law, without: Collection[Part], added: Sequence[Part]) -> Neighbour:
     """Without some terms, and with others. Each gets a constant, unless it holds a `NEW` field."""
     new = []
@@ -246,6 +258,11 @@ def is_density(record: Record, state: str | None = None) -> bool:
     return -NEAR_ZERO / 2 < low / (high - low or 1) < NEAR_ZERO or record.experiment.start == 0
 
 
+def _loss(record: Record, state: str) -> list[Node]:
+    """With the level that it draws towards, unless the state starts at rest there."""
+    return [Column(state)] if record.experiment.start == 0 else [Column(state), ONE]
+
+
 def _library(record: Record, state: str, present: set[Node]) -> Iterator[list[Node]]:
     """Each term with the lower ones that a change of the scale's zero would add to it."""
     columns, u = record.columns, Column(state)
@@ -253,7 +270,7 @@ def _library(record: Record, state: str, present: set[Node]) -> Iterator[list[No
     square, cube = (Binary("^", u, Number(power)) for power in (2, 3))
     has_a_zero = is_density(record, state)
     yield from ([slope] for slope in slopes)
-    yield [u] if record.experiment.start == 0 else [u, ONE]
+    yield _loss(record, state)
     # One reaction at a time: a free polynomial in the state follows any shape that fades.
     if present.isdisjoint((square, cube)):
         yield [square, u] if has_a_zero else [square, u, ONE]

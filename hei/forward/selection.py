@@ -16,6 +16,7 @@ from hei.forward.neighbours import (
     Neighbour,
     Part,
     bare,
+    emptied,
     first_law,
     is_anchored,
     larger,
@@ -149,9 +150,10 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
     for _ in range(ROUNDS):
         law, before = parent.model.law, best
         best = _grown(fits, parent, best)
-        # One term may only be standing in for another, and so may a radial geometry.
-        shapes = reshaped(best.model.law, fits.record) if is_radial(best.model.law) else ()
-        best = leader(fits, [best, *filter(None, (fits.warm(best, n, best) for n in shapes))])
+        # A store or a radial geometry may only be standing in for a term, and so may any term.
+        new, record = best.model.law, fits.record
+        swaps = [*emptied(new, record), *(reshaped(new, record) if is_radial(new) else ())]
+        best = leader(fits, [best, *filter(None, (fits.warm(best, n, best) for n in swaps))])
         for neighbour in smaller(law) if best is parent else ():
             is_near = keeps_its_order(neighbour.law, law) and not loses_its_level(
                 parent, neighbour.dropped
