@@ -6,21 +6,21 @@ neighbour's prior is milder than the search's price, which orders laws but must 
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, compress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from hei.audit.examination import Examination
-from hei.audit.law_terms import LawTerm, is_level, is_loss, law_terms
+from hei.audit.law_terms import LawTerm, is_level, law_terms
+from hei.audit.quantities import familiar_quantities, known_combination
 from hei.audit.rivals import DECISIVE, has_other_terms
 from hei.data.trial import Array
 from hei.evaluation import BAND, FieldEstimate, Rival, Term
-from hei.forward.form import order_of
 from hei.forward.neighbours import Part
 from hei.language.sameness import same_law
-from hei.language.tree import Binary, Column, Field, Law
+from hei.language.tree import Law
 
 PER_TERM, PER_CONSTANT = 2.0, 1.0
 """Nats against a law for each of its terms, and for each constant in them."""
@@ -33,6 +33,7 @@ SLIGHT, UNRESOLVED = 0.05, 0.01
 """Of the signal. A missing term that carries less than the first is no objection to the law. One
 that carries less than the second may be an error of the grid, however clearly it shows."""
 MOST_RIVALS = 3
+_OTHER_ORDER = "a law of another order in time"
 _SETTLE = "The intervals allow for that. A further trial, driven differently, would settle it."
 
 
@@ -83,9 +84,12 @@ class Average:
     def _of_the_search(self, rival: Rival) -> Alternative | None:
         if not has_other_terms(rival.law, self.law):
             return None
-        texts = {(term.state, term.text) for term in law_terms(rival.law)}
+        # Beside another order in time, the same term is another mechanism.
+        is_alike = rival.law.order == self.law.order or rival.law.hidden or self.law.hidden
+        texts = {(term.state, term.text) for term in law_terms(rival.law) if is_alike}
         lacks = (t.parts for t in law_terms(self.law) if (t.state, t.text) not in texts)
-        return Alternative(lambda: rival.law, -rival.behind, {}, frozenset[Part]().union(*lacks))
+        gone, cause = frozenset[Part]().union(*lacks), None if is_alike else _OTHER_ORDER
+        return Alternative(lambda: rival.law, -rival.behind, {}, gone, cause=cause)
 
     def _rivals(self, most: int) -> list[Rival]:
         """The likely laws that lack a term, unless they only add to a likelier one."""
@@ -165,9 +169,9 @@ class Average:
         # Where only noise is left, it may just be the other side of an unsettled term.
         if tests.objections or not tests.open_questions:
             tests.objections = [*others, *map(_called_for, missing[:1])] or tests.objections
-        tests.remarks += _level(tests, [t for t in own if not order_of(t.node, self.law)])
+        tests.remarks += familiar_quantities(tests, self.law)
         if tests.open_questions:
-            tests.open_questions += [*_combination(tests), _SETTLE]
+            tests.open_questions += [*known_combination(tests), _SETTLE]
 
     def _mixture(self, value: Callable[[Alternative], Value | None]) -> Array:
         """Weights, means and standard deviations, over the laws that have the value."""
@@ -242,37 +246,3 @@ def _interval(weights: Array, means: Array, stds: Array) -> tuple[float, float]:
 def _mean_band(estimate: FieldEstimate) -> tuple[float, float]:
     low, high = estimate.band or (estimate.values, estimate.values)
     return float(np.mean(low)), float(np.mean(high))
-
-
-def _level(tests: Examination, reactions: Sequence[LawTerm]) -> Iterator[str]:
-    """The search writes a loss to a room as a u + b. A reader wants the room's −b/a."""
-    values, known = {each.name: each.values for each in tests.fields}, tests.covariance
-    for term in (t for t in reactions if is_loss(t) and len(t.scale) == 2):
-        rate, source = (Field(int(name[1:]), ()) for name in term.scale)
-        is_plain = {Binary("*", rate, Column(term.state)), source} == {t.node for t in reactions}
-        if known and is_plain and values[rate.name] < 0:
-            own = [known.names.index(name) for name in term.scale]
-            level = float(-values[source.name] / values[rate.name])
-            slopes = -np.array([level, 1.0]) / values[rate.name]
-            band = BAND * np.sqrt(np.abs(slopes @ known.matrix[np.ix_(own, own)] @ slopes))
-            digits = 2 + int(np.log10(np.clip(abs(level) / (band or 1), 1, 1e9)))
-            yield f"The loss draws {term.state} towards {level:.{digits}g} ± {band:.2g}."
-
-
-def _combination(tests: Examination) -> Iterator[str]:
-    """Two constants that could each be zero, though a sum of them could not."""
-    if not tests.covariance:
-        return
-    names, matrix = tests.covariance.names, tests.covariance.matrix
-    values = {each.name: each.values for each in (*tests.fields, *tests.conditions)}
-    loose = [k for k, name in enumerate(names) if values[name] ** 2 < BAND**2 * matrix[k, k]]
-    found = []
-    for i, j in combinations(loose, 2):
-        slope = -matrix[i, j] / matrix[i, i]
-        total = float(values[names[j]] + slope * values[names[i]])
-        band = BAND * np.sqrt(max(matrix[j, j] + slope * matrix[i, j], 0.0))
-        text = f"{names[j]} {'+-'[int(slope < 0)]} {abs(slope):.4g} {names[i]}"
-        if abs(total) > 2 * band:
-            found.append((band / abs(total), f"{text} = {total:.4g} ± {band:.2g}"))
-    if found:
-        yield f"Only a combination is known: {min(found)[1]}."

@@ -13,7 +13,7 @@ from hei.forward.fitting import Fit
 from hei.forward.form import conductivities, factors
 from hei.forward.neighbours import is_density
 from hei.forward.selection import is_too_free
-from hei.inference.posterior import price
+from hei.inference.posterior import FEWEST_VALUES, price
 from hei.language.algebra import Expr, FieldPart, Jet, evaluate
 from hei.language.expand import any_expansions
 
@@ -50,6 +50,8 @@ def weigh_the_record(tests: Examination, held_out: HeldOut, *, is_dense: bool) -
     is_unbounded, is_testable = _looseness(whole) > 2 * LOOSE, not is_timed(whole.model.law)
     if not skill.moves and is_faint:
         tests.doubt = STILL
+    elif posterior.freedom < FEWEST_VALUES:
+        tests.doubt = SCARCE
     elif is_too_free(whole) and not is_dense and not (is_testable and tests.objections):
         tests.doubt = _TOO_FREE
     elif whole.shortfall(whole.count) > UNSETTLED:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hei.audit.skill import Skill
 from hei.data.split import split
-from hei.data.trial import Array, Mask
+from hei.data.trial import Array
 from hei.evaluation import Forecast
 from hei.forward.dual import Indices
 from hei.forward.estimates import Noise, on_its_sensors
@@ -62,9 +62,7 @@ class HeldOut:
     def _blocks(self, segment: Segment) -> Array:
         bins, _, sensor = np.unravel_index(segment.rows, segment.shape)
         first = np.searchsorted(segment.bins, bins)
-        return np.where(
-            _on_the_boundary(segment)[sensor], NEVER, self._frame_blocks(segment)[first]
-        )
+        return np.where(segment.on_the_boundary[sensor], NEVER, self._frame_blocks(segment)[first])
 
     def _anchors(self) -> tuple[Indices, Array]:
         """For each row, its sensor's last row before its block, and the ratio of their weights."""
@@ -124,7 +122,7 @@ class HeldOut:
         """The errors of "nothing changes", and of interpolating the change between the ends."""
         change = np.nan_to_num(segment.readings - self._persistence(segment))
         ends, places = change, segment.sensors[0]
-        if _on_the_boundary(segment).sum() == 2:
+        if segment.on_the_boundary.sum() == 2:
             share = (places - places[0]) / np.ptp(places)
             first, last = (_bridged(segment, change, sensor) for sensor in (0, -1))
             ends = change - first * (1 - share) - last * share
@@ -170,14 +168,6 @@ class HeldOut:
                     state,
                     trial.scattered,
                 )
-
-
-def _on_the_boundary(segment: Segment) -> Mask:
-    """The sensors of a line that tell a measured end's value."""
-    found = np.zeros(segment.sensors.shape[1], bool)
-    for side in (*segment.drivers, *segment.open_sides) if len(segment.sensors) == 1 else ():
-        found[-side] = True
-    return found
 
 
 def _bridged(segment: Segment, change: Array, sensor: int) -> Array:

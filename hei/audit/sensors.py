@@ -61,8 +61,9 @@ def probes(
     faults: dict[tuple[float, ...], str] = {}
     sentences: list[str] = []
 
-    def name(place: Array, word: str, sentence: str) -> None:
-        faults.setdefault(tuple(place.tolist()), word)
+    def name(place: Array, word: str | None, sentence: str) -> None:
+        if word:
+            faults.setdefault(tuple(place.tolist()), word)
         sentences.append(f"The probe at {', '.join(f'{x:g}' for x in place)} {sentence}.")
 
     line = record.trials[0].axes[0][:, None]
@@ -113,7 +114,8 @@ def probes(
                 else f"from time {times[0]:g} to {times[-1]:g}"
             )
             count = "a wild reading" if len(times) == 1 else f"{len(times)} wild readings"
-            name(places[:, sensor], "failed", f"has {count} {when}, which the fit leaves out")
+            word = "failed" if len(times) > 1 else None  # Any logger has a spike now and then.
+            name(places[:, sensor], word, f"has {count} {when}, which the fit leaves out")
     offsets = point.values.get(name_of("offset", 0), np.zeros(record.sensors.shape[1]))
     found = dict(zip(map(tuple, record.sensors.T.tolist()), offsets.tolist(), strict=True))
     rows = [Sensor(p, found.get(p, 0.0), faults.get(p)) for p in sorted({*found, *faults})]

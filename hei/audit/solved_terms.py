@@ -28,10 +28,15 @@ from hei.forward.neighbours import (
     is_reaction,
     larger,
     parts_of,
-    reshaped,
     smaller,
 )
-from hei.forward.selection import is_too_free, keeps_its_order, loses_its_level, shortlist
+from hei.forward.selection import (
+    in_other_geometries,
+    is_too_free,
+    keeps_its_order,
+    loses_its_level,
+    shortlist,
+)
 from hei.forward.weighing import curvature, is_exact, log_likelihood, rarity
 from hei.instrument.noise import FEWEST_PROBES
 from hei.language.sameness import same_law
@@ -85,7 +90,8 @@ class SolvedNeighbours:
             is_wanted = self._needs_a_fit(neighbour) or self._is_far(fits.found.get(neighbour.law))
             if is_wanted and (found := fits.glance(point, neighbour)):
                 yield neighbour, found
-        for neighbour in (*reshaped(self.law, record), *emptied(self.law, record)):
+        yield from in_other_geometries(fits, point)
+        for neighbour in emptied(self.law, record):
             if found := fits.warm(point, neighbour, point):
                 seen.add(neighbour.law)
                 yield neighbour, found

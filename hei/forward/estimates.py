@@ -117,15 +117,16 @@ class Noise:
         """Indexed (frame, state, sensor). With the law's solution taken out, quick changes no
         longer pass for noise. The noise may change too, so the last frames have their own.
         """
-        floors, last = self.point.model.record.floors, slice(split(trial).final.start, None)
-        is_read = np.isfinite(residual.state).reshape(len(trial.times), -1).sum(axis=1) > 0
-        early = late = usual
-        if len(is_read) >= FEW_FRAMES:
-            early = late = np.minimum(noise_of(residual, floors), usual)
+        floors, frames = self.point.model.record.floors, len(trial.times)
+        if frames < FEW_FRAMES:
+            return np.broadcast_to(usual, (frames, *usual.shape))
+        early = late = np.minimum(noise_of(residual, floors), usual)
+        last = slice(split(trial).final.start, None)
+        is_read = np.isfinite(residual.state).reshape(frames, -1).any(axis=1)
         if is_read[last].sum() >= FEW_FRAMES:
             own = (noise_of(each.frames(last), floors) for each in (residual, trial))
             late = np.maximum(early, np.minimum(*own))
-        return np.where(np.arange(len(is_read))[:, None, None] < last.start, early, late)
+        return np.where(np.arange(frames)[:, None, None] < last.start, early, late)
 
     @property
     def levels(self) -> list[Level]:

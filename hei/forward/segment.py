@@ -189,6 +189,14 @@ class Segment:
         return [s for s in sides if self.boundary(s).kind == "measured" and s not in self.driving]
 
     @property
+    def on_the_boundary(self) -> Mask:
+        """The sensors of a line that tell a measured end's value."""
+        found = np.zeros(self.sensors.shape[1], bool)
+        for side in (*self.driving, *self.open_sides) if len(self.sensors) == 1 else ():
+            found[-side] = True
+        return found
+
+    @property
     def reach(self) -> Array:
         """The box around the sensors, the sources and any ends, indexed (axis, end)."""
         sources = [p.at for own in self.experiment.inputs.values() for p in own if p.at]
@@ -198,10 +206,14 @@ class Segment:
 
     @property
     def signal(self) -> float:
-        """The sum of squares of the rows about a stated start, or else about each sensor's mean."""
+        """The sum of squares of the rows about a stated start, or else about each sensor's mean.
+
+        No law explains the boundary, so that is left out.
+        """
         means = np.ma.masked_invalid(self.readings).mean(axis=0).data
         level = self.start if isinstance(self.start, float | int) else means
-        return float(np.sum((self.binning @ np.nan_to_num(self.readings - level).ravel()) ** 2))
+        changes = np.nan_to_num(self.readings - level) * ~self.on_the_boundary
+        return float(np.sum((self.binning @ changes.ravel()) ** 2))
 
     def _driver(self, sensor: int) -> Driver:
         read = np.isfinite(self.readings[:, :, sensor]).all(axis=1)

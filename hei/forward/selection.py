@@ -7,6 +7,7 @@ import numpy as np
 
 from hei.errors import NumericalError
 from hei.forward.curves import bent
+from hei.forward.estimates import Noise
 from hei.forward.fits import FAR_BETTER, Fits, blames_every_probe, has_faults, with_faults
 from hei.forward.fitting import FAR_OFF, Fit
 from hei.forward.form import is_radial, order_of
@@ -39,7 +40,7 @@ from hei.language.tree import Column, Law
 
 ROUNDS, SHORTLIST = 6, 3
 LITTLE = 0.1
-"""Of the signal. If the best law leaves more, the record may be a wave."""
+"""Of the signal. If the best law leaves more, and more than noise, the record may be a wave."""
 FEWEST_SHAPES = 40
 """In a signal that has fewer above its noise, no field is sought."""
 TOO_FREE = 0.4
@@ -62,8 +63,9 @@ def select(fits: Fits) -> None:
                 )
                 _climb(fits, start, best if is_exact(best) else own)
             _afresh(fits, first.model.law)
-        if fits.is_spent or any(
-            point.squares < LITTLE * record.signal for point in fits.found.values()
+        least = min(fits.found.values(), key=lambda point: point.squares, default=None)
+        if least and (
+            fits.is_spent or least.squares < LITTLE * record.signal or Noise(least).misfit.passes
         ):
             break
     if not fits.found:
@@ -105,13 +107,19 @@ def _without_a_spare_constant(point: Fit, standard: Standard) -> Iterator[Neighb
             yield each
 
 
+def in_other_geometries(fits: Fits, point: Fit) -> Iterator[tuple[Neighbour, Fit]]:
+    for neighbour in reshaped(point.model.law, fits.record):
+        if found := fits.warm(point, neighbour, point):
+            yield neighbour, found
+
+
 def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
     """With its best further constant, if a radial one fits better. Fields would imitate that."""
-    shapes = (fits.warm(first, each, first) for each in reshaped(first.model.law, fits.record))
-    better = [shape for shape in shapes if shape and leader(fits, [first, shape]) is shape]
+    shapes = (shape for _, shape in in_other_geometries(fits, first))
+    better = [shape for shape in shapes if leader(fits, [first, shape]) is shape]
     found: list[Fit] = []
     for start in [first, *fits.ranked(better)] if better else ():
-        constants = (n for n in _additions(start, fits) if not _varying(n.law))
+        constants = (n for n in _additions(start, fits) if not _freedom(n.law))
         # Once one leaves only noise, another geometry with a further term could only tie.
         is_done = any(map(is_exact, found))
         found.append(start if is_done else _best_of(fits, start, constants, start))
@@ -151,9 +159,10 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
         law, before = parent.model.law, best
         best = _grown(fits, parent, best)
         # A store or a radial geometry may only be standing in for a term, and so may any term.
-        new, record = best.model.law, fits.record
-        swaps = [*emptied(new, record), *(reshaped(new, record) if is_radial(new) else ())]
-        best = leader(fits, [best, *filter(None, (fits.warm(best, n, best) for n in swaps))])
+        swaps = [fits.warm(best, each, best) for each in emptied(best.model.law, fits.record)]
+        if is_radial(best.model.law):
+            swaps += (shape for _, shape in in_other_geometries(fits, best))
+        best = leader(fits, [best, *filter(None, swaps)])
         for neighbour in smaller(law) if best is parent else ():
             is_near = keeps_its_order(neighbour.law, law) and not loses_its_level(
                 parent, neighbour.dropped
@@ -173,7 +182,7 @@ def _grown(fits: Fits, parent: Fit, best: Fit) -> Fit:
     found = _best_of(fits, parent, _additions(parent, fits), best)
     is_sparse = record.experiment.stated or record.sensors.shape[1] <= FEW_SENSORS
     # A store or a field may only be imitating one.
-    is_open = not _is_plain(found.model.law) or (found is best and not is_exact(found))
+    is_open = _freedom(found.model.law) or (found is best and not is_exact(found))
     if is_open and is_sparse and len(record.sensors) == 1 and not (law.hidden or law.moving_fields):
         rooms = [each for each in larger(law, record) if each.is_a_room]
         offers = rooms if is_exact(found) else [*rooms, *bent(law, record)]
@@ -181,8 +190,9 @@ def _grown(fits: Fits, parent: Fit, best: Fit) -> Fit:
     return found
 
 
-def _is_plain(law: Law) -> bool:
-    return not (law.hidden or _varying(law))
+def _freedom(law: Law) -> int:
+    """Its fields and stores."""
+    return _varying(law) + len(law.hidden)
 
 
 def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
@@ -247,15 +257,14 @@ def shortlist(
 ) -> Iterator[tuple[Neighbour, Fit]]:
     """The few whose score tests promise to come near the `best`.
 
-    A field can promise almost anything, so fields do not crowd out the constants, and on a line
-    they come last.
+    A field or a store can promise almost anything, and is slow to fit. So those do not crowd out
+    the other constants, and on a line they come last.
     """
     glances = {point: each for each in neighbours if (point := fits.glance(parent, each))}
-    standard, fields = fits.standard(), _varying(parent.model.law)
+    standard, own = fits.standard(), parent.model.law
     ranked = sorted(glances, key=lambda point: -log_evidence(point, standard) - rarity(point))
-    plain = [point for point in ranked if _varying(point.model.law) <= fields]
-    flexible = [point for point in ranked if point not in plain]
-    few = [*plain[:SHORTLIST], *flexible[: SHORTLIST - 1]]
+    plain = [point for point in ranked if _freedom(point.model.law) <= _freedom(own)]
+    few = [*plain[:SHORTLIST], *[p for p in ranked if p not in plain][:SHORTLIST]]
     for glance in (point for point in ranked if point.known_count and point not in few):
         glance.shed()
     for glance in few if len(fits.record.sensors) == 1 else fits.ranked(few):

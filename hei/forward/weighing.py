@@ -10,6 +10,7 @@ from hei.forward.fitting import Fit
 from hei.forward.form import is_radial
 from hei.inference.posterior import NOISE_ONLY, PER_CHOICE, price
 from hei.language.expand import ZERO, any_expansions, jets, partial
+from hei.language.polynomial import Term
 from hei.language.structure import structure
 from hei.language.tree import Binary, Column, Equation, Field, Law, Node, Number
 from hei.likelihood.parsimony import description
@@ -63,14 +64,18 @@ def log_evidence(point: Fit, standard: Standard) -> float:
 
     So does each number that the law states, other than a power. In a linear law, the level towards
     which a loss draws the state is nearly free, and wholly so if the law is inexact, since the zero
-    of the scale is arbitrary.
+    of the scale is arbitrary. About a state at rest, a reaction is a series, and pays for any
+    lower power that it skips.
     """
     law = point.model.law
     powers = {n.right for n in law.nodes if isinstance(n, Binary) and n.operator == "^"}
     numbers = {n for n in law.nodes if isinstance(n, Number) and n.value not in (0, 1)} - powers
     nats = standard.price * (point.rank + len(numbers)) + description(law)["variation"]
-    if _has_a_level(law) and not curvature(law):
+    reactions = _reactions(law)
+    if {0, 1} <= reactions and not curvature(law):
         nats -= standard.price - PER_CHOICE * is_exact(point)
+    if point.model.record.experiment.start == 0:
+        nats += standard.price * (max(reactions, default=0) - len(reactions - {0}))
     nats += PER_CHOICE * curvature(law)
     return log_likelihood(point, standard.count) - nats - rarity(point)
 
@@ -113,18 +118,20 @@ def freedom_used(point: Fit) -> float:
 
 
 @cache
-def _has_a_level(law: Law) -> bool:
-    """Whether, multiplied out, it has both a loss and a source. A full store is no loss."""
+def _reactions(law: Law) -> frozenset[int]:
+    """The powers of the state that it has, multiplied out, up to 3. A full store is no loss."""
 
     def generic(node: Node) -> Node:
         if isinstance(node, Column) and node.name in law.hidden:
             return Column(law.columns.state)
         return Number(0.3 + node.index**0.5 / 7) if isinstance(node, Field) else node
 
-    first, *others = law.columns.states
-    level = Equation(first, Binary("+", Column(first), Number(1)))
-    wanted = Law.of([level, *(Equation(name, Number(0)) for name in others)], law.columns)
-    return {*structure(wanted).terms} <= {*structure(law.rewritten(generic)).terms}
+    def terms(rhs: Node) -> set[Term]:
+        idle = (Equation(name, Number(0)) for name in others)
+        return {*structure(Law.of([Equation(first, rhs), *idle], law.columns)).terms}
+
+    (first, *others), own = law.columns.states, {*structure(law.rewritten(generic)).terms}
+    return frozenset(n for n in range(4) if terms(Binary("^", Column(first), Number(n))) <= own)
 
 
 @cache

@@ -12,9 +12,11 @@ from hei.readers.limits import check_bytes
 from hei.readers.log import counted, note, warn
 from hei.readers.options import ReadOptions
 from hei.readers.tables.bare import are_probes, as_probes
+from hei.readers.tables.calendar import with_clock_joined
 from hei.readers.tables.cells import ABSENT, Cells, trimmed
 from hei.readers.tables.dialect import SPACES, Dialect, encoding_of, is_value, sniff, split
 from hei.readers.tables.programs import by_sweep
+from hei.readers.tables.roles import holds_dates
 from hei.readers.variable import Opened, Variable
 
 SAMPLED_BYTES = 1 << 16
@@ -142,6 +144,8 @@ def _columns(table: Any, dialect: Dialect, cells: Cells) -> list[Variable]:
 def _unheaded(table: Any, cells: Cells, options: ReadOptions) -> list[Variable]:
     """One bare array, unless --at says that the time is followed by a column for each probe."""
     columns = [cells.column(str(at + 1), column) for at, column in table.items()]
+    if len(columns) > 2 and all(map(holds_dates, columns[:2])):
+        columns = with_clock_joined(columns, options)
     if len(columns) > 1 and are_probes(len(columns), options):
         return as_probes(columns)
     if not all(column.numeric for column in columns):

@@ -27,7 +27,7 @@ SPACED_CELL = re.compile(
 # The commas that a date may hold: in `Feb 1, 2024`, before its time, and in its seconds.
 DATE_COMMAS = re.compile(r"(?<=\d), ?(?=\d{4}\b ?,? ?\d+:|\d{4}$|\d+:\d)|(?<=:\d\d),(?=\d+$)")
 STATISTICS = {"smp", "avg", "min", "max", "std", "tot", "wvc", "med", "tmn", "tmx"}
-VOTING_ROWS = 50
+VOTING_ROWS, HEADER_LINES = 50, 4
 
 
 class NoTable(InputError):
@@ -76,7 +76,9 @@ def sniff(lines: list[str], options: ReadOptions, delimiter: str = "") -> Dialec
         below = range(header[-1] + 1, start)
         start = next((at for at in below if sum(map(is_value, rows[at])) > 1), start)
     above = [line.lstrip("#% ") for line in lines[:start] if line.strip(f"#%-=\"' {delimiter}")]
-    labels, used = _header([_names(line, delimiter, rows[start]) for line in above], len(columns))
+    # Any long sentence has as many words as a table has columns.
+    near = above[-HEADER_LINES:] if delimiter == SPACES else above
+    labels, used = _header([_names(line, delimiter, rows[start]) for line in near], len(columns))
     labels = as_meant(labels, "\n".join(lines[:start]), delimiter)
     clocks = [at for at, cell in enumerate(rows[start]) if at and CLOCK.fullmatch(cell)]
     if delimiter == SPACES and clocks and len(labels) == len(rows[start]) - 1:  # One name for two.
@@ -126,7 +128,7 @@ def _with_quotes_closed(lines: list[str]) -> list[str]:
 
 def _fitness(lines: list[str], delimiter: str) -> tuple[bool, float]:
     """A delimiter is right when it leaves several columns, and the fewest cells unreadable."""
-    rows = [split(line, delimiter) for line in lines[-VOTING_ROWS:]]
+    rows = [split(line, delimiter) for line in [*filter(str.strip, lines)][-VOTING_ROWS:]]
     found = [cell for row in rows if any(map(is_value, row)) for cell in row if cell]
     whole = sum(map(_is_one_value, found))
     several = len(_value_columns(rows)) > 1

@@ -511,3 +511,44 @@ def test_probes_that_see_a_short_wave_have_not_failed(count):
         for wave in (np.sin(k * x - 8 * t), np.sin(k * x + 1) * np.cos(8 * t)):
             state = np.random.default_rng(0).normal(wave, 0.005)
             assert not ForwardEvaluator([replace(trial, axes=(x,), state=state)]).mending.failed
+
+
+def test_a_boundary_that_moves_by_itself_is_no_sign_of_a_law():
+    for seed in range(5):
+        rng, places = np.random.default_rng(seed), np.geomspace(1, 20, 10)
+        state = rng.normal(0, 0.01, (7, 10)) + rng.normal(0, 0.2, 10)
+        state[:, 0] += rng.normal(0, 0.3) * np.sin(np.arange(7) * rng.uniform(0.6, 1))
+        trial = replace(lawless(0), times=np.arange(7.0), axes=(places,), state=state)
+        assert discovered([trial]).verdict.grade in ("undecided", "none")
+
+
+def test_the_fewest_frames_are_fitted_and_claim_nothing():
+    for seed in range(3):
+        trial, truth = family("diffusion", seed, frames=100, places=np.linspace(0, 1, 5))
+        found = audit("full", truth.law, [trial.frames(slice(4))], PaperSettings())
+        assert found.verdict.grade == "undecided"
+
+
+def test_a_rival_of_another_order_in_time_lacks_every_term():
+    trial, _ = short("diffusion")
+    law, wave = (parse(f"u_{t} = D*u_xx", trial.columns, wide=True) for t in ("t", "tt"))
+    evaluator = FullEvaluator(visible([trial]), PaperSettings(), [law])
+    tie = [(wave, evaluator.score(law))]
+    found = audit("full", law, [trial], PaperSettings(), tie, evaluator)
+    assert found.verdict.grade == "undecided" and found.terms[0].probability < 0.7
+    assert "a law of another order in time may stand in its place" in found.verdict.reasons[0]
+
+
+def test_a_store_that_hardly_fills_is_doubted_for_a_loss():
+    for seed in range(3):
+        found = audited("u_t = D*u_xx + a*(s - u); s_t = b*(u - s)", short("loss", seed)[0])
+        assert found.terms[1].probability < 0.5
+
+
+def test_one_spike_is_left_out_and_marks_no_probe_as_failed():
+    trial, truth = short("diffusion")
+    state = trial.state.copy()
+    state[50, 3] += 30
+    found = audit("full", truth.law, [replace(trial, state=state)], PaperSettings())
+    assert any("a wild reading" in each for each in found.warnings)
+    assert not any(row.fault for row in found.sensors)

@@ -1,5 +1,6 @@
 """Pumping tests and tracer columns, against solutions that share no code with the solver."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,12 @@ import pytest
 import hei
 from benchmarks import true_laws
 from harness.problem import load_problem
+from hei.data.split import visible
 from hei.display.constants import in_words
 from hei.display.table import narrow_intervals, table_latex, table_records
 from hei.display.terms import terms_sentences
 from hei.errors import HeiError
+from hei.full import FullEvaluator
 from hei.language import parse
 from hei.language.sameness import same_law
 from hei.paper import PaperSettings
@@ -108,3 +111,23 @@ def test_a_law_that_no_guess_can_solve_is_refused_in_a_sentence():
 def test_a_store_that_unlike_wells_could_imitate_is_not_certain():
     found = discovered([field_test("uneven", 101001)[0]])
     assert all(term.probability < 0.5 for term in found.terms if "H0" in term.term)
+
+
+def test_a_pumping_test_gives_its_storativity_and_transmissivity():
+    held = []
+    for seed in range(5):
+        trial, truth = field_test("aquifer", seed)
+        [said] = (each for each in audited(truth.law, trial).verdict.reasons if "storativ" in each)
+        true = np.array([1, truth.fields["C0"]]) / truth.fields["C1"]
+        values, bands = np.array(re.findall(r"is (\S+) ± (\S+?)[,.](?: |$)", said), float).T
+        assert np.all(bands < 0.3 * true)
+        held += list(np.abs(values - true) < bands)
+    assert np.mean(held) >= 0.8
+
+
+def test_a_reaction_about_a_state_at_rest_pays_for_the_powers_that_it_skips():
+    trial, _ = field_test("aquifer", 0)
+    texts = (f"u_t = D*lap(u) + a*Q + k*u^{power}" for power in (1, 2, 3))
+    laws = [parse(text, trial.columns, wide=True, geometry="cylindrical") for text in texts]
+    evaluator = FullEvaluator(visible([trial]), PaperSettings(), laws)
+    assert np.all(np.diff([evaluator.score(law).log_evidence for law in laws]) < -6)

@@ -263,3 +263,25 @@ def test_a_row_of_depths_under_the_names_and_a_row_of_totals(saved):
     header = "time (s),A,B,C,D,E,F\ndepth (cm)," + ",".join(map(str, DEPTHS)) + "\n"
     body = logged().set_axis(SECONDS).to_csv(header=False) + "Average" + ",12.1" * 6
     assert assert_soil(saved(header + body)).units == {"time": "s", "depth": "cm"}
+
+
+def test_a_sentence_far_above_a_date_a_time_and_the_probes_is_no_header(saved):
+    preamble = ["Number of channels = 6, number of samples = 12", *["Gain: 1"] * 4, "Temp " * 6]
+    path = saved("\n".join([*preamble, logged().to_csv(header=False).replace(",", " ")]))
+    assert assert_soil(path, at=DEPTHS).trials[0].columns.time == "t"
+
+
+def test_many_blank_lines_below_a_table(saved):
+    assert_soil(saved(logged().set_axis(SECONDS).rename_axis("t").to_csv(sep=" ") + "\n" * 80))
+
+
+def test_the_stamps_of_a_flux_tower(saved):
+    stamps = pd.Index([moment.strftime("%Y%m%d%H%M") for moment in MOMENTS], name="TIMESTAMP_END")
+    assert_soil(saved(logged().set_axis(stamps)))
+
+
+@pytest.mark.parametrize("mark", [-11111, -8888, -777])
+def test_a_repeated_digit_far_from_all_readings_marks_a_missing_one(saved, mark):
+    table = logged().copy()
+    table.iloc[3, 2] = mark
+    assert np.argwhere(np.isnan(read(saved(table)).trials[0].state)).tolist() == [[3, 2]]
