@@ -24,7 +24,7 @@ FORMAT = "her-pde/run@1"
 GRID_FORMAT, TRIAL_FORMAT, DESCRIBED_FORMAT = (f"her-pde/trial@{version}" for version in (1, 2, 3))
 """A trial is written in the oldest format that holds it."""
 
-REVISION = 7
+REVISION = 8
 """Raise it whenever `full` scores a law differently, the language or the controller admits other
 things, or the built-in Agent would not know its own earlier conversation."""
 

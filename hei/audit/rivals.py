@@ -49,7 +49,7 @@ def has_other_terms(rival: Law, law: Law) -> bool:
 
     is_as_plain = kinds(rival) == kinds(law) and functions(rival) <= functions(law)
     is_as_plain &= curvature(rival) <= curvature(law)
-    return is_as_plain and not terms(law) <= terms(rival)
+    return is_as_plain and (rival.order != law.order or not terms(law) <= terms(rival))
 
 
 def _contains(longer: Law, law: Law) -> bool:

@@ -178,7 +178,7 @@ class Fits:
                 # Laws that fit alike must share their errors of the mesh, or those would rank them.
                 is_ahead = rough.squares < min(parent.squares, (leader or parent).squares) / 2
                 point = settled(rough, is_hopeless, care=float(is_ahead))
-                if not _has_an_idle_store(point) and (not exact_only or _leaves_noise(point)):
+                if not _has_an_idle_store(point) and (not exact_only or leaves_noise(point)):
                     self.found[law], self._glances[parent, law] = point, [point]
                     break
         return self.found.get(law)
@@ -220,7 +220,7 @@ class Fits:
             yield quicker | dict(zip(neighbour.new, own, strict=True))
 
 
-def _leaves_noise(point: Fit) -> bool:
+def leaves_noise(point: Fit) -> bool:
     """A field of position may still owe something to the probes' faults, which come last."""
     return is_exact(point) and (not point.model.law.moving_fields or Noise(point).misfit.passes)
 

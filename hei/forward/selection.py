@@ -8,7 +8,14 @@ import numpy as np
 from hei.errors import NumericalError
 from hei.forward.curves import bent
 from hei.forward.estimates import Noise
-from hei.forward.fits import FAR_BETTER, Fits, blames_every_probe, has_faults, with_faults
+from hei.forward.fits import (
+    FAR_BETTER,
+    Fits,
+    blames_every_probe,
+    has_faults,
+    leaves_noise,
+    with_faults,
+)
 from hei.forward.fitting import FAR_OFF, Fit
 from hei.forward.form import is_radial, order_of
 from hei.forward.layers import layered
@@ -128,7 +135,7 @@ def _in_each_geometry(fits: Fits, first: Fit) -> list[Fit]:
 
 def _afresh(fits: Fits, first: Law) -> None:
     """Diffusion alone may be too far off for a score test, so the commonest terms start cold:
-    an exchange with each logged input, a drift, a loss and a growth.
+    an exchange with each logged input or with a room, a drift, a loss and a growth.
     """
     best = leader(fits, fits.found.values())
     is_near = is_exact(best) or best.squares < FAR_OFF * fits.record.signal
@@ -137,9 +144,12 @@ def _afresh(fits: Fits, first: Law) -> None:
         return
     additions, inputs = [*larger(first, fits.record)], {*map(Column, first.columns.inputs)}
     exchanges = (n for n in additions if n.added and n.added.node in inputs and len(n.new) > 1)
-    for neighbour in (*exchanges, *additions[: len(first.columns.positions) + 2]):
+    rooms = (each for each in additions if each.is_a_room)
+    for neighbour in (*exchanges, *additions[: len(first.columns.positions) + 2], *rooms):
         with suppress(NumericalError):
-            fits.cold(neighbour.law)
+            point = fits.cold(neighbour.law)
+            if neighbour.is_a_room and not leaves_noise(point):
+                del fits.found[neighbour.law]
     if (new := leader(fits, fits.found.values())) is not best:
         _climb(fits, new, new)
 
@@ -261,7 +271,7 @@ def shortlist(
     the other constants, and on a line they come last.
     """
     glances = {point: each for each in neighbours if (point := fits.glance(parent, each))}
-    standard, own = fits.standard(), parent.model.law
+    standard, own = fits.standard(*glances), parent.model.law
     ranked = sorted(glances, key=lambda point: -log_evidence(point, standard) - rarity(point))
     plain = [point for point in ranked if _freedom(point.model.law) <= _freedom(own)]
     few = [*plain[:SHORTLIST], *[p for p in ranked if p not in plain][:SHORTLIST]]

@@ -203,7 +203,7 @@ def spoiled(fault):
     trial, truth = short("diffusion")
     state = trial.state.copy()
     if fault == "failed":
-        state[30, 3], state[105:110, 2] = 85.0, 40.0 + np.arange(5)
+        state[30:32, 3], state[105:110, 2] = 85.0, 40.0 + np.arange(5)
     elif fault == "swapped":
         state[:, [2, 3]] = state[:, [3, 2]]
     elif fault == "lagging":
