@@ -114,7 +114,8 @@ def probes(
                 else f"from time {times[0]:g} to {times[-1]:g}"
             )
             count = "a wild reading" if len(times) == 1 else f"{len(times)} wild readings"
-            word = "failed" if len(times) > 1 else None  # Any logger has a spike now and then.
+            # Any logger has a lone spike now and then.
+            word = "failed" if (cells[1:, sensor] & cells[:-1, sensor]).any() else None
             name(places[:, sensor], word, f"has {count} {when}, which the fit leaves out")
     offsets = point.values.get(name_of("offset", 0), np.zeros(record.sensors.shape[1]))
     found = dict(zip(map(tuple, record.sensors.T.tolist()), offsets.tolist(), strict=True))

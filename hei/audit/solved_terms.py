@@ -110,8 +110,11 @@ class SolvedNeighbours:
                 if not (each.is_a_room and any(is_reaction(self.law, p) for p in neighbour.dropped))
                 if not (each.law.hidden and self.law.hidden and not neighbour.law.hidden)
             )
-            for swap, _ in shortlist(fits, less, swaps, point) if is_near else ():
-                if not self._is_known(swap.law, seen) and (found := fits.warm(less, swap, point)):
+            for swap, glance in shortlist(fits, less, swaps, point) if is_near else ():
+                if self._is_known(swap.law, seen):
+                    continue
+                # With no effort left for its fit, a swap still counts for what it promises.
+                if found := fits.warm(less, swap, point) or (glance if fits.is_spent else None):
                     seen.add(swap.law)
                     names = {
                         old: swap.names[new]

@@ -146,13 +146,14 @@ class Fits:
         noise where it must.
         """
         most = FAR_BETTER**2 * NOISE_ONLY * len(parent.residual) if exact_only else np.inf
-        deadline = self.record.effort + self.allowance / 4  # One wild fit must not end the search.
+        began = self.record.effort
 
         def is_too_late(point: Fit) -> bool:
-            """A law that has halved the residual is finished, whatever the effort."""
+            """One wild fit must not end the search. But one that halves the residual goes on."""
             reached = point.squares if point.known_count else point.quadratic.squares
             best, now = leader or parent, point.marked(is_final=True)
-            is_overdue = self.record.effort > deadline and self.ranked([best, now])[0] is best
+            is_overdue = self.record.effort > began + self.allowance / 4
+            is_overdue = is_overdue and self.ranked([best, now])[0] is best
             return (self.is_spent or is_overdue) and reached > best.squares / 2
 
         def is_hopeless(point: Fit) -> bool:
@@ -177,7 +178,7 @@ class Fits:
                 rough = fitted(guess.reweighed(known_count=None), ROUGHLY, is_hopeless)
                 # Laws that fit alike must share their errors of the mesh, or those would rank them.
                 is_ahead = rough.squares < min(parent.squares, (leader or parent).squares) / 2
-                point = settled(rough, is_hopeless, care=float(is_ahead))
+                point = settled(rough, is_hopeless, float(is_ahead), began + self.allowance)
                 if not _has_an_idle_store(point) and (not exact_only or leaves_noise(point)):
                     self.found[law], self._glances[parent, law] = point, [point]
                     break

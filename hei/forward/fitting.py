@@ -213,12 +213,18 @@ def _guesses(model: ForwardModel, values: Values) -> Iterator[tuple[float, Fit]]
             return
 
 
-def settled(point: Fit, is_hopeless: Callable[[Fit], bool] | None = None, care: float = 1.0) -> Fit:
+def settled(
+    point: Fit,
+    is_hopeless: Callable[[Fit], bool] | None = None,
+    care: float = 1.0,
+    deadline: float = np.inf,
+) -> Fit:
     """The fit, corrected for its mesh and steps.
 
     Finer solutions correct the readings that it predicts. The Jacobian needs no such accuracy, so
     its own mesh is refined only where that is far off, or where corrections do not settle the fit.
     Each tolerance is divided by the `care`. With none, nothing is refined that is not far off.
+    No round begins once the record's effort has passed the `deadline`.
     """
     best: Fit | None = None
     for rounds in range(CORRECTIONS):
@@ -229,7 +235,8 @@ def settled(point: Fit, is_hopeless: Callable[[Fit], bool] | None = None, care: 
         # A fit can come to lean on the errors of its mesh, and then each correction undoes it.
         leans = best and moved.quadratic.squares > (1 + UNCORRECTED) * best.quadratic.squares
         is_unsettled = care and model.refinement == 1 and (leans or rounds > 1)
-        if (is_coarse or is_unsettled) and _fits(model, 8 * model.refinement):
+        is_affordable = _fits(model, 8 * model.refinement) and model.record.effort < deadline
+        if (is_coarse or is_unsettled) and is_affordable:
             finer = Point.at(model.refined(2 * model.refinement), point.vector)
             point = replace(finer, variances=point.learned, tuning=point.tuning)
             point, best = fitted(point, ROUGHLY, is_hopeless), None
@@ -242,7 +249,8 @@ def settled(point: Fit, is_hopeless: Callable[[Fit], bool] | None = None, care: 
         )
         # The error of a quite different solution says nothing of this one's.
         is_near = np.sum((point.residual - best.residual) ** 2) < COARSE * model.record.signal
-        if is_near and max(care, 1) * _staleness(best, point) < NEGLIGIBLE:
+        is_late = model.record.effort > deadline
+        if is_late or (is_near and max(care, 1) * _staleness(best, point) < NEGLIGIBLE):
             break
     return point.marked(is_final=True)
 
