@@ -115,8 +115,8 @@ def probes(
             )
             count = "a wild reading" if len(times) == 1 else f"{len(times)} wild readings"
             # Any logger has a lone spike now and then.
-            word = "failed" if (cells[1:, sensor] & cells[:-1, sensor]).any() else None
-            name(places[:, sensor], word, f"has {count} {when}, which the fit leaves out")
+            fault = "failed" if (cells[1:, sensor] & cells[:-1, sensor]).any() else None
+            name(places[:, sensor], fault, f"has {count} {when}, which the fit leaves out")
     offsets = point.values.get(name_of("offset", 0), np.zeros(record.sensors.shape[1]))
     found = dict(zip(map(tuple, record.sensors.T.tolist()), offsets.tolist(), strict=True))
     rows = [Sensor(p, found.get(p, 0.0), faults.get(p)) for p in sorted({*found, *faults})]

@@ -16,7 +16,8 @@ from hei.errors import NumericalError
 from hei.evaluation import Rival
 from hei.forward.estimates import Noise, axes_of
 from hei.forward.evaluator import ForwardEvaluator
-from hei.forward.fits import Fits, blames_every_probe
+from hei.forward.faults import blames_every_probe
+from hei.forward.fits import Fits
 from hei.forward.fitting import Fit, carried, settled
 from hei.forward.record import Record
 from hei.forward.screening import Screened, screened

@@ -14,7 +14,8 @@ from hei.audit.nearby import NearbyLaws
 from hei.audit.solved_expansion import SolvedExpansion, droppable_terms
 from hei.evaluation import BAND, Covariance, Rival
 from hei.forward.estimates import estimate
-from hei.forward.fits import Fits, blames_every_probe, faulty_probes, with_faults
+from hei.forward.faults import blames_every_probe, faulty_probes, with_faults
+from hei.forward.fits import Fits
 from hei.forward.fitting import Fit
 from hei.forward.form import order_of
 from hei.forward.neighbours import (

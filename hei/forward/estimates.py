@@ -122,7 +122,7 @@ class Noise:
             return np.broadcast_to(usual, (frames, *usual.shape))
         early = late = np.minimum(noise_of(residual, floors), usual)
         last = slice(split(trial).final.start, None)
-        is_read = np.isfinite(residual.state).reshape(frames, -1).any(axis=1)
+        is_read = np.isfinite(residual.state).reshape(frames, -1).sum(axis=1) > 0
         if is_read[last].sum() >= FEW_FRAMES:
             own = (noise_of(each.frames(last), floors) for each in (residual, trial))
             late = np.maximum(early, np.minimum(*own))

@@ -11,7 +11,8 @@ import numpy as np
 from hei.data.trial import Trial
 from hei.errors import CodedError
 from hei.forward.estimates import Noise
-from hei.forward.fits import Fits, with_faults
+from hei.forward.faults import with_faults
+from hei.forward.fits import Fits
 from hei.forward.fitting import Fit
 from hei.forward.mending import mended
 from hei.forward.selection import is_too_free, select

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from hei.forward.estimates import Noise
+from hei.forward.faults import has_faults, hoped, with_faults
 from hei.forward.fitting import (
     ROUGHLY,
     UNCORRECTED,
@@ -19,24 +20,26 @@ from hei.forward.fitting import (
     unknowns_of,
 )
 from hei.forward.form import exchanges, factors
-from hei.forward.instrument import can_blame, name_of
 from hei.forward.layers import layered
 from hei.forward.model import ForwardModel
 from hei.forward.neighbours import Neighbour, parts_of
 from hei.forward.record import Record
-from hei.forward.weighing import Standard, is_exact, is_promising, log_evidence
+from hei.forward.weighing import (
+    FAR_BETTER,
+    LITTLE_LEFT,
+    Standard,
+    is_exact,
+    is_promising,
+    log_evidence,
+)
 from hei.inference.fit import fitted
-from hei.inference.parameters import Random, Values
+from hei.inference.parameters import Values
 from hei.inference.posterior import NOISE_ONLY
 from hei.language.tree import Law
 from hei.numerics.arithmetic import BREAKDOWNS
 
 USUAL_EFFORT, MOST_EFFORT = 10.0, 100.0
 """In rough seconds, for a search, and again for an audit. Fits with no law behind are slow."""
-FAR_BETTER = 3.0
-"""A ratio of squared residuals."""
-LITTLE_LEFT = 0.02
-"""A negligible share."""
 STORE_PACES = (0.25, 0.8, 2.5)
 """In the state's time scale: the guesses at how long a new store takes to fill."""
 STORE_SIZE = 0.5
@@ -60,7 +63,7 @@ class Fits:
         self.passed: dict[Law, Fit] = earlier.passed if earlier else {}
         """Those that were left behind before the sensors' faults were weighed."""
         self._glances: dict[tuple[Fit, Law], list[Fit]] = dict(earlier._glances) if earlier else {}
-        self._tried: set[tuple[Fit, Law, Fit | None]] = set(earlier._tried if earlier else ())
+        self._given_up: set[tuple[Fit, Law, Fit | None]] = set(earlier._given_up if earlier else ())
 
     @classmethod
     def about(cls, point: Fit, count: float | None = None, earlier: "Fits | None" = None) -> "Fits":
@@ -108,7 +111,7 @@ class Fits:
         """From here on, the sensors may be at fault. Laws that could then lead are fitted again."""
         plain = self.found
         self._glances = {key: own for key, own in self._glances.items() if key[1] not in plain}
-        hopes = {law: _hope(point) for law, point in plain.items()}
+        hopes = {law: hoped(point) for law, point in plain.items()}
         standard, self.found = Standard.of(hopes.values(), self.count), {}
         for law in sorted(hopes, key=lambda law: -log_evidence(hopes[law], standard)):
             if all(is_promising(hopes[law], each, standard) for each in self.found.values()):
@@ -168,10 +171,10 @@ class Fits:
             )
 
         law, glance = neighbour.law, self.glance(parent, neighbour)
+        if not (glance and glance.known_count) or (parent, law, leader) in self._given_up:
+            return self.found.get(law)
         # A store has several guesses, and from a poor one it may empty or stop filling.
-        is_new = glance and glance.known_count and (parent, law, leader) not in self._tried
-        self._tried.add((parent, law, leader))
-        for guess in self._glances[parent, law] if is_new else ():
+        for guess in self._glances[parent, law]:
             if is_too_late(guess) or (guess is not glance and is_hopeless(guess)):
                 break
             with suppress(*BREAKDOWNS):
@@ -181,7 +184,8 @@ class Fits:
                 point = settled(rough, is_hopeless, float(is_ahead), began + self.allowance)
                 if not _has_an_idle_store(point) and (not exact_only or leaves_noise(point)):
                     self.found[law], self._glances[parent, law] = point, [point]
-                    break
+                    return point
+        self._given_up.add((parent, law, leader))
         return self.found.get(law)
 
     def _glanced(self, parent: Fit, neighbour: Neighbour) -> Iterator[Fit]:
@@ -231,47 +235,3 @@ def _has_an_idle_store(point: Fit) -> bool:
     law, duration = point.model.law, point.model.record.duration
     rates = (point.values.get(field.name, np.inf) for field in exchanges(law, law.variables))
     return any(np.all(rate * duration < LITTLE_LEFT) for rate in rates)
-
-
-def has_faults(point: Fit) -> bool:
-    faults = (b for b in point.model.layout.blocks if isinstance(b, Random) and b.is_fault)
-    return any(point.learned[block.name].any() for block in faults)
-
-
-def faulty_probes(point: Fit) -> list[int]:
-    """For each kind of error that was not stated and is not usual, how many need it, if any do."""
-    kinds = {"drift", "lag", "position"} - {*point.model.record.experiment.sensors}
-    probes = (np.count_nonzero(point.learned.get(name_of(kind, 0), 0)) for kind in kinds)
-    return [int(count) for count in probes if count]
-
-
-def blames_every_probe(point: Fit) -> bool:
-    """Whether it needs errors of several kinds in all probes. Those imitate most terms."""
-    return sum(count > 1 for count in faulty_probes(point)) > 1
-
-
-def _explains(faulty: Fit, plain: Fit) -> bool:
-    """Whether faults leave next to nothing. Short of that, they only rename the law's own error."""
-    leniency = FAR_BETTER if faulty.squares < LITTLE_LEFT * plain.squares else 1.0
-    return has_faults(faulty) and is_exact(faulty, leniency)
-
-
-def _hope(plain: Fit, *, as_a_rival: bool = False) -> Fit:
-    """With the faults allowed, if they promise to explain what it leaves."""
-    if plain.tuning != "plain" or not (as_a_rival or can_blame(plain.model.record)):
-        return plain
-    point, law = plain.reweighed(tuning="all", is_final=False), plain.model.law
-    is_uneven = any(field.arguments == law.columns.positions for field in law.fields)
-    if is_uneven and not as_a_rival and faulty_probes(point) and is_exact(plain, FAR_BETTER):
-        return plain  # The field has taken them up, and with both there is no end to the fit.
-    return point if _explains(point, plain) else plain
-
-
-def with_faults(plain: Fit, *, as_a_rival: bool = False) -> Fit:
-    """The fit with any fault of the sensors that is worth its price."""
-    if (point := _hope(plain, as_a_rival=as_a_rival)) is plain:
-        return plain
-    with suppress(*BREAKDOWNS):
-        point = settled(fitted(point, ROUGHLY))
-        return point if _explains(point, plain) else plain
-    return plain

@@ -8,14 +8,8 @@ import numpy as np
 from hei.errors import NumericalError
 from hei.forward.curves import bent
 from hei.forward.estimates import Noise
-from hei.forward.fits import (
-    FAR_BETTER,
-    Fits,
-    blames_every_probe,
-    has_faults,
-    leaves_noise,
-    with_faults,
-)
+from hei.forward.faults import blames_every_probe, has_faults, with_faults
+from hei.forward.fits import Fits, leaves_noise
 from hei.forward.fitting import FAR_OFF, Fit
 from hei.forward.form import is_radial, order_of
 from hei.forward.layers import layered
@@ -33,6 +27,7 @@ from hei.forward.neighbours import (
     smaller,
 )
 from hei.forward.weighing import (
+    FAR_BETTER,
     STANDS_OUT,
     Standard,
     curvature,
@@ -59,21 +54,10 @@ def select(fits: Fits) -> None:
     record = fits.record
     for order in (1, 2):
         with suppress(NumericalError):
-            first = fits.cold(first_law(record, order))
-            # If the probes' faults alone can explain the record, a further term must beat them.
-            if not blames_every_probe(faulty := with_faults(first)):
-                fits.found[first.model.law] = faulty
-            for start in dict.fromkeys([first, *_in_each_geometry(fits, first)]):
-                best = leader(fits, fits.found.values())
-                own = (
-                    leader(fits, [first, fits.found[first.model.law]]) if start is first else start
-                )
-                _climb(fits, start, best if is_exact(best) else own)
-            _afresh(fits, first.model.law)
+            _search_from(fits, fits.cold(first_law(record, order)))
         least = min(fits.found.values(), key=lambda point: point.squares, default=None)
-        if least and (
-            fits.is_spent or least.squares < LITTLE * record.signal or Noise(least).misfit.passes
-        ):
+        is_little = least and least.squares < LITTLE * record.signal
+        if fits.is_spent or is_little or (least and Noise(least).misfit.passes):
             break
     if not fits.found:
         raise NumericalError("no_convergence", "No law could be fitted to these data.")
@@ -84,6 +68,18 @@ def select(fits: Fits) -> None:
     if best.model.law != plain.model.law or has_faults(best):
         _climb(fits, best, best)
     prune(fits)
+
+
+def _search_from(fits: Fits, first: Fit) -> None:
+    """If the probes' faults alone can explain the record, a further term must beat them."""
+    law = first.model.law
+    if not blames_every_probe(faulty := with_faults(first)):
+        fits.found[law] = faulty
+    for start in dict.fromkeys([first, *_in_each_geometry(fits, first)]):
+        best = leader(fits, fits.found.values())
+        own = leader(fits, [first, fits.found[law]]) if start is first else start
+        _climb(fits, start, best if is_exact(best) else own)
+    _afresh(fits, law)
 
 
 def prune(fits: Fits) -> None:
@@ -110,7 +106,7 @@ def _without_a_spare_constant(point: Fit, standard: Standard) -> Iterator[Neighb
         gone = [f for f in law.fields if f.name not in each.names and not f.arguments]
         own = [point.model.layout.slices[field.name].start for field in gone]
         is_spare = len(own) == 1 and point.vector[own] ** 2 < 2 * standard.price * variances[own]
-        if is_spare and keeps_its_order(each.law, law) and not loses_its_level(point, each.dropped):
+        if is_spare and _may_drop(point, each):
             yield each
 
 
@@ -174,10 +170,7 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
             swaps += (shape for _, shape in in_other_geometries(fits, best))
         best = leader(fits, [best, *filter(None, swaps)])
         for neighbour in smaller(law) if best is parent else ():
-            is_near = keeps_its_order(neighbour.law, law) and not loses_its_level(
-                parent, neighbour.dropped
-            )
-            if is_near and (point := fits.warm(parent, neighbour)):
+            if _may_drop(parent, neighbour) and (point := fits.warm(parent, neighbour)):
                 best = _grown(fits, point, leader(fits, [best, point]))
         if best is before:
             return
@@ -217,6 +210,11 @@ def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
         if _varying(each.law) <= most and not each.is_a_room
         if not is_barred or sum(field.arguments == positions for field in each.law.fields) == count
     ]
+
+
+def _may_drop(parent: Fit, shorter: Neighbour) -> bool:
+    is_near = keeps_its_order(shorter.law, parent.model.law)
+    return is_near and not loses_its_level(parent, shorter.dropped)
 
 
 def loses_its_level(parent: Fit, dropped: Iterable[Part]) -> bool:

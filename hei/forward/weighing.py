@@ -17,6 +17,10 @@ from hei.likelihood.parsimony import description
 
 STANDS_OUT = 3.0
 """Standard deviations."""
+FAR_BETTER = 3.0
+"""A ratio of squared residuals."""
+LITTLE_LEFT = 0.02
+"""A negligible share."""
 HOPE, SLACK = 3.0, 0.03
 """Nats. A neighbour is fitted while its score test leaves it no further behind than so many,
 and this share of the gain that it promises."""
