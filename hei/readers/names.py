@@ -62,7 +62,7 @@ def role(name: str, unit: str | None = None) -> tuple[str | None, int]:
     """What a name suggests that a variable is, and how strongly."""
     if name == "T":  # A temperature as often as a time.
         return (None, 0) if unit and not units.is_time(unit) else (TIME, LIKELY)
-    name = re.sub("(?<=TIMESTAMP)_(START|END)$", "", name)  # As flux towers write it.
+    name = re.sub("(?i)(?<=timestamp)[_ ](start|end)$", "", name)  # As flux towers write it.
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold()
     words = [word for word in re.findall(r"[^\W\d_]+|\d+", spaced) if not FILLER.fullmatch(word)]
     if len(words) == 2 and words[0] in ("x", "position") and words[1] in "0123":

@@ -552,3 +552,12 @@ def test_one_spike_is_left_out_and_marks_no_probe_as_failed():
     found = audit("full", truth.law, [replace(trial, state=state)], PaperSettings())
     assert any("a wild reading" in each for each in found.warnings)
     assert not any(row.fault for row in found.sensors)
+
+
+def test_a_fit_that_has_shed_its_jacobian_solves_for_it_again():
+    trial, truth = short("drift")
+    point = Fits(Record([trial])).cold(truth.law)
+    before, squares = point.jacobian, point.quadratic.squares
+    point.shed()
+    assert point.kept_jacobian is None and point.quadratic.squares == squares
+    assert point.jacobian == pytest.approx(before, abs=1e-9 * np.abs(before).max())
