@@ -33,9 +33,9 @@ def familiar_quantities(tests: Examination, law: Law) -> Iterator[str]:
         inverse = plain.get(Column(name))
         if inverse and len(spreading) == 1 == law.order and values[inverse] > 0:
             yield (
-                f"If {name} is the true rate of the source, the capacity (or storativity) is "
+                f"From {name} as it was stated, the capacity (or storativity) is "
                 f"{_ratio(tests, None, inverse)}, and the conductivity (or transmissivity) is "
-                f"{_ratio(tests, spreading[0], inverse)}."
+                f"{_ratio(tests, spreading[0], inverse)}, in the data's units."
             )
 
 
@@ -45,13 +45,9 @@ def _ratio(tests: Examination, above: str | None, below: str, sign: float = 1.0)
     names, values = tests.covariance.names, {each.name: each.values for each in tests.fields}
     ratio = float((values[above] if above else 1.0) / values[below])
     slopes = np.array([(name == above) - ratio * (name == below) for name in names]) / values[below]
-    band = BAND * np.sqrt(np.abs(slopes @ tests.covariance.matrix @ slopes))
-    digits = 2 + int(np.log10(np.clip(abs(ratio) / (band or 1), 1, 1e9)))
-    return f"{_figures(sign * ratio, digits)} ± {_figures(band, 2)}"
-
-
-def _figures(value: float, digits: int) -> str:
-    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
+    band = BAND * float(np.sqrt(np.abs(slopes @ tests.covariance.matrix @ slopes)))
+    places = 1 - int(np.floor(np.log10(np.clip(band, 1e-15, 1e15))))
+    return " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (sign * ratio, band))
 
 
 def known_combination(tests: Examination) -> Iterator[str]:

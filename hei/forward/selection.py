@@ -213,7 +213,9 @@ def _additions(parent: Fit, fits: Fits) -> list[Neighbour]:
 
 
 def _may_drop(parent: Fit, shorter: Neighbour) -> bool:
-    is_near = keeps_its_order(shorter.law, parent.model.law)
+    """A curve is not held constant, since it has already taken the place of a constant."""
+    law = parent.model.law
+    is_near = keeps_its_order(shorter.law, law) and _has_a_curve(shorter.law) == _has_a_curve(law)
     return is_near and not loses_its_level(parent, shorter.dropped)
 
 
@@ -240,7 +242,8 @@ def _best_of(fits: Fits, parent: Fit, neighbours: Iterable[Neighbour], best: Fit
             continue  # An earlier one has since taken a clear lead.
         is_a_guess = _can_take_any_error(neighbour, parent)
         # From far away, a score test sees only a part of what a free function would gain.
-        is_ahead = is_exact(glance, FAR_BETTER) or glance.squares < best.squares / FAR_BETTER
+        is_ahead = glance.squares < best.squares / FAR_BETTER
+        is_ahead |= is_exact(glance, FAR_BETTER) and not _has_a_curve(neighbour.law)
         if is_ahead or not is_a_guess:
             point = fits.warm(parent, neighbour, best, exact_only=is_a_guess)
             best = leader(fits, [best, point or best])
@@ -278,6 +281,11 @@ def shortlist(
     for glance in few if len(fits.record.sensors) == 1 else fits.ranked(few):
         if is_promising(glance, best, fits.standard(glance)):
             yield glances[glance], glance
+
+
+def _has_a_curve(law: Law) -> bool:
+    axes = {law.columns.time, *law.columns.positions}
+    return any(not axes.issuperset(field.arguments) for field in law.fields)
 
 
 def _varying(law: Law) -> int:
