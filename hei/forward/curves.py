@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hei.forward.form import factors, order_of
-from hei.forward.neighbours import Neighbour, Part, allows, bare, diffusion, extended, parts_of
+from hei.forward.neighbours import ONE, Neighbour, Part, allows, bare, diffusion, extended, parts_of
 from hei.forward.record import Record
 from hei.language.tree import Binary, Column, Derivative, Field, Law, Node, typed_derivative, walk
 
@@ -35,7 +35,10 @@ def bent(law: Law, record: Record) -> Iterator[Neighbour]:
     if any(bare(part.node) == plain for part in own):
         yield from (instead(diffusion(record, state, f), 2, plain) for f in (of_state, of_slope))
         yield instead(Binary("*", of_state, plain), 2, plain)
-    yield instead(of_state, 0)
-    if allows(law, record, state, slope):
+    may_drift = allows(law, record, state, slope)
+    if may_drift:
         yield instead(Binary("*", of_state, slope), 1, slope)
-        yield instead(of_slope, None)
+    if allows(law, record, state, ONE):  # A curve that stands alone holds a constant source.
+        yield instead(of_state, 0)
+        if may_drift:
+            yield instead(of_slope, None)

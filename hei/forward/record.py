@@ -74,13 +74,14 @@ class Record:
 
     def _time_scale(self) -> float:
         """In which the first state changes by its spread, at its usual pace."""
-        paces = [
-            np.diff(each.readings[:: each.stride, 0], axis=0).T
-            / np.diff(each.times[:: each.stride])
-            for each in self.segments
-        ]
-        pace = np.abs(np.concatenate(paces, axis=None))
-        usual = np.mean(pace[np.isfinite(pace)]) if np.isfinite(pace).any() else 0.0
+        changes, intervals = [np.zeros(0)], [np.zeros(0)]
+        for each in self.segments:
+            for series in each.readings[:: each.stride, 0].T:  # Each sensor has its own clock.
+                known = np.isfinite(series)
+                changes.append(np.abs(np.diff(series[known])))
+                intervals.append(np.diff(each.times[:: each.stride][known]))
+        change, interval = np.concatenate(changes), np.concatenate(intervals)
+        usual = np.mean(change) / np.median(interval) if len(change) else 0.0
         return float(self.spreads[0] / max(usual, self.spreads[0] / self.duration))
 
     def tables(self, rows: Array) -> Iterator[Array]:

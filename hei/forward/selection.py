@@ -182,6 +182,8 @@ def _climb(fits: Fits, parent: Fit, best: Fit) -> None:
 def _grown(fits: Fits, parent: Fit, best: Fit) -> Fit:
     """The leader, once the parent's additions are tried. Free functions come last."""
     law, record = parent.model.law, fits.record
+    if _has_a_curve(law):
+        return best  # It leaves only noise.
     found = _best_of(fits, parent, _additions(parent, fits), best)
     is_sparse = record.experiment.stated or record.sensors.shape[1] <= FEW_SENSORS
     # A store or a field may only be imitating one.

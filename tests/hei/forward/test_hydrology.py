@@ -14,6 +14,7 @@ from hei.display.constants import in_words
 from hei.display.table import narrow_intervals, table_latex, table_records
 from hei.display.terms import terms_sentences
 from hei.errors import HeiError
+from hei.forward.record import Record
 from hei.full import FullEvaluator
 from hei.language import parse
 from hei.language.sameness import same_law
@@ -131,3 +132,14 @@ def test_a_reaction_about_a_state_at_rest_pays_for_the_powers_that_it_skips():
     laws = [parse(text, trial.columns, wide=True, geometry="cylindrical") for text in texts]
     evaluator = FullEvaluator(visible([trial]), PaperSettings(), laws)
     assert np.all(np.diff([evaluator.score(law).log_evidence for law in laws]) < -6)
+
+
+def test_stamps_that_nearly_coincide_do_not_set_the_pace_of_a_record():
+    trial, _ = field_test("column", 0)
+    again = np.sort(np.r_[np.arange(len(trial.times)), 10])
+    times, state = trial.times[again], trial.state[again]
+    times[11], state[11] = times[10] + 1e-6, state[10] + 0.01
+    scales = [
+        Record([each]).time_scale for each in (trial, replace(trial, times=times, state=state))
+    ]
+    assert scales[1] == pytest.approx(scales[0], rel=0.2)
