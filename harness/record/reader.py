@@ -112,7 +112,9 @@ class Run:
         return len(self.setup.data_hashes)
 
     def trial(self, index: int) -> Trial:
-        """Read afresh, and not kept."""
+        """Not kept, unless all of them have been."""
+        if "trials" in vars(self):
+            return self.trials[index]
         return setup.read_trial(self.folder / self._trial_paths[index], self.setup.columns)
 
     @cached_property

@@ -41,6 +41,7 @@ def run_to_end(folder: Path, pipeline: Pipeline, work: Work, *, report: bool) ->
         pipeline.progress.ended(result)
     finally:  # A pipe that closes on the answer must not cost the report.
         if report:
+            pipeline.close()
             add_report(folder, pipeline.progress)
     return result
 

@@ -1,5 +1,6 @@
 """One experiment's evaluator, and the three things done with it: search, score and audit."""
 
+import gc
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -62,6 +63,11 @@ class Pipeline:
         setup = self._setup
         laws = [*map(self._neutral, self._own_laws)] if setup.law else []
         return protocols.evaluator(setup.protocol, self.briefing.visible, setup.paper, laws)
+
+    def close(self) -> None:
+        """Frees the evaluator, whose caches refer to it, before a report needs the memory."""
+        del self._evaluator
+        gc.collect()
 
     def recorder(self, journal: Journal, history: History | None = None) -> Recorder:
         history = history or History(self._setup.columns)

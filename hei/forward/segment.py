@@ -263,8 +263,16 @@ class Segment:
             local_polynomial(steps[None], at[None], 3)[0] for at in (earlier, later, self.times)
         )
         rate = sparse.diags_array(1 / (later - earlier)) @ (after - before)
-        each_sensor = sparse.kron(to_frames, sparse.eye_array(self.readings[0].size), "csr")
-        return Grid(mesh, clock, value, slope, rate, to_frames, self.binning @ each_sensor)
+        return Grid(mesh, clock, value, slope, rate, to_frames, self._binned(to_frames))
+
+    def _binned(self, to_frames: sparse.csr_array) -> sparse.csr_array:
+        """binning @ kron(to_frames, identity), without forming that large product."""
+        cells, weights = self.readings[0].size, self.binning
+        by_frame = (weights.data, weights.indices // cells, weights.indptr)
+        found = sparse.csr_array(by_frame, (len(self.rows), len(self.times))) @ to_frames
+        columns = found.indices * cells + np.repeat(self.rows % cells, np.diff(found.indptr))
+        shape = len(self.rows), to_frames.shape[1] * cells
+        return sparse.csr_array((found.data, columns, found.indptr), shape)
 
     def clock(self, refinement: int) -> Clock:
         """Steps follow the frames, and are short after the start and after each switch."""

@@ -26,10 +26,10 @@ class Smoothed(NamedTuple):
 
 def difference_weights(times: Array, order: int = ORDER) -> Array:
     """For each run of readings, weights that cancel a polynomial and keep white noise's size."""
-    runs = sliding_window_view(times, order + 1)
-    runs = (runs - runs[:, :1]) / np.ptp(runs, axis=1, keepdims=True)
-    weights = 1 / np.prod(runs[:, :, None] - runs[:, None, :] + np.eye(order + 1), axis=2)
-    return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True))
+    runs = sliding_window_view(times, len(times) - order)  # Indexed (reading, run).
+    runs = (runs - runs[0]) / np.abs(runs[-1] - runs[0])
+    weights = 1 / np.prod(runs[:, None] - runs + np.eye(order + 1)[..., None], axis=1)
+    return np.asarray(weights / np.linalg.norm(weights, axis=0)).T
 
 
 def differences(times: Array, values: Array, order: int = ORDER) -> Array:
